@@ -1,0 +1,99 @@
+"""A book's correlation, from one number or from blocks, as a checked matrix."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, RootModel, model_validator
+
+from riskcore.arrays import Floats
+from riskcore.errors import Fault, InputError, choices, listing
+from riskcore.schema import Name, Number, Terms, validate
+
+_Coefficient = Annotated[Number, Field(ge=-1, le=1)]
+_ROUNDING = 1e-8
+
+
+class _AllPairs(RootModel[_Coefficient]):
+    pass
+
+
+class _Block(Terms):
+    factors: tuple[Name, ...] = Field(min_length=1)
+    value: _Coefficient | None = None
+    matrix: tuple[tuple[Number, ...], ...] | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        size = len(self.factors)
+        if (self.value is None) == (self.matrix is None):
+            raise ValueError("needs either value or matrix")
+        if len(set(self.factors)) < size:
+            raise ValueError("names a factor twice")
+        if self.matrix is not None and {len(self.matrix), *map(len, self.matrix)} != {size}:
+            raise ValueError(f"names {size} factors, so its matrix must be {size} by {size}")
+        return self
+
+
+def correlation_matrix(written: Any, names: Sequence[str]) -> Floats:
+    """The full matrix over `names`. Pairs that nothing mentions are uncorrelated."""
+    if isinstance(written, dict):
+        written = [written]
+    if written is None:
+        return np.eye(len(names))
+    if isinstance(written, list | tuple):
+        matrix = _from_blocks(written, names)
+    else:
+        matrix = _constant(validate(_AllPairs, written).root, len(names))
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < -_ROUNDING:
+        loadings = np.abs(vectors[:, 0])
+        culprits = [names[int(i)] for i in np.flatnonzero(loadings > loadings.max() / 3)]
+        raise InputError.at(
+            "",
+            "no market can have these correlations: the matrix is not positive semi-definite "
+            f"(eigenvalue {values[0]:.3g}). The conflict is among {listing(culprits)}",
+        )
+    return matrix
+
+
+def _constant(value: float, size: int) -> Floats:
+    return np.where(np.eye(size, dtype=bool), 1.0, value)
+
+
+def _from_blocks(blocks: Sequence[Any], names: Sequence[str]) -> Floats:
+    matrix = _constant(np.nan, len(names))
+    faults: list[Fault] = []
+    for index, written in enumerate(blocks):
+        try:
+            _place(validate(_Block, written), names, matrix)
+        except InputError as error:
+            faults += [fault.under(index) for fault in error.faults]
+    if faults:
+        raise InputError(faults)
+    return np.nan_to_num(matrix)
+
+
+def _place(block: _Block, names: Sequence[str], matrix: Floats) -> None:
+    column = {name: i for i, name in enumerate(names)}
+    if unknown := [name for name in block.factors if name not in column]:
+        raise InputError(
+            Fault(("factors",), f"no factor is named {name!r}; {choices(name, names)}")
+            for name in unknown
+        )
+    size = len(block.factors)
+    given = _constant(block.value, size) if block.value is not None else np.array(block.matrix)
+    columns = [column[name] for name in block.factors]
+    earlier = matrix[np.ix_(columns, columns)]
+    checks = [
+        (np.abs(given) > 1 + _ROUNDING, "must be from -1 to 1", given),
+        (np.diag(np.abs(given.diagonal() - 1) > _ROUNDING), "the diagonal must be 1", given),
+        (np.abs(given - given.T) > _ROUNDING, "the other way round {:g}: not symmetric", given.T),
+        (np.abs(given - earlier) > _ROUNDING, "an earlier block makes it {:g}", earlier),
+    ]
+    for wrong, cause, other in checks:
+        if wrong.any():
+            i, j = np.argwhere(wrong)[0]
+            pair = f"{block.factors[i]} with {block.factors[j]} is {given[i, j]:g}"
+            raise InputError.at("", f"{pair}, but {cause.format(other[i, j])}")
+    matrix[np.ix_(columns, columns)] = (given + given.T) / 2

@@ -1,0 +1,156 @@
+"""From a book's raw keys and values to a `Book`, reporting all its faults together."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import date
+from typing import Any, TypeVar
+
+from riskcore.book.book import Book
+from riskcore.book.correlation import correlation_matrix
+from riskcore.book.terms import BookTerms, Day
+from riskcore.dynamics import DYNAMICS
+from riskcore.dynamics.clock import Clock, Sessions
+from riskcore.dynamics.state import INSTANT
+from riskcore.errors import Fault, InputError, choices
+from riskcore.instruments import INSTRUMENTS, Context
+from riskcore.instruments.european import LONGEST_TERM
+from riskcore.schema import Name, Terms, When, validate
+
+DEFAULT_CALENDAR = "XNYS"
+Item = TypeVar("Item", bound=Terms)
+Calendars = Callable[[str, date], Sessions]
+
+
+class _Timing(Terms):
+    as_of: Day | None = None
+    calendar: Name | None = None
+    horizon: When
+
+
+class _Faults(list[Fault]):
+    @contextmanager
+    def under(self, *location: str | int) -> Iterator[None]:
+        """Keep the faults that the block raises, and carry on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.extend(fault.under(*location) for fault in error.faults)
+
+
+def parse_book(data: Any, calendars: Calendars, methods: Mapping[str, type[Terms]]) -> Book:
+    """Check a book.
+
+    `calendars` gives a calendar's sessions from a date on, and `methods` the schema of each
+    method's settings, which a book holds under the method's name.
+    """
+    if not isinstance(data, dict):
+        raise InputError.at("", "a book must be a mapping with name, horizon, factors and so on")
+    faults = _Faults()
+    with faults.under():
+        terms = validate(BookTerms, {k: v for k, v in data.items() if k not in methods})
+    settings = {}
+    for method, schema in methods.items():
+        with faults.under(method):
+            settings[method] = validate(schema, data.get(method, {}))
+    faults += _method_faults(_listed(data, "methods"), methods)
+
+    factor_kinds = {name: law.terms for name, law in DYNAMICS.items()}
+    position_kinds = {name: pricer.terms for name, pricer in INSTRUMENTS.items()}
+    factors = _items(data, "factors", "name", "model", factor_kinds, faults)
+    positions = _items(data, "positions", "id", "type", position_kinds, faults)
+    # A factor with a fault of its own still has a name, which others are right to use.
+    names = list(dict.fromkeys(filter(None, (_label(f, "name") for f in _listed(data, "factors")))))
+    if names:
+        with faults.under("correlation"):
+            correlation = correlation_matrix(data.get("correlation"), names)
+
+    timing = None
+    with faults.under():
+        timing = _timing(data, calendars)
+    clock, horizon = timing or (Clock(), INSTANT)
+    context = Context(clock, horizon, 0.0, {factor.name: factor for factor in factors.values()})
+    for index, factor in factors.items():
+        faults += (_named(f, "factors", index, factor.name) for f in factor.faults(horizon))
+    for index, position in positions.items():
+        for fault in position.faults(context):
+            about_factor = fault.field == "underlying"
+            if getattr(position, "underlying", None) not in names if about_factor else timing:
+                faults.append(_named(fault, "positions", index, position.id))
+
+    if faults:
+        raise InputError(dict.fromkeys(faults))
+    context = replace(context, rate=terms.rate)
+    return Book(terms, context, tuple(positions.values()), correlation, settings)
+
+
+def _listed(data: Mapping[str, Any], key: str) -> Sequence[Any]:
+    value = data.get(key)
+    return value if isinstance(value, list | tuple) else ()
+
+
+def _label(item: Any, key: str) -> str:
+    label = item.get(key) if isinstance(item, dict) else None
+    return str(label) if isinstance(label, str | int) else ""
+
+
+def _named(fault: Fault, section: str, index: int, label: str) -> Fault:
+    message = f"{fault.message} (in {label!r:.60})" if label else fault.message
+    return replace(fault, message=message).under(section, index)
+
+
+def _method_faults(written: Sequence[Any], methods: Mapping[str, Any]) -> Iterator[Fault]:
+    for index, method in enumerate(written):
+        if isinstance(method, str) and method not in methods:
+            hint = choices(method, methods)
+            yield Fault(("methods", index), f"unknown method {method!r}; {hint}")
+
+
+def _items(
+    data: Mapping[str, Any],
+    section: str,
+    label_key: str,
+    kind_key: str,
+    kinds: Mapping[str, type[Item]],
+    faults: _Faults,
+) -> dict[int, Item]:
+    """The sound entries of a list of factors or positions, by index."""
+    items: dict[int, Item] = {}
+    seen: dict[str, int] = {}
+    for index, written in enumerate(_listed(data, section)):
+        label = _label(written, label_key)
+        if label and seen.setdefault(label, index) != index:
+            message = f"duplicate: {label!r} is already used by {section}[{seen[label]}]"
+            faults.append(Fault((section, index, label_key), message))
+        try:
+            items[index] = _item(written, kind_key, kinds)
+        except InputError as error:
+            faults += (_named(fault, section, index, label) for fault in error.faults)
+    return items
+
+
+def _item(written: Any, kind_key: str, kinds: Mapping[str, type[Item]]) -> Item:
+    if not isinstance(written, dict):
+        raise InputError.at("", "must be a mapping of keys to values")
+    kind = _label(written, kind_key)
+    if kind not in kinds:
+        cause = f"unknown {kind_key} {kind!r}" if kind else "is required"
+        raise InputError.at(kind_key, f"{cause}; {choices(kind, kinds)}")
+    return validate(kinds[kind], written)
+
+
+def _timing(data: Mapping[str, Any], calendars: Calendars) -> tuple[Clock, float]:
+    timing = validate(_Timing, {key: data[key] for key in _Timing.model_fields if key in data})
+    if timing.as_of is None and timing.calendar is not None:
+        raise InputError.at("calendar", "has no effect without as_of")
+    clock = Clock(
+        calendars(timing.calendar or DEFAULT_CALENDAR, timing.as_of) if timing.as_of else None
+    )
+    try:
+        horizon = clock.years(timing.horizon)
+    except ValueError as error:
+        raise InputError.at("horizon", str(error)) from None
+    if not 1e-6 <= horizon <= LONGEST_TERM:
+        cause = f"must be after time 0 and within {LONGEST_TERM:g} years, not {timing.horizon}"
+        raise InputError.at("horizon", cause)
+    return clock, horizon

@@ -1,0 +1,103 @@
+"""What every model and request needs to know of a book, without its dynamics or pricing."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+
+import numpy as np
+
+from riskcore.arrays import Artifact, Floats
+from riskcore.dynamics import Variable
+from riskcore.dynamics.clock import Clock, Sessions
+
+_SESSION_ARRAYS = ("days", "seconds", "elapsed")
+
+
+@dataclass(frozen=True)
+class Holding:
+    """How much of a position is held, and what one unit was worth at time 0."""
+
+    id: str
+    quantity: float
+    multiplier: float
+    value: float
+    desk: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """The whole book or one desk of it."""
+
+    desk: str | None
+    weights: Floats
+    """Units held of each of the book's positions; 0 for those of other desks."""
+    value: float
+    """At time 0."""
+    resolution: float
+    """The rounding error to expect in a loss."""
+
+    def losses(self, values: Floats) -> Floats:
+        """The loss when one unit of each position is worth `values` (..., positions)."""
+        return self.value - values @ self.weights
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """A book's outline."""
+
+    name: str
+    clock: Clock
+    times: Floats
+    """The monitoring times in years, rising to the horizon."""
+    variables: tuple[Variable, ...]
+    holdings: tuple[Holding, ...]
+
+    @property
+    def horizon(self) -> float:
+        return float(self.times[-1])
+
+    @cached_property
+    def initial(self) -> Floats:
+        """The state at time 0."""
+        return np.array([variable.initial for variable in self.variables])
+
+    @cached_property
+    def desks(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(h.desk for h in self.holdings if h.desk is not None))
+
+    @cached_property
+    def scopes(self) -> dict[str | None, Scope]:
+        """The whole book, under None, and each desk."""
+        units = np.array([holding.quantity * holding.multiplier for holding in self.holdings])
+        values = np.array([holding.value for holding in self.holdings])
+        scopes = {}
+        for desk in (None, *self.desks):
+            weights = units * [desk in (None, holding.desk) for holding in self.holdings]
+            gross = float(np.abs(weights * values).sum())
+            scopes[desk] = Scope(desk, weights, float(weights @ values), 1e-12 * gross)
+        return scopes
+
+    def to_artifact(self) -> Artifact:
+        """The sessions are kept too, so that an updated calendar never changes old answers."""
+        sessions = self.clock.sessions
+        facts = {
+            "name": self.name,
+            "calendar": sessions and sessions.calendar,
+            "variables": [asdict(variable) for variable in self.variables],
+            "holdings": [asdict(holding) for holding in self.holdings],
+        }
+        arrays = {name: getattr(sessions, name) for name in _SESSION_ARRAYS if sessions}
+        return Artifact(facts, {"times": self.times, **arrays})
+
+    @classmethod
+    def from_artifact(cls, artifact: Artifact) -> "Profile":
+        facts, arrays = artifact.facts, artifact.arrays
+        sessions = None
+        if facts["calendar"]:
+            sessions = Sessions(facts["calendar"], *(np.array(arrays[n]) for n in _SESSION_ARRAYS))
+        return cls(
+            facts["name"],
+            Clock(sessions),
+            np.array(arrays["times"]),
+            tuple(Variable(**variable) for variable in facts["variables"]),
+            tuple(Holding(**holding) for holding in facts["holdings"]),
+        )

@@ -1,0 +1,112 @@
+"""The two clocks: plain years, and trading time on a calendar."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import date, datetime
+
+import numpy as np
+
+from riskcore.arrays import Floats, Integers
+
+TRADING_DAYS = 252
+_DAYS = re.compile(r"(\d{1,9}(?:\.\d+)?)d", re.IGNORECASE)
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_STAMP = re.compile(r"(\d{4}-\d\d-\d\d[T ])?\d\d?:\d\d.*", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Sessions:
+    """An exchange's trading days, starting with the one whose close is time 0."""
+
+    calendar: str
+    days: Integers
+    """Each session's date as a proleptic Gregorian ordinal, rising."""
+    seconds: Floats
+    """Every open, close and break as a Unix time, from the first session's close."""
+    elapsed: Floats
+    """Trading days since time 0 at each of `seconds`; time runs evenly between them."""
+
+    def day(self, index: int) -> date:
+        """The date of a session."""
+        return date.fromordinal(int(self.days[index]))
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Turns a time as users write it into years since time 0."""
+
+    sessions: Sessions | None = None
+
+    @property
+    def as_of(self) -> date | None:
+        """The day whose close is time 0, if the book is dated."""
+        return self.sessions.day(0) if self.sessions else None
+
+    def years(self, when: float | str | datetime) -> float:
+        """Years since time 0. Raises `ValueError` with the cause if `when` is no such time."""
+        if isinstance(when, datetime):
+            return self._at_moment(when)
+        if isinstance(when, str):
+            if days := _DAYS.fullmatch(when):
+                self._dated(when)
+                return float(days[1]) / TRADING_DAYS
+            if _DATE.fullmatch(when):
+                return self._at_close(when)
+            if _STAMP.fullmatch(when):
+                return self._at_moment(_timestamp(when))
+        try:
+            years = float(when)
+        except ValueError:
+            years = math.nan
+        if not math.isfinite(years):
+            forms = ", trading days (10d) or a date (2020-03-20)" if self.sessions else ""
+            raise ValueError(f"must be a finite number of years{forms}, not {when!r:.40}")
+        if years < 0:
+            raise ValueError(f"{years:g} is before time 0")
+        return years
+
+    def describe(self, years: float) -> str:
+        """A time in the terms the book's users think in."""
+        index = round(years * TRADING_DAYS)
+        sessions = self.sessions
+        if sessions and index < len(sessions.days) and math.isclose(index, years * TRADING_DAYS):
+            return f"the close of {sessions.day(index)}"
+        return f"{years:.10g} years"
+
+    def _dated(self, when: object) -> Sessions:
+        if self.sessions is None:
+            raise ValueError(f"'{when}' needs a book with as_of; without one, give years")
+        return self.sessions
+
+    def _at_close(self, text: str) -> float:
+        sessions = self._dated(text)
+        try:
+            ordinal = date.fromisoformat(text).toordinal()
+        except ValueError as error:
+            raise ValueError(f"{text} is not a date: {error}") from None
+        if ordinal < sessions.days[0]:
+            raise ValueError(f"{text} is before the book's as_of, {self.as_of}")
+        if ordinal > sessions.days[-1]:
+            raise ValueError(f"{text} is past the calendar's last day, {sessions.day(-1)}")
+        return (int(sessions.days.searchsorted(ordinal, side="right")) - 1) / TRADING_DAYS
+
+    def _at_moment(self, moment: datetime) -> float:
+        sessions = self._dated(moment.isoformat())
+        if moment.timestamp() < sessions.seconds[0]:
+            raise ValueError(f"{moment.isoformat()} is before time 0, the close of {self.as_of}")
+        days = np.interp(moment.timestamp(), sessions.seconds, sessions.elapsed)
+        return float(days) / TRADING_DAYS
+
+
+def _timestamp(text: str) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text.upper())
+    except ValueError:
+        moment = None
+    if moment is None or moment.tzinfo is None:
+        raise ValueError(
+            f"{text!r:.40} is not a timestamp with a date and a UTC offset, such as "
+            "2020-01-15T16:15-05:00 or 2020-01-15T21:15Z"
+        )
+    return moment

@@ -1,0 +1,9 @@
+"""Models, which turn a time and a snapshot into a loss distribution."""
+
+from riskcore.models.base import Model
+from riskcore.models.replay import Replay
+
+MODELS: dict[str, type[Model]] = {model.method: model for model in (Replay,)}
+"""By the `method` that books and requests name."""
+
+METHOD_SETTINGS = {method: model.settings for method, model in MODELS.items()}

@@ -1,0 +1,68 @@
+"""What is answered. Money is in the book's currency, and losses are positive."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from riskcore.measures import Caveat, Shortfall
+
+
+class Answer(BaseModel):
+    """No answer can hold NaN or infinity. Unknown fields, from a later release, are passed over."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class StandardErrors(Answer):
+    """The sampling error of each figure. It does not cover a wrong volatility or correlation."""
+
+    exceedance_probability: float
+    var: float | None = None
+    cvar: float | None = None
+    shortfall: float | None = None
+    expected_loss: float | None = None
+
+
+class RiskAnswer(Answer):
+    """The risk of the loss at the horizon, given the snapshot."""
+
+    book: str
+    version: int
+    method: str
+    desk: str | None
+    time: float
+    """In years since time 0."""
+    threshold: float
+    exceedance_probability: float
+    """P(loss ≥ threshold)."""
+    status: Literal["safe", "dangerous"]
+    """Dangerous if that probability exceeds the limit's."""
+    level: float
+    var: float | None = None
+    cvar: float | None = None
+    shortfall: float | None = None
+    shortfall_definition: Shortfall | None = None
+    expected_loss: float | None = None
+    current_loss: float | None
+    """The loss so far, marked at the snapshot."""
+    std_error: StandardErrors
+    warnings: list[Caveat]
+
+
+class Quantile(Answer):
+    level: float
+    loss: float
+
+
+class Histogram(Answer):
+    """It spans the 0.01% to the 99.99% quantile; the end bars take in what lies beyond."""
+
+    edges: list[float]
+    probabilities: list[float]
+
+
+class DistributionAnswer(RiskAnswer):
+    """A risk answer, with the distribution that it was read from."""
+
+    quantiles: list[Quantile]
+    histogram: Histogram

@@ -1,0 +1,150 @@
+"""Answers questions from one version of one book."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from riskcore.book import Scope
+from riskcore.errors import InputError, choices
+from riskcore.measures import (
+    Caveat,
+    Distribution,
+    Estimate,
+    conditional_value_at_risk,
+    exceedance_probability,
+    expected_loss,
+    shortfall_risk,
+    value_at_risk,
+)
+from riskcore.models.base import Forecaster
+from riskcore.models.fitted import Fitted
+from riskcore.monitor.answers import DistributionAnswer, Histogram, Quantile, RiskAnswer
+from riskcore.monitor.requests import DistributionRequest, RiskRequest
+from riskcore.monitor.snapshot import SnapshotReader
+
+_HISTOGRAM_SPAN = (0.0001, 0.9999)
+
+
+class Monitor:
+    """Safe to share between threads. `now` stands in for a dated book's missing time."""
+
+    def __init__(self, fitted: Fitted, version: int) -> None:
+        self.fitted, self.version = fitted, version
+        self.profile = fitted.profile
+        self._snapshots = SnapshotReader(fitted.profile)
+        self._forecasters: dict[tuple[str, str | None], Forecaster] = {}
+
+    def risk(self, request: RiskRequest, now: datetime | None = None) -> RiskAnswer:
+        """Every measure, from one distribution."""
+        return RiskAnswer(**self._assess(request, now)[0])
+
+    def distribution(
+        self, request: DistributionRequest, now: datetime | None = None
+    ) -> DistributionAnswer:
+        """The risk answer, with quantiles and a histogram."""
+        fields, loss = self._assess(request, now)
+        low, high, *losses = loss.quantiles([*_HISTOGRAM_SPAN, *request.levels])
+        spread = high - low > max(loss.resolution, 1e-9 * abs(high))
+        edges = np.linspace(low, high, request.bins + 1 if spread else 2)
+        bars = edges[1:-1].searchsorted(loss.losses, side="right")
+        probabilities = np.bincount(bars, loss.weights, minlength=len(edges) - 1)
+        return DistributionAnswer(
+            **fields,
+            quantiles=[
+                Quantile(level=p, loss=x) for p, x in zip(request.levels, losses, strict=True)
+            ],
+            histogram=Histogram(edges=edges.tolist(), probabilities=probabilities.tolist()),
+        )
+
+    def opening_request(self) -> RiskRequest:
+        """The market at time 0."""
+        as_of = self.profile.clock.as_of
+        factors = {v.name: v.initial for v in self.profile.variables if not v.follows}
+        return RiskRequest(time=as_of.isoformat() if as_of else 0.0, factors=factors)
+
+    def work(self, request: RiskRequest) -> int:
+        """Roughly how many table look-ups the request will take."""
+        return self.fitted.models[self._method(request)].work
+
+    def warm(self) -> None:
+        """Compile the kernels and touch the arrays, so that no caller waits for it."""
+        for method in self.fitted.models:
+            self.risk(self.opening_request().model_copy(update={"method": method}))
+
+    def _assess(
+        self, request: RiskRequest, now: datetime | None
+    ) -> tuple[dict[str, Any], Distribution]:
+        limits = self.fitted.limits
+        method, scope = self._method(request), self._scope(request.desk)
+        snapshot = self._snapshots.read(request, now)
+        marks = self.fitted.book.valuation.values(snapshot.time, snapshot.state[None])[0]
+        current_loss = float(scope.losses(marks))
+        if snapshot.time == self.profile.horizon:
+            loss = Distribution.of_sample([current_loss], scope.resolution)
+        else:
+            loss = self._forecaster(method, scope)(snapshot.time, snapshot.state)
+
+        threshold = (
+            limits.thresholds[scope.desk] if request.threshold is None else request.threshold
+        )
+        definition = limits.shortfall_for(scope.desk, request.shortfall)
+        probability = exceedance_probability(loss, threshold)
+        var = value_at_risk(loss, request.level)
+        estimates = {
+            "exceedance_probability": probability,
+            "var": var,
+            "cvar": conditional_value_at_risk(loss, request.level, var),
+            "shortfall": shortfall_risk(loss, definition),
+            "expected_loss": expected_loss(loss),
+        }
+        caveats = [*snapshot.caveats, *loss.caveats]
+        caveats += (caveat for estimate in estimates.values() for caveat in estimate.caveats)
+        caveats += _near_limit(probability, limits.probability)
+        fields = {
+            "book": self.profile.name,
+            "version": self.version,
+            "method": method,
+            "desk": scope.desk,
+            "time": snapshot.time,
+            "threshold": threshold,
+            "status": "dangerous" if probability.value > limits.probability else "safe",
+            "level": request.level,
+            "shortfall_definition": definition,
+            "current_loss": current_loss,
+            **{name: estimate.value for name, estimate in estimates.items()},
+            "std_error": {name: estimate.std_error for name, estimate in estimates.items()},
+            "warnings": list(dict.fromkeys(caveats)),
+        }
+        return fields, loss
+
+    def _method(self, request: RiskRequest) -> str:
+        if request.version not in (None, self.version):
+            raise InputError.at("version", f"this is version {self.version}, not {request.version}")
+        method = self.fitted.default_method if request.method is None else request.method
+        if method not in self.fitted.models:
+            hint = choices(method, self.fitted.models)
+            raise InputError.at("method", f"{method!r:.60} is not fitted in this version; {hint}")
+        return method
+
+    def _scope(self, desk: str | None) -> Scope:
+        if desk not in self.profile.scopes:
+            hint = choices(str(desk), self.profile.desks)
+            raise InputError.at("desk", f"no desk is named {desk!r:.60}; {hint}")
+        return self.profile.scopes[desk]
+
+    def _forecaster(self, method: str, scope: Scope) -> Forecaster:
+        key = method, scope.desk
+        if key not in self._forecasters:
+            self._forecasters[key] = self.fitted.models[method].forecaster(scope)
+        return self._forecasters[key]
+
+
+def _near_limit(probability: Estimate, limit: float) -> Iterable[Caveat]:
+    if abs(probability.value - limit) < 2 * probability.std_error:
+        yield Caveat(
+            "near_limit",
+            f"the probability is within two standard errors of the limit of {limit:g}, "
+            "so the status could be either",
+        )

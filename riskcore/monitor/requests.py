@@ -1,0 +1,62 @@
+"""What can be asked."""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainValidator, Strict
+
+from riskcore.measures import Shortfall
+from riskcore.models.limits import DEFAULT_LEVEL
+from riskcore.schema import LARGEST, Confidence, Count, Number, Probability, Terms
+
+
+def _time(value: Any) -> float | str:
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < LARGEST:
+        raise ValueError("must be a finite number of years, or a date or timestamp as text")
+    return float(value)
+
+
+Time = Annotated[float | str, PlainValidator(_time, json_schema_input_type=float | str)]
+# Strict, which is also what keeps the check of a thousand prices out of Python.
+Quote = Annotated[float, Strict(), Field(ge=-LARGEST, le=LARGEST)]
+
+
+class RiskRequest(Terms):
+    """A market snapshot, and the risk figures wanted for it."""
+
+    time: Time | None = None
+    """Years since time 0. A dated book also takes a date, trading days (`3d`) or a timestamp
+    with an offset, and takes now if this is missing."""
+    factors: dict[str, Quote]
+    """The value of each factor, and of each fixing that has passed."""
+    fill: Literal["book"] | None = None
+    """`book` takes missing factors at their values at time 0."""
+    threshold: Number | None = None
+    """The loss whose probability is wanted; the limit unless given."""
+    level: Confidence = DEFAULT_LEVEL
+    """The confidence of VaR and CVaR."""
+    shortfall: Shortfall | None = None
+    """The book's definition unless given."""
+    method: str | None = None
+    """The book's default unless given."""
+    version: Count | None = None
+    """The live version unless given."""
+    desk: str | None = None
+    """The whole book unless given."""
+
+
+class DistributionRequest(RiskRequest):
+    """A risk request, and how to lay the loss distribution out."""
+
+    levels: tuple[Probability, ...] = Field(
+        default=(0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999),
+        min_length=1,
+        max_length=1000,
+    )
+    """The probabilities whose quantiles are wanted."""
+    bins: Annotated[Count, Field(le=1000)] = 60
+    """How many bars the histogram has."""

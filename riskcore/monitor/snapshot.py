@@ -1,0 +1,113 @@
+"""From a request's time and named factors to a checked state."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.book import Profile
+from riskcore.dynamics.state import INSTANT
+from riskcore.errors import Fault, InputError, choices, listing
+from riskcore.measures import Caveat
+from riskcore.monitor.requests import RiskRequest
+from riskcore.schema import LARGEST
+
+_MOST_NAMED = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    time: float
+    state: Floats
+    caveats: tuple[Caveat, ...]
+
+
+class SnapshotReader:
+    """Reads snapshots for one book."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+        self._variables = {variable.name: variable for variable in profile.variables}
+        self._fixings = [variable for variable in profile.variables if variable.follows]
+        self._floors = np.array([1 / LARGEST if v.positive else -np.inf for v in profile.variables])
+
+    def read(self, request: RiskRequest, now: datetime | None) -> Snapshot:
+        """Raises an `InputError` naming every factor that is missing, unknown or impossible."""
+        time = self._time(request.time, now)
+        values, caveats = dict(request.factors), []
+        if self._fixings:
+            caveats += self._complete_fixings(values, time, request.fill is not None)
+        if values.keys() != self._variables.keys():
+            missing = [name for name in self._variables if name not in values]
+            if request.fill and missing:
+                values |= {name: self._variables[name].initial for name in missing}
+                caveats.append(Caveat("filled", f"taken at time-0 values: {listing(missing)}"))
+            if values.keys() != self._variables.keys():
+                raise InputError(self._faults(values, time))
+        state = np.array([values[name] for name in self._variables])
+        if (state < self._floors).any():
+            raise InputError(self._faults(values, time))
+        return Snapshot(time, state, tuple(caveats))
+
+    def _time(self, asked: float | str | None, now: datetime | None) -> float:
+        clock, horizon = self._profile.clock, self._profile.horizon
+        when = now if asked is None and clock.as_of else asked
+        if when is None:
+            raise InputError.at("time", "is required; only a book with as_of can take it as now")
+        try:
+            time = clock.years(when)
+        except ValueError as error:
+            raise InputError.at("time", str(error)) from None
+        if time > horizon + INSTANT:
+            raise InputError.at(
+                "time",
+                f"{'now' if asked is None else asked} is past the horizon, "
+                f"{clock.describe(horizon)}; rebuild the book to monitor later times",
+            )
+        return horizon if time > horizon - INSTANT else time
+
+    def _complete_fixings(self, values: dict[str, float], time: float, fill: bool) -> list[Caveat]:
+        """Until it is fixed, a fixing is the price that it follows."""
+        self._respell(values)
+        early = []
+        for fixing in self._fixings:
+            price = values.get(str(fixing.follows), fixing.initial if fill else 1.0)
+            if time < fixing.fixed_at - INSTANT:
+                early += [fixing.name] * (fixing.name in values)
+                values[fixing.name] = price
+            elif fixing.fixed_at <= INSTANT:
+                values.setdefault(fixing.name, fixing.initial)
+            elif time <= fixing.fixed_at + INSTANT:
+                values.setdefault(fixing.name, price)
+        message = f"not used, since the expiry is still to come: {listing(early)}"
+        return [Caveat("early_fixing", message)] if early else []
+
+    def _respell(self, values: dict[str, float]) -> None:
+        """Take `A@0.10` for `A@0.1`, and a date for the same count of trading days."""
+        for name in [name for name in values if "@" in name and name not in self._variables]:
+            underlying, _, when = name.partition("@")
+            try:
+                time = self._profile.clock.years(when)
+            except ValueError:
+                continue
+            for fixing in self._fixings:
+                if fixing.follows == underlying and abs(fixing.fixed_at - time) <= INSTANT:
+                    if values.setdefault(fixing.name, values[name]) == values[name]:
+                        del values[name]
+                    break
+
+    def _faults(self, values: Mapping[str, float], time: float) -> Iterator[Fault]:
+        unknown = [name for name in values if name not in self._variables]
+        for name in unknown[:_MOST_NAMED]:
+            yield Fault(("factors", name), f"unknown factor; {choices(name, self._variables)}")
+        for name, variable in self._variables.items():
+            if name not in values:
+                when = self._profile.clock.describe(variable.fixed_at)
+                cause = f": the price of {variable.follows} at {when}" if variable.follows else ""
+                yield Fault(("factors", name), f"is required{cause}")
+            elif variable.follows and variable.fixed_at > time + INSTANT:
+                continue  # A copy of a price, which answers for itself.
+            elif objection := variable.objection(values[name]):
+                yield Fault(("factors", name), objection)

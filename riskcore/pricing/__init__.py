@@ -1,0 +1,1 @@
+"""Pricing formulas and fitted value surfaces. They know numbers, not books."""

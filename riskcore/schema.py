@@ -1,0 +1,133 @@
+"""What all user-written documents share: field types, and validation errors in plain words."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from riskcore.errors import Fault, InputError, choices
+
+LARGEST = 1e30
+"""No amount is this large in any currency, and powers of it still fit in a float."""
+
+
+class Terms(BaseModel):
+    """An immutable document that refuses unknown keys, NaN and infinity."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        serialize_by_alias=True,
+        use_attribute_docstrings=True,
+    )
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"must be a number, not {str(value).lower()}")
+    return value
+
+
+def _as_written(value: Any) -> Any:
+    if isinstance(value, date):
+        return value.isoformat()
+    return repr(value) if type(value) in (int, float) else value
+
+
+def _printable(text: str) -> str:
+    if not text.isprintable() or text != text.strip():
+        raise ValueError("must be printable text with no space at either end")
+    return text
+
+
+def _confidence(level: float) -> float:
+    if 0.5 <= level < 1:
+        return level
+    meant = 1 - level if 0 < level < 0.5 else level / 100
+    hint = f"; did you mean {meant:.10g}?" if 0.5 <= meant < 1 else ""
+    raise ValueError(
+        f"must be a confidence from 0.5 up to but not including 1, not {level:g}{hint}"
+    )
+
+
+def _volatility(vol: float) -> float:
+    if vol > 10:
+        raise ValueError(f"is a fraction a year, at most 10; for {vol:g}% write {vol / 100:g}")
+    return vol
+
+
+def _rate(rate: float) -> float:
+    if abs(rate) > 1:
+        raise ValueError(f"is a fraction a year, from -1 to 1; for {rate:g}% write {rate / 100:g}")
+    return rate
+
+
+_numeric = BeforeValidator(_not_boolean)
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST), _numeric]
+Positive = Annotated[float, Field(gt=0, le=LARGEST), _numeric]
+Count = Annotated[int, Field(ge=1, lt=2**31), _numeric]
+Probability = Annotated[float, Field(gt=0, lt=1), _numeric]
+Confidence = Annotated[float, _numeric, AfterValidator(_confidence)]
+Volatility = Annotated[Positive, AfterValidator(_volatility)]
+Rate = Annotated[Number, AfterValidator(_rate)]
+When = Annotated[str, BeforeValidator(_as_written)]
+"""A time as it was written: years, a date or trading days. A clock gives it meaning."""
+Name = Annotated[
+    str,
+    Field(min_length=1, max_length=200),
+    BeforeValidator(_as_written),
+    AfterValidator(_printable),
+]
+
+Document = TypeVar("Document", bound=BaseModel)
+
+_WORDING = {
+    "missing": "is required",
+    "float_parsing": "must be a number",
+    "float_type": "must be a number",
+    "int_parsing": "must be a whole number",
+    "int_type": "must be a whole number",
+    "int_from_float": "must be a whole number",
+    "finite_number": "must be a finite number",
+    "string_type": "must be text",
+    "tuple_type": "must be a list",
+    "list_type": "must be a list",
+    "dict_type": "must be a mapping of keys to values",
+    "model_type": "must be a mapping of keys to values",
+    "model_attributes_type": "must be a mapping of keys to values",
+    "greater_than": "must be greater than {gt:g}",
+    "greater_than_equal": "must be at least {ge:g}",
+    "less_than": "must be less than {lt:g}",
+    "less_than_equal": "must be at most {le:g}",
+    "literal_error": "must be {expected}",
+}
+
+
+def validate(schema: type[Document], data: Any) -> Document:
+    """Check data against a schema, raising an `InputError` with every fault."""
+    try:
+        return schema.model_validate(data)
+    except ValidationError as error:
+        raise InputError(explain(error.errors(), schema)) from None
+
+
+def explain(errors: Iterable[Mapping[str, Any]], schema: type[BaseModel] | None) -> list[Fault]:
+    """Pydantic's errors as faults. The schema, if known, supplies hints for unknown keys."""
+    return [Fault(tuple(error["loc"]), _message(error, schema)) for error in errors]
+
+
+def _message(error: Mapping[str, Any], schema: type[BaseModel] | None) -> str:
+    kind, given, context = error["type"], error.get("input"), error.get("ctx", {})
+    if kind == "value_error":
+        return str(context["error"])
+    if kind == "extra_forbidden":
+        if schema is None or len(error["loc"]) > 1:
+            return "unknown key"
+        keys = [field.alias or name for name, field in schema.model_fields.items()]
+        return f"unknown key; {choices(str(error['loc'][0]), keys)}"
+    if kind not in _WORDING:
+        return str(error["msg"][0].lower() + error["msg"][1:])
+    shown = f", not {given!r:.40}" if isinstance(given, str | int | float) else ""
+    return _WORDING[kind].format(**context) + shown

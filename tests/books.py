@@ -1,0 +1,67 @@
+"""Small books, and short ways to fit and ask them."""
+
+from offline_jobs.build import fit
+from offline_jobs.parallel import Pool, repeatable
+from tailwatch import Monitor, RiskRequest, make_book
+
+
+def gbm(name, spot=100.0, vol=0.2, drift=0.05, **more):
+    return {"name": name, "model": "gbm", "spot": spot, "vol": vol, "drift": drift, **more}
+
+
+def stock(underlying, quantity=1.0, **more):
+    terms = {"type": "stock", "underlying": underlying, "quantity": quantity}
+    return {"id": f"{underlying}-stock", **terms, **more}
+
+
+def option(underlying, right, strike, expiry, quantity=1.0, **more):
+    terms = {"underlying": underlying, "right": right, "strike": strike, "expiry": expiry}
+    label = f"{underlying}-{right}-{strike}-{expiry}"
+    return {"id": label, "type": "european", **terms, "quantity": quantity, **more}
+
+
+def book(factors=None, positions=None, **more):
+    return {
+        "name": "test",
+        "horizon": 0.1,
+        "steps": 4,
+        "rate": 0.03,
+        "paths": 200,
+        "factors": factors or [gbm("A")],
+        "positions": positions or [stock("A")],
+        **more,
+    }
+
+
+def desk_book(**more):
+    """Correlated stocks with dividends, cash, two desks, and expiries on both sides of T."""
+    factors = [gbm("A", 100, 0.3, dividend=0.02), gbm("B", 50, 0.45, 0.0), gbm("C", 20, 0.2, -0.1)]
+    positions = [
+        stock("A", 300, desk="cash"),
+        stock("C", -900, desk="cash"),
+        {"id": "loan", "type": "cash", "quantity": -5000, "desk": "cash"},
+        option("A", "put", 95, 0.5, -6, multiplier=100, vol=0.34, desk="vol"),
+        option("B", "call", 52, 0.04, 9, multiplier=100, desk="vol"),
+        option("A", "call", 101, 0.07, -4, multiplier=100, desk="vol"),
+        option("C", "put", 20, 0.1, -15, multiplier=100, desk="vol"),
+    ]
+    return book(factors, positions, **{"correlation": 0.6, **more})
+
+
+def fitted(data, workers=None):
+    checked = make_book(data)
+    with repeatable():
+        return fit(checked, checked.terms.methods, Pool(workers))
+
+
+def monitor(data):
+    return Monitor(fitted(data), version=1)
+
+
+def ask(monitor, time=0.0, factors=None, **more):
+    factors = monitor.opening_request().factors if factors is None else factors
+    return monitor.risk(RiskRequest(time=time, factors=factors, **more))
+
+
+def codes(answer):
+    return {warning.code for warning in answer.warnings}

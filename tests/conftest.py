@@ -1,0 +1,60 @@
+import threading
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import httpx
+import pytest
+import uvicorn
+from hypothesis import settings
+
+from app.server import address_of, listen
+from tailwatch import Store, create_app
+from tailwatch.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def store(tmp_path):
+    with Store(tmp_path / "tailwatch-store") as store:
+        yield store
+
+
+@pytest.fixture(scope="module")
+def serve():
+    """Starts real servers on loopback, and gives a client for each."""
+    with ExitStack() as stack:
+
+        def start(store):
+            listener = stack.enter_context(listen("127.0.0.1", 0))
+            server = uvicorn.Server(uvicorn.Config(create_app(store), log_config=None))
+            thread = threading.Thread(target=server.run, args=([listener],))
+            address = address_of(listener)
+            thread.start()
+            stack.callback(store.close)
+            stack.callback(thread.join)
+            stack.callback(setattr, server, "should_exit", True)
+            return stack.enter_context(httpx.Client(base_url=address, timeout=60, trust_env=False))
+
+        yield start
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs the command in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("TAILWATCH_STORE", raising=False)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return Outcome(stopped.value.code, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,49 @@
+import math
+
+import numpy as np
+import pytest
+import QuantLib
+from hypothesis import given
+from hypothesis import strategies as st
+
+from riskcore.models.replay.kernels import tabulate
+from riskcore.pricing.black_scholes import black_scholes, implied_volatility
+from riskcore.pricing.curves import fit_curves
+
+
+@given(
+    st.sampled_from([1, -1]),
+    st.floats(20, 400),
+    st.floats(0.001, 10),
+    st.floats(0.01, 2),
+    st.floats(-0.02, 0.1),
+    st.floats(0, 0.1),
+)
+def test_prices_match_quantlib(sign, spot, years, vol, rate, q):
+    forward, discount = spot * math.exp((rate - q) * years), math.exp(-rate * years)
+    expected = QuantLib.blackFormula(sign, 100.0, forward, vol * math.sqrt(years), discount)
+    assert black_scholes(sign, spot, 100, years, vol, rate, q) == pytest.approx(expected, abs=1e-9)
+
+
+def test_at_expiry_the_value_is_the_payoff():
+    values = black_scholes(1, np.array([90.0, 100, 110]), 100, 0.0, 0.2, 0.05, 0.01)
+    assert values.tolist() == [0, 0, 10]
+
+
+def test_implied_volatility_matches_quantlib():
+    forward, discount = 100 * math.exp(0.02 * 0.25), math.exp(-0.03 * 0.25)
+    spread = QuantLib.blackFormulaImpliedStdDev(-1, 95.0, forward, 2.5, discount, 0.0, 0.1, 1e-12)
+    assert implied_volatility(2.5, -1, 100, 95, 0.25, 0.03, 0.01) == pytest.approx(spread / 0.5)
+    with pytest.raises(ValueError, match=r"between 10\.0000 and"):
+        implied_volatility(9.0, 1, 110, 100, 1.0, 0.0, 0.0)
+
+
+@pytest.mark.parametrize(("centre", "spread"), [(0, 0.2), (0.1, 1e-4), (0, 1), (5, 0.1), (0.3, 0)])
+def test_curves_find_a_kink_and_carry_on_past_their_ends(centre, spread):
+    def straddle(x):
+        return np.abs(np.exp(x) - math.exp(0.1))[:, None]
+
+    curves = fit_curves(straddle, np.array([-3.0, 3.0]), lambda x: np.full_like(x, 1e-10))
+    nodes, table = np.linspace(-5, 5, 999), np.empty(999)
+    tabulate(curves.knots, curves.coefficients[0], float(centre), float(spread), nodes, table)
+    assert table == pytest.approx(straddle(centre + spread * nodes)[:, 0], rel=1e-6, abs=1e-8)
