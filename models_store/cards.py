@@ -1,0 +1,49 @@
+"""A version as it is shown to users."""
+
+from typing import Any, Self
+
+from models_store.registry import Version
+from riskcore.monitor import RiskAnswer
+from riskcore.monitor.answers import Answer
+
+
+class VersionSummary(Answer):
+    """One line of a book's history."""
+
+    book: str
+    version: int
+    live: bool
+    created_at: str
+    parent: int | None
+    methods: list[str]
+    default_method: str
+    paths: int
+    seed: int
+
+    @classmethod
+    def of(cls, version: Version) -> Self:
+        names = {"book": version.book, "version": version.number}
+        return cls.model_validate(
+            {
+                **vars(version),
+                **version.card,
+                **names,
+                "methods": list(version.card["fits"]),
+                "risk_at_start": [{**risk, **names} for risk in version.card["risk_at_start"]],
+            }
+        )
+
+
+class ModelCard(VersionSummary):
+    """How a version was made, and what it says of time 0."""
+
+    format: int
+    libraries: dict[str, str]
+    files: dict[str, dict[str, int | str]]
+    """Each artifact's size and checksum."""
+    fits: dict[str, dict[str, Any]]
+    """What each method reports of its fit."""
+    value: float
+    """The book's value at time 0."""
+    risk_at_start: list[RiskAnswer]
+    """For the whole book, and then for each desk."""

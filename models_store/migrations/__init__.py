@@ -1,0 +1,1 @@
+"""Alembic migrations of the registry, applied whenever a store is opened."""

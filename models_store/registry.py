@@ -1,0 +1,88 @@
+"""Which versions exist and which are live: the SQL, each function inside a caller's transaction."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+import sqlalchemy as sa
+
+from models_store.artifacts import FileRecord
+from models_store.tables import books, promotions, versions
+
+
+@dataclass(frozen=True)
+class Version:
+    """The record of one immutable version of a book."""
+
+    book: str
+    number: int
+    live: bool
+    created_at: str
+    parent: int | None
+    seed: int
+    format: int
+    folder: str
+    files: dict[str, FileRecord]
+    libraries: dict[str, str]
+    card: dict[str, Any]
+
+
+def find_versions(
+    connection: sa.Connection, book: str | None = None, number: int | None = None
+) -> list[Version]:
+    """Oldest first."""
+    query = sa.select(versions, books.c.live_version).join(books)
+    if book is not None:
+        query = query.where(versions.c.book == book)
+    if number is not None:
+        query = query.where(versions.c.number == number)
+    rows = connection.execute(query.order_by(versions.c.book, versions.c.number)).mappings()
+    return [
+        Version(
+            live=row["number"] == row["live_version"],
+            **{column.name: row[column.name] for column in versions.columns},
+        )
+        for row in rows
+    ]
+
+
+def live_numbers(connection: sa.Connection) -> dict[str, int | None]:
+    """Every book, with its live version if it has one."""
+    query = sa.select(books.c.name, books.c.live_version).order_by(books.c.name)
+    return {row.name: row.live_version for row in connection.execute(query)}
+
+
+def add_version(connection: sa.Connection, book: str, **columns: Any) -> int:
+    """Register a version under the book's next number, which is never used twice."""
+    last = connection.scalar(sa.select(books.c.last_version).where(books.c.name == book))
+    number = (last or 0) + 1
+    change = books.update().where(books.c.name == book) if last else books.insert()
+    connection.execute(change.values(name=book, last_version=number))
+    connection.execute(
+        versions.insert().values(book=book, number=number, created_at=_now(), **columns)
+    )
+    return number
+
+
+def set_live(
+    connection: sa.Connection, book: str, number: int, action: Literal["promote", "rollback"]
+) -> None:
+    """Make a version live and record it, unless it already is."""
+    if live_numbers(connection)[book] != number:
+        connection.execute(books.update().where(books.c.name == book).values(live_version=number))
+        connection.execute(
+            promotions.insert().values(book=book, version=number, action=action, made_at=_now())
+        )
+
+
+def previously_live(connection: sa.Connection, book: str) -> int | None:
+    """The version that the live one replaced. Each rollback undoes one promotion."""
+    query = sa.select(promotions.c.action, promotions.c.version).where(promotions.c.book == book)
+    stack: list[int] = []
+    for action, number in connection.execute(query.order_by(promotions.c.id)):
+        stack = [*stack, number] if action == "promote" else stack[:-1]
+    return stack[-2] if len(stack) > 1 else None
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
