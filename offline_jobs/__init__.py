@@ -1,0 +1,1 @@
+"""The slow work: reading files, calibrating, simulating and fitting."""

@@ -1,0 +1,63 @@
+"""Book files, and the correlation tables that stand beside them."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from offline_jobs.calendars import load_sessions
+from offline_jobs.reading.documents import Lines, load_json, load_yaml
+from offline_jobs.reading.table import number, read_table
+from offline_jobs.reading.text import read_text
+from riskcore.book import Book, parse_book
+from riskcore.errors import Fault, InputError
+from riskcore.models import METHOD_SETTINGS
+
+
+def read_book(path: str | Path) -> Book:
+    """Read a YAML or JSON book. Raises an `InputError` with every fault and its line."""
+    path = Path(path)
+    text = read_text(path)
+    if path.suffix.lower() == ".json":
+        data = load_json(text, str(path), numbers_as_text=True)
+    else:
+        data = load_yaml(text, str(path))
+    faults: list[Fault] = []
+    if isinstance(data, dict) and "correlation" in data:
+        try:
+            data["correlation"] = _with_tables(data["correlation"], path.parent)
+        except InputError as error:
+            faults, data["correlation"] = list(error.faults), None
+    try:
+        book = make_book(data)
+    except InputError as error:
+        lines = Lines(text)
+        placed = sorted(((lines.of(f.location) or 0, f) for f in error.faults), key=lambda p: p[0])
+        faults += (replace(f, source=f"{path}:{n}" if n else str(path)) for n, f in placed)
+    if faults:
+        raise InputError(faults)
+    return book
+
+
+def make_book(data: Any) -> Book:
+    """A book from the keys and values that a book file would hold."""
+    return parse_book(data, load_sessions, METHOD_SETTINGS)
+
+
+def _with_tables(correlation: Any, folder: Path) -> Any:
+    """The correlation with each `{file: name}` replaced by the block that the file holds."""
+    if isinstance(correlation, list):
+        return [_block(block, folder) for block in correlation]
+    return _block(correlation, folder)
+
+
+def _block(written: Any, folder: Path) -> Any:
+    if not (isinstance(written, dict) and list(written) == ["file"]):
+        return written
+    table = read_table(folder / str(written["file"]))
+    names, rows = table.header[1:], {row[0]: index for index, row in enumerate(table.rows)}
+    if len(table.rows) != len(names) or rows.keys() != set(names):
+        cause = "must name the same factors down its first column as along its header"
+        raise InputError.at("", cause, str(table.path))
+    matrix = [[table.cell(rows[a], 1 + j, number) for j in range(len(names))] for a in names]
+    table.check()
+    return {"factors": names, "matrix": matrix}

@@ -1,0 +1,119 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from ruamel.yaml import YAML
+
+from offline_jobs.calibration.draft import draft_book
+from offline_jobs.calibration.estimators import ewma_volatility, shrunk_correlation
+from offline_jobs.calibration.write import write_draft
+from tailwatch import InputError, read_book
+from tests.desk_files import POSITIONS, write_prices
+
+
+@pytest.fixture
+def draft(tmp_path):
+    def draft(positions=POSITIONS, edit=lambda lines: lines, **prices):
+        (tmp_path / "held.csv").write_text(positions)
+        path = tmp_path / "closes.csv"
+        write_prices(path, **prices)
+        path.write_text("\n".join(edit(path.read_text().splitlines())))
+        terms = {"name": "desk", "horizon": "10d", "calendar": "XNYS", "rate": 0.016}
+        return draft_book(tmp_path / "held.csv", [path], **terms)
+
+    return draft
+
+
+def test_ewma_matches_pandas():
+    returns = np.random.default_rng(0).normal(0, 0.01, (40, 3))
+    variance = (pd.DataFrame(returns) ** 2).ewm(alpha=0.06).mean().iloc[-1]
+    assert ewma_volatility(returns) == pytest.approx(np.sqrt(252 * variance.to_numpy()))
+
+
+def test_shrinkage_matches_its_definition_pair_by_pair():
+    rng = np.random.default_rng(0)
+    returns = rng.normal(size=(80, 5)) + rng.normal(size=(80, 1)) * [0, 0.5, 1, 2, 3]
+    scores = (returns - returns.mean(axis=0)) / returns.std(axis=0, ddof=1)
+    products = [scores[:, i] * scores[:, j] for i, j in itertools.combinations(range(5), 2)]
+    sample = np.corrcoef(returns.T)[np.triu_indices(5, 1)]
+    variance = sum(80 / 79**3 * np.sum((w - w.mean()) ** 2) for w in products)
+    share = variance / np.sum((sample - sample.mean()) ** 2)
+
+    shrunk, found = shrunk_correlation(returns)
+    assert found == pytest.approx(share)
+    assert shrunk[np.triu_indices(5, 1)] == pytest.approx(sample + share * (sample.mean() - sample))
+
+
+def test_the_written_book_is_the_drafted_one_and_reprices_its_options(draft, tmp_path):
+    drafted, path = draft(), tmp_path / "desk.yaml"
+    write_draft(drafted, path, overwrite=False)
+    book = read_book(path)
+    assert book.profile.holdings == drafted.book.profile.holdings
+    assert book.profile.holdings[3].value == pytest.approx(2.4, abs=1e-4)
+    assert [v.name for v in book.profile.variables] == ["7203", "NO", "ON", "NO@2020-01-10"]
+    assert book.correlation[0, 1] == pytest.approx(0.5, abs=4 * 0.75 / np.sqrt(500))
+    assert YAML().load(path)["factors"][0]["name"] == "7203"
+    with pytest.raises(InputError, match="--force"):
+        write_draft(drafted, path, overwrite=False)
+
+
+def test_a_large_correlation_matrix_goes_in_a_table(draft, tmp_path):
+    tickers = [f"T{i}" for i in range(25)]
+    drafted = draft("symbol,quantity\n" + "".join(f"{t},1\n" for t in tickers), tickers=tickers)
+    write_draft(drafted, tmp_path / "big.yaml", overwrite=False)
+    assert "file: big-correlation.csv" in (tmp_path / "big.yaml").read_text()
+    assert np.array_equal(read_book(tmp_path / "big.yaml").correlation, drafted.book.correlation)
+
+
+def test_the_order_of_dates_does_not_matter(draft):
+    assert draft(edit=lambda lines: lines[:1] + lines[:0:-1]).document == draft().document
+
+
+def test_weekly_closes_do_not_inflate_volatility(draft):
+    weekly = draft(edit=lambda lines: lines[:1] + lines[:0:-5])
+    assert np.mean(list(weekly.calibration.vols.values())) == pytest.approx(0.3, abs=0.1)
+    assert "span several trading days" in weekly.notes[0]
+
+
+def test_repeated_symbols_and_stale_prices_are_kept_and_pointed_out(draft):
+    drafted = draft("Symbol,Quantity,Price,Cost\nON,1,100,5\nON,2,80,5\n")
+    assert [holding.id for holding in drafted.book.profile.holdings] == ["ON", "ON~2"]
+    assert "priced at 80" in drafted.notes[0]
+    assert "not used: Cost" in drafted.notes[1]
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("XYZ,1,,", "symbol: XYZ has no closes"),
+        ("ON,many,,", "quantity: must be a plain number"),
+        ("ON,NaN,,", "quantity: must be a plain number"),
+        (",1,,", "symbol: is empty"),
+        ("ON,1,000,,", "has 5 cells"),
+        ("ON201317P00100000,1,,", "no date"),
+        ("ON200117P100,1,,", "not an OCC symbol"),
+        ("ON191220P00100000,1,,", "before the book's as_of"),
+        ("ON200117C00050000,1,20,", "no volatility gives a price of 20"),
+    ],
+)
+def test_a_bad_position_is_named_with_its_line(draft, row, cause):
+    with pytest.raises(InputError, match=rf"held\.csv:7: .*{cause}"):
+        draft(POSITIONS + row)
+
+
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        (lambda lines: lines[:10], "only 9 days"),
+        (lambda lines: [*lines, "2020-01-02,1,,1"], "NO: has no close on 2020-01-02"),
+        (lambda lines: [*lines, "2020-01-02,1,-1,1"], ":505: NO: must be greater than 0"),
+        (lambda lines: [*lines, "01/02/2020,1,1,1"], "Date: must be a date"),
+        (lambda lines: [*lines, "2019-12-31,1,100,100"], "at 1 here and at 100 elsewhere"),
+        (lambda lines: [line.replace(",", ";") for line in lines], "commas between"),
+        (lambda lines: ["Date,ON,NO,on", *lines[1:]], "more than one column"),
+    ],
+)
+def test_bad_prices(draft, edit, cause):
+    with pytest.raises(InputError, match=cause):
+        draft(edit=edit)
