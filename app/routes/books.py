@@ -1,0 +1,111 @@
+"""What the store holds."""
+
+from datetime import date
+from typing import Any
+
+from fastapi import APIRouter, Request
+from pydantic import BaseModel
+
+from app.problems import RESPONSES
+from app.routes import catalog_of
+from models_store import ModelCard, VersionSummary
+from riskcore.book import Holding, Limit
+from riskcore.measures import Shortfall
+from riskcore.monitor.answers import Answer
+
+router = APIRouter(prefix="/v1/books", tags=["books"], responses=RESPONSES)
+
+
+class BookEntry(BaseModel):
+    name: str
+    live_version: int | None
+
+
+class BookList(BaseModel):
+    books: list[BookEntry]
+
+
+class VersionList(BaseModel):
+    book: str
+    versions: list[VersionSummary]
+
+
+class Fixing(Answer):
+    name: str
+    time: float
+    """After this, a snapshot must hold it."""
+
+
+class BookDetail(Answer):
+    """All that a caller needs to know to ask about a book."""
+
+    name: str
+    version: int
+    as_of: date | None
+    calendar: str | None
+    horizon: float
+    """In years."""
+    methods: list[str]
+    default_method: str
+    factors: list[str]
+    """Every snapshot must hold these."""
+    fixings: list[Fixing]
+    desks: list[str]
+    limit: Limit
+    desk_limits: dict[str, Limit]
+    shortfall: Shortfall
+    value: float
+    """At time 0."""
+    positions: list[Holding]
+    request: dict[str, Any]
+    """The market at time 0, ready to post to the risk route."""
+
+
+@router.get("")
+def books(request: Request) -> BookList:
+    """Every book, with its live version."""
+    live = catalog_of(request).store.books()
+    return BookList(books=[BookEntry(name=name, live_version=n) for name, n in live.items()])
+
+
+@router.get("/{book}")
+def book_detail(book: str, request: Request, version: int | None = None) -> BookDetail:
+    """The factors that a book needs, its desks and limits, and a request ready to post."""
+    monitor = catalog_of(request).get(book, version)
+    profile, limits = monitor.profile, monitor.fitted.limits
+    by_desk = {
+        desk: Limit(loss=loss, probability=limits.probability)
+        for desk, loss in limits.thresholds.items()
+    }
+    opening = monitor.opening_request()
+    return BookDetail(
+        name=book,
+        version=monitor.version,
+        as_of=profile.clock.as_of,
+        calendar=profile.clock.sessions.calendar if profile.clock.sessions else None,
+        horizon=profile.horizon,
+        methods=list(monitor.fitted.models),
+        default_method=monitor.fitted.default_method,
+        factors=list(opening.factors),
+        fixings=[Fixing(name=v.name, time=v.fixed_at) for v in profile.variables if v.follows],
+        desks=list(profile.desks),
+        limit=by_desk[None],
+        desk_limits={desk: by_desk[desk] for desk in profile.desks},
+        shortfall=limits.shortfall_for(None),
+        value=profile.scopes[None].value,
+        positions=list(profile.holdings),
+        request=opening.model_dump(exclude_unset=True),
+    )
+
+
+@router.get("/{book}/versions")
+def versions(book: str, request: Request) -> VersionList:
+    """The book's history, oldest first."""
+    history = catalog_of(request).store.versions(book)
+    return VersionList(book=book, versions=[VersionSummary.of(each) for each in history])
+
+
+@router.get("/{book}/versions/{number}")
+def model_card(book: str, number: int, request: Request) -> ModelCard:
+    """How a version was made, and its risk at time 0."""
+    return ModelCard.of(catalog_of(request).store.version(book, number))
