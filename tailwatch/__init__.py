@@ -1,0 +1,41 @@
+"""Tailwatch: real-time risk monitoring from offline simulation.
+
+The names are imported on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from app import create_app as create_app
+    from models_store import ModelCard as ModelCard
+    from models_store import Store as Store
+    from offline_jobs.build import build as build
+    from offline_jobs.reading.book_file import make_book as make_book
+    from offline_jobs.reading.book_file import read_book as read_book
+    from riskcore.errors import InputError as InputError
+    from riskcore.errors import NotFoundError as NotFoundError
+    from riskcore.errors import StoreError as StoreError
+    from riskcore.errors import TailwatchError as TailwatchError
+    from riskcore.monitor import DistributionRequest as DistributionRequest
+    from riskcore.monitor import Monitor as Monitor
+    from riskcore.monitor import RiskAnswer as RiskAnswer
+    from riskcore.monitor import RiskRequest as RiskRequest
+
+_HOMES = {
+    "app": ["create_app"],
+    "models_store": ["ModelCard", "Store"],
+    "offline_jobs.build": ["build"],
+    "offline_jobs.reading.book_file": ["make_book", "read_book"],
+    "riskcore.errors": ["InputError", "NotFoundError", "StoreError", "TailwatchError"],
+    "riskcore.monitor": ["DistributionRequest", "Monitor", "RiskAnswer", "RiskRequest"],
+}
+
+__all__ = sorted(name for names in _HOMES.values() for name in names)
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'tailwatch' has no attribute {name!r}")

@@ -1,0 +1,59 @@
+"""The `tailwatch` command: it parses, calls and prints.
+
+Commands import what they call when they run, which keeps `--help` quick.
+"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from riskcore.errors import InputError, NotFoundError, TailwatchError
+from tailwatch.cli import building, querying, serving, versions
+from tailwatch.cli.output import report_error
+
+cli = typer.Typer(
+    help="Real-time risk monitoring: fit a book offline, then get its risk in milliseconds.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+)
+for command in (
+    serving.demo,
+    building.init,
+    building.build,
+    serving.serve,
+    querying.risk,
+    versions.versions,
+    versions.promote,
+    versions.rollback,
+    versions.verify,
+):
+    cli.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        print(f"tailwatch {metadata.version('tailwatch')}")
+        raise typer.Exit
+
+
+@cli.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the release.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exits with 0 for success, 1 for a failure and 2 for bad input."""
+    try:
+        cli(arguments, prog_name="tailwatch")
+    except TailwatchError as error:
+        report_error(error)
+        sys.exit(2 if isinstance(error, InputError | NotFoundError) else 1)

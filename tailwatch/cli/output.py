@@ -1,0 +1,108 @@
+"""Printing. Results go to standard output, all else to standard error, and no text is markup."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from riskcore.errors import InputError, TailwatchError
+
+if TYPE_CHECKING:
+    from riskcore.monitor import RiskAnswer
+
+_MOST_FAULTS = 50
+
+
+def tell(message: str) -> None:
+    """Say something that is not a result."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def report_error(error: TailwatchError) -> None:
+    """One line for each fault."""
+    faults: Sequence[object] = error.faults if isinstance(error, InputError) else [error]
+    for fault in faults[:_MOST_FAULTS]:
+        tell(f"error: {fault}")
+    if len(faults) > _MOST_FAULTS:
+        tell(f"error: and {len(faults) - _MOST_FAULTS} more")
+
+
+def print_json(value: Any) -> None:
+    from pydantic_core import to_jsonable_python
+
+    print(json.dumps(to_jsonable_python(value, by_alias=True), indent=2, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
+    """The first `labels` columns are set left, and the figures right. No cell is cut short."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, title in enumerate(header):
+        table.add_column(title, justify="left" if index < labels else "right")
+    for row in rows:
+        table.add_row(*row)
+    Console(markup=False, emoji=False, highlight=False, width=1000).print(table)
+
+
+def money(amount: float | None, scale: float | None = None) -> str:
+    """With enough decimals for five figures of `scale`, which is the amount unless given."""
+    if amount is None:
+        return "-"
+    size = abs(amount if scale is None else scale)
+    decimals = min(max(4 - math.floor(math.log10(size)), 0), 8) if size > 0 else 2
+    return f"{amount:z,.{decimals}f}"
+
+
+def print_risks(answers: Sequence["RiskAnswer"]) -> None:
+    """Answers side by side, each figure with its standard error, and then their warnings."""
+
+    def column(answer: "RiskAnswer") -> list[str]:
+        errors, scale = answer.std_error, max(abs(answer.threshold), abs(answer.var or 0))
+        figures = [
+            f"{money(value, scale)} ± {money(error, scale)}" if value is not None else "-"
+            for value, error in [
+                (answer.var, errors.var),
+                (answer.cvar, errors.cvar),
+                (answer.shortfall, errors.shortfall),
+                (answer.expected_loss, errors.expected_loss),
+            ]
+        ]
+        return [
+            answer.status,
+            money(answer.threshold, scale),
+            f"{answer.exceedance_probability:.2%} ± {errors.exceedance_probability:.2%}",
+            *figures,
+            money(answer.current_loss, scale),
+        ]
+
+    level = f"{100 * answers[0].level:.10g}%"
+    labels = ["Status", "Threshold", "P(loss ≥ threshold)", f"VaR {level}", f"CVaR {level}"]
+    labels += ["Shortfall", "Expected loss", "Loss so far"]
+    names = [answer.desk or "whole book" for answer in answers]
+    print_table(["", *names], zip(labels, *map(column, answers), strict=True))
+    for name, answer in zip(names, answers, strict=True):
+        for warning in answer.warnings:
+            print(f"warning ({name}): {warning.message}")
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar for each stage of a job."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
+
+    columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    tasks: dict[str, TaskID] = {}
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bars:
+
+        def advance(label: str, done: int, total: int) -> None:
+            if label not in tasks:
+                tasks[label] = bars.add_task(label)
+            bars.update(tasks[label], completed=done, total=total)
+
+        yield advance

@@ -1,0 +1,82 @@
+"""`versions`, `promote`, `rollback` and `verify`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from riskcore.errors import StoreError
+from tailwatch.cli.options import AnyBook, AsJson, BookName, StorePath
+from tailwatch.cli.output import print_json, print_table
+
+if TYPE_CHECKING:
+    from models_store import Version
+
+
+def versions(name: AnyBook = None, store: StorePath = None, as_json: AsJson = False) -> None:
+    """List the stored versions."""
+    from models_store import Store, VersionSummary
+
+    with Store(store, create=False) as opened:
+        history = [VersionSummary.of(version) for version in opened.versions(name)]
+    if as_json:
+        print_json(history)
+        return
+    rows = (
+        (
+            v.book,
+            str(v.version),
+            "live" * v.live,
+            v.created_at,
+            ", ".join(v.methods),
+            f"{v.paths:,}",
+        )
+        for v in history
+    )
+    print_table(["Book", "Version", "", "Built", "Methods", "Paths"], rows, labels=5)
+
+
+def promote(
+    name: BookName,
+    version: Annotated[int, typer.Argument(metavar="VERSION", help="Its number.")],
+    store: StorePath = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a version live. A running service follows within two seconds."""
+    from models_store import Store
+
+    with Store(store, create=False) as opened:
+        _print_live(opened.promote(name, version), as_json)
+
+
+def rollback(name: BookName, store: StorePath = None, as_json: AsJson = False) -> None:
+    """Go back to the version that was live before this one."""
+    from models_store import Store
+
+    with Store(store, create=False) as opened:
+        _print_live(opened.rollback(name), as_json)
+
+
+def verify(name: AnyBook = None, store: StorePath = None, as_json: AsJson = False) -> None:
+    """Check every stored file against its checksum."""
+    from models_store import Store
+
+    with Store(store, create=False) as opened:
+        checked = [(version, opened.verify(version)) for version in opened.versions(name)]
+    if as_json:
+        print_json(
+            [{"book": v.book, "version": v.number, "ok": not d, "damage": d} for v, d in checked]
+        )
+    else:
+        rows = ((v.book, str(v.number), "; ".join(damage) or "ok") for v, damage in checked)
+        print_table(["Book", "Version", "Files"], rows, labels=3)
+    if damaged := sum(bool(damage) for _, damage in checked):
+        raise StoreError(f"{damaged} of {len(checked)} versions cannot be used")
+
+
+def _print_live(version: "Version", as_json: bool) -> None:
+    from models_store import VersionSummary
+
+    if as_json:
+        print_json(VersionSummary.of(version))
+    else:
+        print(f"Version {version.number} of {version.book} is live.")
