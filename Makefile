@@ -32,3 +32,5 @@ format: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.replay
+	$(BIN)/python -m benchmarks.logistic
+	$(BIN)/python -m benchmarks.learned

@@ -116,3 +116,10 @@ def draw_snapshot(book, time, rng):
 
 def rms(rows):
     return np.sqrt(np.mean(np.square(rows), axis=0))
+
+
+def requests(book, count, seed):
+    """Off the grid, and never the same twice."""
+    rng = np.random.default_rng(seed)
+    times = rng.uniform(0, book["horizon"], count).tolist()
+    return [{"time": time, "factors": draw_snapshot(book, time, rng)} for time in times]

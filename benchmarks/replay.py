@@ -5,19 +5,10 @@ import sys
 import tempfile
 from functools import partial
 
-import numpy as np
-
-from benchmarks.brute_force import draw_snapshot, errors, measures, rms, simulate_losses
+from benchmarks.brute_force import errors, measures, requests, rms, simulate_losses
 from benchmarks.harness import example, median_ms, print_table, server, timed
 from tailwatch import RiskRequest, Store
 from tailwatch.examples import example_path
-
-
-def requests(book, count, seed):
-    """Off the grid, and never the same twice."""
-    rng = np.random.default_rng(seed)
-    times = rng.uniform(0, book["horizon"], count).tolist()
-    return [{"time": time, "factors": draw_snapshot(book, time, rng)} for time in times]
 
 
 def accuracy(book, monitor):

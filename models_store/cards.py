@@ -1,9 +1,9 @@
 """A version as it is shown to users."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from models_store.registry import Version
-from riskcore.monitor import RiskAnswer
+from riskcore.monitor import RiskAnswer, Validation
 from riskcore.monitor.answers import Answer
 
 
@@ -19,6 +19,8 @@ class VersionSummary(Answer):
     default_method: str
     paths: int
     seed: int
+    passed: bool
+    """Whether its default method passed the gate."""
 
     @classmethod
     def of(cls, version: Version) -> Self:
@@ -28,6 +30,7 @@ class VersionSummary(Answer):
                 **vars(version),
                 **version.card,
                 **names,
+                "passed": version.card["validation"]["passed"],
                 "methods": list(version.card["fits"]),
                 "risk_at_start": [{**risk, **names} for risk in version.card["risk_at_start"]],
             }
@@ -41,6 +44,8 @@ class ModelCard(VersionSummary):
     libraries: dict[str, str]
     files: dict[str, dict[str, int | str]]
     """Each artifact's size and checksum."""
+    source: Literal["book", "imported cube"]
+    validation: Validation
     fits: dict[str, dict[str, Any]]
     """What each method reports of its fit."""
     value: float

@@ -17,9 +17,9 @@ from models_store.database import Database
 from models_store.registry import Version
 from riskcore.errors import InputError, NotFoundError, StoreError, choices, listing
 from riskcore.models.fitted import Fitted
-from riskcore.monitor import Monitor
+from riskcore.monitor import Monitor, Validation
 
-_LIBRARIES = ("tailwatch", "numpy", "scipy", "numba")
+_LIBRARIES = ("tailwatch", "numpy", "scipy", "numba", "lightgbm")
 _LARGEST_NUMBER = 2**31
 
 
@@ -82,7 +82,7 @@ class Store:
                     connection,
                     book,
                     parent=parent,
-                    seed=fitted.seed,
+                    seed=fitted.recipe.terms.seed,
                     format=FORMAT,
                     folder=folder.name,
                     files=files,
@@ -125,7 +125,9 @@ class Store:
         version = self.version(book, number)
         self._require_sound(version)
         artifacts = read_artifacts(self._folder(version.folder), version.files)
-        return Monitor(Fitted.from_artifacts(artifacts), version.number)
+        scores = version.card.get("validation")
+        validation = Validation.model_validate(scores) if scores else None
+        return Monitor(Fitted.from_artifacts(artifacts), version.number, validation)
 
     def _folder(self, name: str) -> Path:
         return self.path / "artifacts" / name

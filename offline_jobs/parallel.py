@@ -1,19 +1,20 @@
 """Runs a job's independent tasks through joblib, and reports how far they have come."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from riskcore.models.base import Result, Task
+from riskcore.models.base import Result, Runner, Task
 
 Progress = Callable[[str, int, int], None]
 """Told a stage's label, the tasks done and the tasks in all."""
 
 
 @dataclass(frozen=True)
-class Pool:
+class _Pool:
     """A `Runner` on threads: the work is in NumPy and numba, which let go of the GIL."""
 
     workers: int | None = None
@@ -31,6 +32,8 @@ class Pool:
             yield result
 
 
-def repeatable() -> threadpool_limits:
-    """A context in which BLAS uses one thread, so that no sum's order depends on the cores."""
-    return threadpool_limits(1, user_api="blas")
+@contextmanager
+def pool(workers: int | None = None, progress: Progress | None = None) -> Iterator[Runner]:
+    """A runner for one job. BLAS is held to a thread, so no sum's order depends on the cores."""
+    with threadpool_limits(1, user_api="blas"):
+        yield _Pool(workers, progress)

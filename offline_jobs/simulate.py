@@ -1,10 +1,12 @@
-"""Simulating a book's cube."""
+"""Simulating a book's paths."""
 
 from functools import partial
 
 import numpy as np
 
+from riskcore.arrays import Floats
 from riskcore.book import Book
+from riskcore.dynamics.state import INSTANT
 from riskcore.errors import InputError
 from riskcore.models.base import Runner
 from riskcore.models.cube import Cube
@@ -16,9 +18,15 @@ _CHUNK = 500
 _MOST_BYTES = 16 * 2**30
 
 
-def simulate_cube(book: Book, run: Runner) -> Cube:
-    """Real-world paths from time 0, and every position's value at the end of each."""
-    profile, paths = book.profile, book.terms.paths
+def simulate_cube(
+    book: Book, paths: int, run: Runner, start: tuple[float, Floats] | None = None, lot: int = 0
+) -> Cube:
+    """Real-world paths, and every position's value at the end of each.
+
+    They begin at time 0, or at `start`, a time and a state, which they hold until then. Each
+    `lot` has its own random numbers.
+    """
+    profile, nested = book.profile, book.terms.inner_paths is not None
     size = 8 * paths * (len(profile.times) * len(profile.variables) + len(profile.holdings))
     if size > _MOST_BYTES:
         raise InputError.at(
@@ -28,15 +36,23 @@ def simulate_cube(book: Book, run: Runner) -> Cube:
         )
     states = np.empty((len(profile.times), paths, len(profile.variables)))
     values = np.empty((paths, len(profile.holdings)))
-    spans = [slice(start, min(start + _CHUNK, paths)) for start in range(0, paths, _CHUNK)]
-    chunks = run(f"Simulating {paths:,} paths", partial(_chunk, book), spans)
-    for chunk, span in zip(chunks, spans, strict=True):
+    deltas = np.empty_like(values) if nested else None
+    spans = [slice(first, min(first + _CHUNK, paths)) for first in range(0, paths, _CHUNK)]
+    work = partial(_chunk, book, *(start or (0.0, profile.initial)), lot)
+    for chunk, span in zip(run(f"Simulating {paths:,} paths", work, spans), spans, strict=True):
         states[:, span], values[span] = chunk.states, chunk.values
-    return Cube(states, values)
+        if deltas is not None:
+            deltas[span] = chunk.deltas
+    return Cube(states, values, deltas)
 
 
-def _chunk(book: Book, span: slice) -> Cube:
-    start = np.tile(book.market.initial, (span.stop - span.start, 1))
-    rng = stream(book.terms.seed, "cube", span.start)
-    states = book.market.simulate(start, book.profile.times, rng)
-    return Cube(states, book.valuation.values(book.context.horizon, states[-1]))
+def _chunk(book: Book, time: float, state: Floats, lot: int, span: slice) -> Cube:
+    times, horizon, inner = book.profile.times, book.context.horizon, book.terms.inner_paths
+    rng = stream(book.terms.seed, "cube", lot, span.start)
+    later = times[times > time + INSTANT]
+    start = np.tile(state, (span.stop - span.start, 1))
+    states = book.market.simulate(start, np.append(time, later), rng)
+    states = states[np.maximum(np.arange(len(times)) - (len(times) - len(later) - 1), 0)]
+    if inner is None:
+        return Cube(states, book.valuation.values(horizon, states[-1]))
+    return Cube(states, *book.valuation.nested(horizon, states[-1], inner, rng))

@@ -1,6 +1,7 @@
 """The one exception tree. Callers map its branches to exit codes and HTTP statuses."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
@@ -48,6 +49,23 @@ class InputError(TailwatchError):
     def at(cls, field: str, message: str, source: str = "") -> "InputError":
         """An error with a single fault."""
         return cls([Fault((field,) if field else (), message, source)])
+
+
+class Faults(list[Fault]):
+    """Gathers faults, so that they can all be reported together."""
+
+    @contextmanager
+    def under(self, *location: str | int) -> Iterator[None]:
+        """Keep the faults that the block raises, and carry on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.extend(fault.under(*location) for fault in error.faults)
+
+    def check(self) -> None:
+        """Raise what has been gathered, if anything."""
+        if self:
+            raise InputError(dict.fromkeys(self))
 
 
 class NotFoundError(TailwatchError):

@@ -23,6 +23,10 @@ class Terms(BaseModel):
         use_attribute_docstrings=True,
     )
 
+    def document(self) -> dict[str, Any]:
+        """As JSON that reads back the same, with its defaults spelled out."""
+        return self.model_dump(mode="json", exclude_none=True)
+
 
 def _not_boolean(value: Any) -> Any:
     if isinstance(value, bool):
@@ -90,6 +94,7 @@ _WORDING = {
     "int_parsing": "must be a whole number",
     "int_type": "must be a whole number",
     "int_from_float": "must be a whole number",
+    "bool_parsing": "must be true or false",
     "finite_number": "must be a finite number",
     "string_type": "must be text",
     "tuple_type": "must be a list",

@@ -11,24 +11,40 @@ if TYPE_CHECKING:
     from models_store import ModelCard as ModelCard
     from models_store import Store as Store
     from offline_jobs.build import build as build
+    from offline_jobs.cubes import export_cube as export_cube
+    from offline_jobs.cubes import import_cube as import_cube
+    from offline_jobs.extend import extend as extend
     from offline_jobs.reading.book_file import make_book as make_book
     from offline_jobs.reading.book_file import read_book as read_book
+    from offline_jobs.validation import validate as validate
     from riskcore.errors import InputError as InputError
     from riskcore.errors import NotFoundError as NotFoundError
     from riskcore.errors import StoreError as StoreError
     from riskcore.errors import TailwatchError as TailwatchError
+    from riskcore.monitor import BoundaryRequest as BoundaryRequest
     from riskcore.monitor import DistributionRequest as DistributionRequest
     from riskcore.monitor import Monitor as Monitor
     from riskcore.monitor import RiskAnswer as RiskAnswer
     from riskcore.monitor import RiskRequest as RiskRequest
+    from riskcore.monitor import find_boundary as find_boundary
 
 _HOMES = {
     "app": ["create_app"],
     "models_store": ["ModelCard", "Store"],
     "offline_jobs.build": ["build"],
     "offline_jobs.reading.book_file": ["make_book", "read_book"],
+    "offline_jobs.cubes": ["export_cube", "import_cube"],
+    "offline_jobs.extend": ["extend"],
+    "offline_jobs.validation": ["validate"],
     "riskcore.errors": ["InputError", "NotFoundError", "StoreError", "TailwatchError"],
-    "riskcore.monitor": ["DistributionRequest", "Monitor", "RiskAnswer", "RiskRequest"],
+    "riskcore.monitor": [
+        "BoundaryRequest",
+        "DistributionRequest",
+        "Monitor",
+        "RiskAnswer",
+        "RiskRequest",
+        "find_boundary",
+    ],
 }
 
 __all__ = sorted(name for names in _HOMES.values() for name in names)

@@ -1,7 +1,7 @@
 """Small books, and short ways to fit and ask them."""
 
 from offline_jobs.build import fit
-from offline_jobs.parallel import Pool, repeatable
+from offline_jobs.parallel import pool
 from tailwatch import Monitor, RiskRequest, make_book
 
 
@@ -49,9 +49,8 @@ def desk_book(**more):
 
 
 def fitted(data, workers=None):
-    checked = make_book(data)
-    with repeatable():
-        return fit(checked, checked.terms.methods, Pool(workers))
+    with pool(workers) as run:
+        return fit(make_book(data), run)
 
 
 def monitor(data):

@@ -53,6 +53,7 @@ class BookDetail(Answer):
     desks: list[str]
     limit: Limit
     desk_limits: dict[str, Limit]
+    ratings: dict[str, float]
     shortfall: Shortfall
     value: float
     """At time 0."""
@@ -91,6 +92,7 @@ def book_detail(book: str, request: Request, version: int | None = None) -> Book
         desks=list(profile.desks),
         limit=by_desk[None],
         desk_limits={desk: by_desk[desk] for desk in profile.desks},
+        ratings=dict(limits.ratings),
         shortfall=limits.shortfall_for(None),
         value=profile.scopes[None].value,
         positions=list(profile.holdings),
@@ -107,5 +109,5 @@ def versions(book: str, request: Request) -> VersionList:
 
 @router.get("/{book}/versions/{number}")
 def model_card(book: str, number: int, request: Request) -> ModelCard:
-    """How a version was made, and its risk at time 0."""
+    """How a version was made, its validation scores, and its risk at time 0."""
     return ModelCard.of(catalog_of(request).store.version(book, number))

@@ -8,8 +8,16 @@ from pydantic import BaseModel, Field
 
 from app.problems import RESPONSES
 from app.routes import catalog_of
-from riskcore.errors import Fault, InputError
-from riskcore.monitor import DistributionAnswer, DistributionRequest, RiskAnswer, RiskRequest
+from riskcore.errors import Faults
+from riskcore.monitor import (
+    BoundaryAnswer,
+    BoundaryRequest,
+    DistributionAnswer,
+    DistributionRequest,
+    RiskAnswer,
+    RiskRequest,
+    find_boundary,
+)
 from riskcore.schema import Terms
 
 router = APIRouter(prefix="/v1/books/{book}", tags=["risk"], responses=RESPONSES)
@@ -43,14 +51,11 @@ def batch(book: str, body: Batch, request: Request) -> BatchAnswer:
     versions = {each.version for each in body.requests} or {None}
     monitors = {version: catalog.get(book, version) for version in versions}
     results: list[RiskAnswer] = []
-    faults: list[Fault] = []
+    faults = Faults()
     for index, each in enumerate(body.requests):
-        try:
+        with faults.under("requests", index):
             results.append(monitors[each.version].risk(each, now))
-        except InputError as error:
-            faults += (fault.under("requests", index) for fault in error.faults)
-    if faults:
-        raise InputError(faults)
+    faults.check()
     return BatchAnswer(results=results)
 
 
@@ -58,3 +63,9 @@ def batch(book: str, body: Batch, request: Request) -> BatchAnswer:
 def distribution(book: str, body: DistributionRequest, request: Request) -> DistributionAnswer:
     """The risk answer, with quantiles and a histogram of the loss."""
     return catalog_of(request).get(book, body.version).distribution(body, datetime.now(UTC))
+
+
+@router.post("/boundary")
+def boundary(book: str, body: BoundaryRequest, request: Request) -> BoundaryAnswer:
+    """The values of one factor at which the status changes, with the others as posted."""
+    return find_boundary(catalog_of(request).get(book, body.version), body, datetime.now(UTC))

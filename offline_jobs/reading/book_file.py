@@ -1,11 +1,12 @@
 """Book files, and the correlation tables that stand beside them."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from offline_jobs.calendars import load_sessions
-from offline_jobs.reading.documents import Lines, load_json, load_yaml
+from offline_jobs.reading.documents import Lines, load_json, load_yaml, overlay
 from offline_jobs.reading.table import number, read_table
 from offline_jobs.reading.text import read_text
 from riskcore.book import Book, parse_book
@@ -13,14 +14,18 @@ from riskcore.errors import Fault, InputError
 from riskcore.models import METHOD_SETTINGS
 
 
-def read_book(path: str | Path) -> Book:
-    """Read a YAML or JSON book. Raises an `InputError` with every fault and its line."""
+def read_book(path: str | Path, options: Mapping[str, Any] | None = None) -> Book:
+    """Read a YAML or JSON book. Raises an `InputError` with every fault and its line.
+
+    `options` are laid over it, each by its dotted path, such as `logistic.basis`.
+    """
     path = Path(path)
     text = read_text(path)
     if path.suffix.lower() == ".json":
         data = load_json(text, str(path), numbers_as_text=True)
     else:
         data = load_yaml(text, str(path))
+    data = overlay(data, options or {})
     faults: list[Fault] = []
     if isinstance(data, dict) and "correlation" in data:
         try:
@@ -59,5 +64,5 @@ def _block(written: Any, folder: Path) -> Any:
         cause = "must name the same factors down its first column as along its header"
         raise InputError.at("", cause, str(table.path))
     matrix = [[table.cell(rows[a], 1 + j, number) for j in range(len(names))] for a in names]
-    table.check()
+    table.faults.check()
     return {"factors": names, "matrix": matrix}

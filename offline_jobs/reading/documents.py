@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 from ruamel.yaml import YAML
@@ -61,6 +62,16 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         key = Counter(key for key, _ in pairs).most_common(1)[0][0]
         raise ValueError(f"found duplicate key {key!r}")
     return mapping
+
+
+def overlay(data: Any, options: Mapping[str, Any]) -> Any:
+    """A document with values set by dotted path. What is not a mapping is left to its schema."""
+    for path, value in options.items():
+        if isinstance(data, dict):
+            key, _, rest = path.partition(".")
+            inner = data.get(key) if isinstance(data.get(key), dict) else {}
+            data = {**data, key: overlay(inner, {rest: value}) if rest else value}
+    return data
 
 
 class Lines:

@@ -44,7 +44,7 @@ def read_positions(path: Path) -> Positions:
         symbol = row[symbols].upper().replace(" ", "") if option else row[symbols]
         if quantity is not None:
             lots.append(Lot(symbol, option, quantity, price, desk, table.source(index)))
-    table.check()
+    table.faults.check()
     used = (symbols, quantities, prices, desks)
     return Positions(lots, [name for i, name in enumerate(table.header) if name and i not in used])
 

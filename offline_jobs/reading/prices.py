@@ -27,5 +27,5 @@ def read_closes(paths: Sequence[Path], tickers: Collection[str]) -> Closes:
                 if when and close and series.setdefault(when, close) != close:
                     cause = f"{when} closes at {close:g} here and at {series[when]:g} elsewhere"
                     table.faults.append(Fault((ticker,), cause, table.source(row)))
-        table.check()
+        table.faults.check()
     return {ticker: series for ticker, series in closes.items() if series}

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from offline_jobs.reading.text import read_text
-from riskcore.errors import Fault, InputError, listing
+from riskcore.errors import Fault, Faults, InputError, listing
 
 Cell = TypeVar("Cell")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -27,7 +27,7 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     lines: list[int]
-    faults: list[Fault]
+    faults: Faults
 
     def find(self, name: str) -> int | None:
         """The column with this header, in any case."""
@@ -52,11 +52,6 @@ class Table:
             self.faults.append(Fault((self.header[column],), str(error), self.source(row)))
             return None
 
-    def check(self) -> None:
-        """Raise all the faults noted so far."""
-        if self.faults:
-            raise InputError(self.faults)
-
 
 def read_table(path: Path) -> Table:
     """Read a comma-separated file whose first row is its header. Blank rows are passed over."""
@@ -71,16 +66,17 @@ def read_table(path: Path) -> Table:
     if len(records) < 2:
         raise InputError.at("", "needs a header and at least one row", str(path))
     (header_line, header), *body = records
-    _check_header(header, f"{path}:{header_line}")
+    check_header(header, f"{path}:{header_line}")
     if ragged := [(line, row) for line, row in body if len(row) != len(header)]:
         raise InputError(
             Fault((), f"has {len(row)} cells, but the header has {len(header)}", f"{path}:{line}")
             for line, row in ragged
         )
-    return Table(path, header, [row for _, row in body], [line for line, _ in body], [])
+    return Table(path, header, [row for _, row in body], [line for line, _ in body], Faults())
 
 
-def _check_header(header: Sequence[str], source: str) -> None:
+def check_header(header: Sequence[str], source: str) -> None:
+    """Refuse one that is not split by commas, or has a name twice."""
     if len(header) == 1:
         cause = f"must be a header with commas between its columns, not {header[0]!r:.60}"
         raise InputError.at("", cause, source)

@@ -22,11 +22,15 @@ def read_text(path: Path) -> str:
     return decode(data, str(path))
 
 
+def encoding_of(start: bytes) -> str:
+    """The encoding of a file that begins with these bytes."""
+    return next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
+
+
 def decode(data: bytes, source: str) -> str:
     """As `read_text`, for bytes that came from `source`."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding_of(data)).removeprefix("\ufeff")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError.at("", "is not UTF-8 text; save it as UTF-8", f"{source}:{line}") from None

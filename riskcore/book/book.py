@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, Integers, integers
 from riskcore.book.profile import Holding, Profile
+from riskcore.book.recipe import Recipe
 from riskcore.book.terms import BookTerms
 from riskcore.book.valuation import Valuation
 from riskcore.dynamics import DYNAMICS, Market
@@ -27,6 +28,10 @@ class Book:
     settings: Mapping[str, Terms]
     """Each method's settings, by its name."""
 
+    @property
+    def recipe(self) -> Recipe:
+        return Recipe(self.terms, self.settings)
+
     @cached_property
     def market(self) -> Market:
         inputs = (v for position in self.positions for v in position.inputs(self.context))
@@ -36,6 +41,12 @@ class Book:
     @cached_property
     def valuation(self) -> Valuation:
         return Valuation(self.positions, self.context, self.market.column)
+
+    @cached_property
+    def position_columns(self) -> Integers:
+        """The variable that each position's value depends on, or -1 if there is none."""
+        inputs = (position.inputs(self.context) for position in self.positions)
+        return integers([self.market.column[each[0].name] if each else -1 for each in inputs])
 
     @cached_property
     def profile(self) -> Profile:
@@ -51,13 +62,8 @@ class Book:
 
     def document(self) -> dict[str, Any]:
         """The book as JSON that `parse_book` reads back, with every default spelled out."""
-
-        def dump(terms: Terms) -> dict[str, Any]:
-            return terms.model_dump(mode="json", exclude_none=True)
-
         return {
-            **dump(self.terms),
-            **{m: dump(s) for m, s in self.settings.items() if m in self.terms.methods},
-            "factors": [dump(factor) for factor in self.context.factors.values()],
-            "positions": [dump(position) for position in self.positions],
+            **self.recipe.document(),
+            "factors": [factor.document() for factor in self.context.factors.values()],
+            "positions": [position.document() for position in self.positions],
         }

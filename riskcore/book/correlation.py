@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, RootModel, model_validator
 
 from riskcore.arrays import Floats
-from riskcore.errors import Fault, InputError, choices, listing
+from riskcore.errors import Fault, Faults, InputError, choices, listing
 from riskcore.schema import Name, Number, Terms, validate
 
 _Coefficient = Annotated[Number, Field(ge=-1, le=1)]
@@ -63,14 +63,11 @@ def _constant(value: float, size: int) -> Floats:
 
 def _from_blocks(blocks: Sequence[Any], names: Sequence[str]) -> Floats:
     matrix = _constant(np.nan, len(names))
-    faults: list[Fault] = []
+    faults = Faults()
     for index, written in enumerate(blocks):
-        try:
+        with faults.under(index):
             _place(validate(_Block, written), names, matrix)
-        except InputError as error:
-            faults += [fault.under(index) for fault in error.faults]
-    if faults:
-        raise InputError(faults)
+    faults.check()
     return np.nan_to_num(matrix)
 
 

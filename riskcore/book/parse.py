@@ -1,18 +1,18 @@
 """From a book's raw keys and values to a `Book`, reporting all its faults together."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from riskcore.book.book import Book
 from riskcore.book.correlation import correlation_matrix
+from riskcore.book.recipe import parse_recipe
 from riskcore.book.terms import BookTerms, Day
 from riskcore.dynamics import DYNAMICS
 from riskcore.dynamics.clock import Clock, Sessions
 from riskcore.dynamics.state import INSTANT
-from riskcore.errors import Fault, InputError, choices
+from riskcore.errors import Fault, Faults, InputError, choices
 from riskcore.instruments import INSTRUMENTS, Context
 from riskcore.instruments.european import LONGEST_TERM
 from riskcore.schema import Name, Terms, When, validate
@@ -28,16 +28,6 @@ class _Timing(Terms):
     horizon: When
 
 
-class _Faults(list[Fault]):
-    @contextmanager
-    def under(self, *location: str | int) -> Iterator[None]:
-        """Keep the faults that the block raises, and carry on after it."""
-        try:
-            yield
-        except InputError as error:
-            self.extend(fault.under(*location) for fault in error.faults)
-
-
 def parse_book(data: Any, calendars: Calendars, methods: Mapping[str, type[Terms]]) -> Book:
     """Check a book.
 
@@ -46,14 +36,9 @@ def parse_book(data: Any, calendars: Calendars, methods: Mapping[str, type[Terms
     """
     if not isinstance(data, dict):
         raise InputError.at("", "a book must be a mapping with name, horizon, factors and so on")
-    faults = _Faults()
+    faults = Faults()
     with faults.under():
-        terms = validate(BookTerms, {k: v for k, v in data.items() if k not in methods})
-    settings = {}
-    for method, schema in methods.items():
-        with faults.under(method):
-            settings[method] = validate(schema, data.get(method, {}))
-    faults += _method_faults(_listed(data, "methods"), methods)
+        recipe = parse_recipe(data, methods, BookTerms)
 
     factor_kinds = {name: law.terms for name, law in DYNAMICS.items()}
     position_kinds = {name: pricer.terms for name, pricer in INSTRUMENTS.items()}
@@ -78,10 +63,10 @@ def parse_book(data: Any, calendars: Calendars, methods: Mapping[str, type[Terms
             if getattr(position, "underlying", None) not in names if about_factor else timing:
                 faults.append(_named(fault, "positions", index, position.id))
 
-    if faults:
-        raise InputError(dict.fromkeys(faults))
+    faults.check()
+    terms = cast(BookTerms, recipe.terms)
     context = replace(context, rate=terms.rate)
-    return Book(terms, context, tuple(positions.values()), correlation, settings)
+    return Book(terms, context, tuple(positions.values()), correlation, recipe.settings)
 
 
 def _listed(data: Mapping[str, Any], key: str) -> Sequence[Any]:
@@ -99,20 +84,13 @@ def _named(fault: Fault, section: str, index: int, label: str) -> Fault:
     return replace(fault, message=message).under(section, index)
 
 
-def _method_faults(written: Sequence[Any], methods: Mapping[str, Any]) -> Iterator[Fault]:
-    for index, method in enumerate(written):
-        if isinstance(method, str) and method not in methods:
-            hint = choices(method, methods)
-            yield Fault(("methods", index), f"unknown method {method!r}; {hint}")
-
-
 def _items(
     data: Mapping[str, Any],
     section: str,
     label_key: str,
     kind_key: str,
     kinds: Mapping[str, type[Item]],
-    faults: _Faults,
+    faults: Faults,
 ) -> dict[int, Item]:
     """The sound entries of a list of factors or positions, by index."""
     items: dict[int, Item] = {}

@@ -8,6 +8,7 @@ import numpy as np
 from riskcore.arrays import Artifact, Floats
 from riskcore.dynamics import Variable
 from riskcore.dynamics.clock import Clock, Sessions
+from riskcore.errors import InputError, choices
 
 _SESSION_ARRAYS = ("days", "seconds", "elapsed")
 
@@ -75,6 +76,13 @@ class Profile:
             gross = float(np.abs(weights * values).sum())
             scopes[desk] = Scope(desk, weights, float(weights @ values), 1e-12 * gross)
         return scopes
+
+    def scope(self, desk: str | None) -> Scope:
+        """The scope that a user has named."""
+        if desk not in self.scopes:
+            hint = choices(str(desk), self.desks)
+            raise InputError.at("desk", f"no desk is named {desk!r:.60}; {hint}")
+        return self.scopes[desk]
 
     def to_artifact(self) -> Artifact:
         """The sessions are kept too, so that an updated calendar never changes old answers."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from riskcore.measures import Shortfall
-from riskcore.schema import Count, Name, Number, Probability, Rate, Terms, When
+from riskcore.schema import Count, Name, Number, Positive, Probability, Rate, Terms, When
 
 
 def _book_name(name: str) -> str:
@@ -38,20 +38,48 @@ class Limit(Terms):
     probability: Probability = 0.05
 
 
-class BookTerms(Terms):
-    """Factors, correlation and positions are checked one by one, so here they are untyped."""
+class Gate(Terms):
+    """The most error that a version's default method may show and still be promoted."""
+
+    rmse: Positive = 0.1
+    """In the exceedance probability."""
+    tail_error: Positive = 1.0
+    """In VaR and CVaR at 99%, in standard deviations of the loss."""
+    var_breaches: Positive = 0.1
+    """For an imported cube: the share of held-out losses above the 95% VaR."""
+
+
+def _rising_to_one(ratings: dict[str, float]) -> dict[str, float]:
+    ceilings = sorted(ratings.values())
+    if ratings and (ceilings[-1] != 1 or len(set(ceilings)) < len(ceilings)):
+        raise ValueError("must give each rating a different top probability, the last of them 1")
+    return dict(sorted(ratings.items(), key=lambda band: band[1]))
+
+
+class RecipeTerms(Terms):
+    """What is fitted and how it is judged: all that an imported cube shares with a book."""
 
     name: BookName
+    limit: Limit = Limit()
+    ratings: Annotated[dict[Name, Positive], AfterValidator(_rising_to_one)] = Field(default={})
+    """Each rating, with the highest exceedance probability that earns it."""
+    shortfall: Shortfall = Shortfall()
+    methods: tuple[Name, ...] = Field(default=("replay",), min_length=1)
+    gate: Gate = Gate()
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+
+
+class BookTerms(RecipeTerms):
+    """Factors, correlation and positions are checked one by one, so here they are untyped."""
+
     as_of: Day | None = None
     calendar: Name | None = None
     horizon: When
     steps: Annotated[Count, Field(le=1000)] = 10
     rate: Rate
-    limit: Limit = Limit()
-    shortfall: Shortfall = Shortfall()
-    methods: tuple[Name, ...] = Field(default=("replay",), min_length=1)
     paths: Annotated[Count, Field(ge=100, le=10_000_000)] = 10_000
-    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    inner_paths: Annotated[Count, Field(le=100_000)] | None = None
+    """Value the cube's options by nested simulation with this many paths, not by formula."""
     factors: tuple[Any, ...] = Field(min_length=1)
     correlation: Any = None
     positions: tuple[Any, ...] = Field(min_length=1)

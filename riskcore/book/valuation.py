@@ -28,3 +28,12 @@ class Valuation:
         for pricer, indices in self._pricers:
             values[:, indices] = pricer.values(time, states)
         return values
+
+    def nested(
+        self, time: float, states: Floats, paths: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """As `Pricer.nested`, for every position."""
+        values, deltas = np.empty((2, len(states), self._count))
+        for pricer, indices in self._pricers:
+            values[:, indices], deltas[:, indices] = pricer.nested(time, states, paths, rng)
+        return values, deltas

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+import numpy as np
+
 from riskcore.arrays import Floats, Integers
 from riskcore.dynamics import Factor, Variable
 from riskcore.dynamics.clock import Clock
@@ -84,3 +86,13 @@ class Pricer(ABC):
     @abstractmethod
     def values(self, time: float, states: Floats) -> Floats:
         """One unit's value, with the cash it has paid so far; shape (states, positions)."""
+
+    def nested(
+        self, time: float, states: Floats, paths: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Values by inner simulation, and their derivatives in the log of the position's price.
+
+        What has no optionality needs no simulation, and is linear, so a difference is exact.
+        """
+        values = self.values(time, states)
+        return values, self.values(time, 2 * states) - values

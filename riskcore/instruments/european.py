@@ -66,3 +66,22 @@ class EuropeanPricer(Pricer):
         )
         growth: Floats = np.exp(self._rate * np.maximum(time - self._expiry, 0.0))
         return value * growth
+
+    def nested(
+        self, time: float, states: Floats, paths: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """The mean discounted payoff, with its pathwise delta (Broadie and Glasserman 1996)."""
+        left = np.maximum(self._expiry - time, 0.0)
+        spread = self._vol * np.sqrt(left)
+        median = states[:, self._price] * np.exp(
+            (self._rate - self._dividend) * left - spread**2 / 2
+        )
+        payoffs, slopes = np.zeros((2, *median.shape))
+        for _ in range(paths):
+            # Options on one price share their draws, as they would share inner paths.
+            final = median * np.exp(spread * rng.standard_normal(states.shape)[:, self._price])
+            payoff = np.maximum(self._sign * (final - self._strike), 0.0)
+            payoffs += payoff
+            slopes += (payoff > 0) * self._sign * final
+        discount = np.exp(-self._rate * (self._expiry - time)) / paths
+        return payoffs * discount, slopes * discount

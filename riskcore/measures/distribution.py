@@ -16,7 +16,7 @@ BLOCKS = 16
 """Scenarios come in this many independent blocks, whose spread gives every standard error."""
 
 FEW_SCENARIOS = 25
-"""A tail figure that rests on fewer effective scenarios than this carries a warning."""
+"""A tail figure that rests on fewer scenarios than this carries a warning."""
 
 _RANK_SLACK = 1e-9  # Keeps float rounding, as in 1 - 0.95, from moving a quantile by a rank.
 
@@ -80,6 +80,10 @@ class Distribution:
     grain: float = 0.0
     """The probability that rounding the scenarios lumps into one value, at the median."""
     caveats: tuple[Caveat, ...] = ()
+    location_error: float = 0.0
+    """For a fitted family: the standard error of its location, in money."""
+    scale_error: float = 0.0
+    """For a fitted family: the standard error of its scale, as a share of it."""
     low: float = field(init=False)
     high: float = field(init=False)
 
@@ -142,6 +146,16 @@ class Distribution:
         order = losses.argsort()[::-1]
         ranks = weights[order].cumsum().searchsorted(tails, side="right")
         return losses[order[np.minimum(ranks, len(order) - 1)]]
+
+    def fitting_error(self, loss: float) -> float:
+        """How far the errors in a fitted location and scale may move this point."""
+        if not (self.location_error or self.scale_error):
+            return 0.0
+        return math.hypot(self.location_error, (loss - self.mean.value) * self.scale_error)
+
+    def estimate(self, loss: float, error: float, caveats: tuple[Caveat, ...] = ()) -> Estimate:
+        """An amount read from this distribution, with the fit's error added to its own."""
+        return Estimate(float(loss), math.hypot(error, self.fitting_error(loss)), caveats)
 
     def probability_error(self, probability: Mean) -> float:
         """A probability's standard error: sampling, and the rounding that all blocks share."""

@@ -7,10 +7,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from riskcore.errors import InputError
-from riskcore.measures.distribution import FEW_SCENARIOS, Caveat, Distribution, Estimate
+from riskcore.measures.distribution import Caveat, Distribution, Estimate
 from riskcore.schema import LARGEST, Number, Positive, Terms
 
 _VARIANCE_SHARE = 0.001
+_FEW_EFFECTIVE = 10
 
 
 class Shortfall(Terms):
@@ -61,13 +62,13 @@ def shortfall_risk(distribution: Distribution, definition: Shortfall) -> Estimat
         value, error, effective = _exponential(distribution, definition.beta, definition.lambda_)
     else:
         value, error, effective = _polynomial(distribution, definition.eta or 2, definition.lambda_)
-    if distribution.certain or effective >= FEW_SCENARIOS:
-        return Estimate(value, error)
+    if distribution.certain or effective >= _FEW_EFFECTIVE:
+        return distribution.estimate(value, error)
     message = (
         f"the shortfall rests on about {max(effective, 1):.0f} of {len(distribution.losses):,} "
         "scenarios and may be too low; a gentler loss function or a larger lambda would use more"
     )
-    return Estimate(value, error, (Caveat("shortfall_dominated", message),))
+    return distribution.estimate(value, error, (Caveat("shortfall_dominated", message),))
 
 
 def _exponential(distribution: Distribution, beta: float, level: float) -> tuple[float, ...]:

@@ -9,7 +9,7 @@ from riskcore.measures.distribution import FEW_SCENARIOS, Caveat, Distribution, 
 
 def expected_loss(distribution: Distribution) -> Estimate:
     """E[loss]."""
-    return distribution.mean
+    return distribution.estimate(*distribution.mean)
 
 
 def exceedance_probability(distribution: Distribution, threshold: float) -> Estimate:
@@ -21,6 +21,9 @@ def exceedance_probability(distribution: Distribution, threshold: float) -> Esti
     beyond = distribution.excess(cut - max(math.ulp(cut), 1e-200)).lower
     probability = 1.0 if distribution.low >= cut else min(beyond.value, 1.0)
     error = distribution.probability_error(beyond)
+    if shift := distribution.fitting_error(threshold):
+        more, fewer = (distribution.excess(cut + step).lower.value for step in (-shift, shift))
+        error = math.hypot(error, (more - fewer) / 2)
     count, scenarios = np.count_nonzero(distribution.losses >= cut), len(distribution.losses)
     if min(count, scenarios - count) < FEW_SCENARIOS:
         error = max(error, 1 / scenarios)  # The blocks can all agree on 0 or 1, and all be wrong.
@@ -46,13 +49,13 @@ def value_at_risk(distribution: Distribution, level: float) -> Estimate:
     error = distribution.probability_error(beyond) * (above - below) / (2 * window)
     count = np.count_nonzero(distribution.losses >= var - distribution.resolution)
     if count >= FEW_SCENARIOS:
-        return Estimate(float(var), float(error))
+        return distribution.estimate(var, error)
     message = (
         f"VaR and CVaR at {level:.12g} rest on {count} of {len(distribution.losses):,} scenarios"
     )
     # With the tail all but empty, the spacing of the worst few scenarios is the only guide.
     spacing = np.ptp(np.sort(distribution.losses)[-FEW_SCENARIOS:]) / 2
-    return Estimate(float(var), float(max(error, spacing)), (Caveat("thin_tail", message),))
+    return distribution.estimate(var, max(error, spacing), (Caveat("thin_tail", message),))
 
 
 def conditional_value_at_risk(
@@ -68,4 +71,4 @@ def conditional_value_at_risk(
     error = excess.std_error / (1 - level)
     if var.caveats:
         error = max(error, var.std_error)
-    return Estimate(var.value + excess.value / (1 - level), error, var.caveats)
+    return distribution.estimate(var.value + excess.value / (1 - level), error, var.caveats)

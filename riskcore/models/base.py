@@ -1,21 +1,41 @@
 """What every model provides, and what it is fitted from."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, Self, TypeVar
 
 from riskcore.arrays import Artifact, Floats
 from riskcore.book import Book, Profile, Scope
-from riskcore.measures import Distribution
+from riskcore.errors import InputError, listing
+from riskcore.measures import Caveat, Distribution, Estimate
 from riskcore.models.cube import Cube
 from riskcore.schema import Terms
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-Forecaster = Callable[[float, Floats], Distribution]
-"""From a time in years and a state, the distribution of the loss at the horizon."""
+
+@dataclass(frozen=True)
+class Odds:
+    """What a model without a distribution knows: the probability of some thresholds."""
+
+    estimates: Mapping[float, Estimate]
+    caveats: tuple[Caveat, ...]
+
+    def of(self, threshold: float) -> Estimate:
+        """P(loss ≥ threshold), if that threshold was fitted."""
+        for fitted, estimate in self.estimates.items():
+            if math.isclose(fitted, threshold, rel_tol=1e-9):
+                return estimate
+        fitted_ones = listing((f"{each:.12g}" for each in self.estimates), most=50)
+        cause = f"{threshold:.12g} was not fitted; this method has only {fitted_ones}"
+        raise InputError.at("threshold", cause)
+
+
+Forecaster = Callable[[float, Floats], Distribution | Odds]
+"""From a time in years and a state, what is known of the loss at the horizon."""
 
 
 class Runner(Protocol):
@@ -31,10 +51,21 @@ class Training:
     """What a model may learn from."""
 
     profile: Profile
-    book: Book
+    book: Book | None
+    """None for an imported cube."""
     cube: Cube
     seed: int
     run: Runner
+    thresholds: Mapping[str | None, float]
+    """Each scope's loss limit. Empty for the model that the limits are settled from."""
+
+    def require_book(self, field: str, feature: str) -> Book:
+        """The book, for a feature that cannot do without its dynamics."""
+        if self.book is None:
+            raise InputError.at(
+                field, f"{feature} needs a book's dynamics; an imported cube has none"
+            )
+        return self.book
 
 
 class Model(ABC):
@@ -43,6 +74,8 @@ class Model(ABC):
     method: ClassVar[str]
     settings: ClassVar[type[Terms]]
     """The schema of what a book may say under the method's name."""
+    gives_distribution: ClassVar[bool] = True
+    learns_from_cube: ClassVar[bool] = True
 
     @classmethod
     @abstractmethod
@@ -50,7 +83,7 @@ class Model(ABC):
 
     @classmethod
     @abstractmethod
-    def from_artifact(cls, artifact: Artifact, profile: Profile, book: Book) -> Self: ...
+    def from_artifact(cls, artifact: Artifact, profile: Profile, book: Book | None) -> Self: ...
 
     @abstractmethod
     def to_artifact(self) -> Artifact: ...

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import cast
 
 from riskcore.arrays import Artifact
-from riskcore.book import Book, Profile, parse_book
+from riskcore.book import Book, Profile, Recipe, parse_book, parse_recipe
 from riskcore.dynamics.clock import Sessions
 from riskcore.models import METHOD_SETTINGS, MODELS
 from riskcore.models.base import Model
@@ -18,22 +18,23 @@ class Fitted:
     """The contents of a version."""
 
     profile: Profile
-    book: Book
+    book: Book | None
+    """None for an imported cube."""
+    recipe: Recipe
     cube: Cube
     limits: Limits
     models: Mapping[str, Model]
-    """By method, in the order the book gives."""
-    seed: int
+    """By method, in the order the recipe gives."""
 
     @property
     def default_method(self) -> str:
-        return next(iter(self.models))
+        """The first that gives a distribution, if any does."""
+        return min(self.models, key=lambda method: not self.models[method].gives_distribution)
 
     def to_artifacts(self) -> dict[str, Artifact]:
         return {
-            "contents": Artifact({"methods": list(self.models), "seed": self.seed}),
+            "book" if self.book else "recipe": Artifact((self.book or self.recipe).document()),
             "profile": self.profile.to_artifact(),
-            "book": Artifact(self.book.document()),
             "cube": self.cube.to_artifact(),
             "limits": self.limits.to_artifact(),
             **{method: model.to_artifact() for method, model in self.models.items()},
@@ -41,15 +42,16 @@ class Fitted:
 
     @classmethod
     def from_artifacts(cls, artifacts: Mapping[str, Artifact]) -> "Fitted":
-        contents = artifacts["contents"].facts
-        profile = Profile.from_artifact(artifacts["profile"])
-        sessions = cast(Sessions, profile.clock.sessions)  # Only a dated book asks for them.
-        book = parse_book(artifacts["book"].facts, lambda *_: sessions, METHOD_SETTINGS)
+        profile, book = Profile.from_artifact(artifacts["profile"]), None
+        if "book" in artifacts:
+            sessions = cast(Sessions, profile.clock.sessions)  # Only a dated book asks for them.
+            book = parse_book(artifacts["book"].facts, lambda *_: sessions, METHOD_SETTINGS)
+        recipe = book.recipe if book else parse_recipe(artifacts["recipe"].facts, METHOD_SETTINGS)
         return cls(
             profile,
             book,
+            recipe,
             Cube.from_artifact(artifacts["cube"]),
             Limits.from_artifact(artifacts["limits"]),
-            {m: MODELS[m].from_artifact(artifacts[m], profile, book) for m in contents["methods"]},
-            contents["seed"],
+            {m: MODELS[m].from_artifact(artifacts[m], profile, book) for m in recipe.terms.methods},
         )

@@ -37,6 +37,8 @@ class RiskAnswer(Answer):
     """P(loss ≥ threshold)."""
     status: Literal["safe", "dangerous"]
     """Dangerous if that probability exceeds the limit's."""
+    rating: str | None = None
+    """The band that the probability falls in, if the book has ratings."""
     level: float
     var: float | None = None
     cvar: float | None = None
@@ -44,7 +46,7 @@ class RiskAnswer(Answer):
     shortfall_definition: Shortfall | None = None
     expected_loss: float | None = None
     current_loss: float | None
-    """The loss so far, marked at the snapshot."""
+    """The loss so far, marked at the snapshot. An imported cube has no means to mark it."""
     std_error: StandardErrors
     warnings: list[Caveat]
 

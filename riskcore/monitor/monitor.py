@@ -12,16 +12,18 @@ from riskcore.measures import (
     Caveat,
     Distribution,
     Estimate,
+    Shortfall,
     conditional_value_at_risk,
     exceedance_probability,
     expected_loss,
     shortfall_risk,
     value_at_risk,
 )
-from riskcore.models.base import Forecaster
+from riskcore.models.base import Forecaster, Odds
 from riskcore.models.fitted import Fitted
 from riskcore.monitor.answers import DistributionAnswer, Histogram, Quantile, RiskAnswer
 from riskcore.monitor.requests import DistributionRequest, RiskRequest
+from riskcore.monitor.scores import Validation
 from riskcore.monitor.snapshot import SnapshotReader
 
 _HISTOGRAM_SPAN = (0.0001, 0.9999)
@@ -30,11 +32,18 @@ _HISTOGRAM_SPAN = (0.0001, 0.9999)
 class Monitor:
     """Safe to share between threads. `now` stands in for a dated book's missing time."""
 
-    def __init__(self, fitted: Fitted, version: int) -> None:
+    def __init__(self, fitted: Fitted, version: int, validation: Validation | None = None) -> None:
         self.fitted, self.version = fitted, version
         self.profile = fitted.profile
         self._snapshots = SnapshotReader(fitted.profile)
         self._forecasters: dict[tuple[str, str | None], Forecaster] = {}
+        self._doubts = {
+            method: [
+                Caveat("failed_validation", f"{method} failed validation: {scores.failures[0]}")
+            ]
+            for method, scores in (validation.methods if validation else {}).items()
+            if scores.failures
+        }
 
     def risk(self, request: RiskRequest, now: datetime | None = None) -> RiskAnswer:
         """Every measure, from one distribution."""
@@ -45,6 +54,10 @@ class Monitor:
     ) -> DistributionAnswer:
         """The risk answer, with quantiles and a histogram."""
         fields, loss = self._assess(request, now)
+        if isinstance(loss, Odds):
+            raise InputError.at(
+                "method", f"{fields['method']} gives probabilities, not a distribution"
+            )
         low, high, *losses = loss.quantiles([*_HISTOGRAM_SPAN, *request.levels])
         spread = high - low > max(loss.resolution, 1e-9 * abs(high))
         edges = np.linspace(low, high, request.bins + 1 if spread else 2)
@@ -59,10 +72,12 @@ class Monitor:
         )
 
     def opening_request(self) -> RiskRequest:
-        """The market at time 0."""
+        """The market at time 0, or at an imported cube's first time."""
         as_of = self.profile.clock.as_of
         factors = {v.name: v.initial for v in self.profile.variables if not v.follows}
-        return RiskRequest(time=as_of.isoformat() if as_of else 0.0, factors=factors)
+        return RiskRequest(
+            time=as_of.isoformat() if as_of else float(self.profile.times[0]), factors=factors
+        )
 
     def work(self, request: RiskRequest) -> int:
         """Roughly how many table look-ups the request will take."""
@@ -75,31 +90,28 @@ class Monitor:
 
     def _assess(
         self, request: RiskRequest, now: datetime | None
-    ) -> tuple[dict[str, Any], Distribution]:
-        limits = self.fitted.limits
-        method, scope = self._method(request), self._scope(request.desk)
+    ) -> tuple[dict[str, Any], Distribution | Odds]:
+        book, limits = self.fitted.book, self.fitted.limits
+        method, scope = self._method(request), self.profile.scope(request.desk)
         snapshot = self._snapshots.read(request, now)
-        marks = self.fitted.book.valuation.values(snapshot.time, snapshot.state[None])[0]
-        current_loss = float(scope.losses(marks))
-        if snapshot.time == self.profile.horizon:
+        current_loss = None
+        if book:
+            marks = book.valuation.values(snapshot.time, snapshot.state[None])[0]
+            current_loss = float(scope.losses(marks))
+        loss: Distribution | Odds
+        caveats = list(snapshot.caveats)
+        if current_loss is not None and snapshot.time == self.profile.horizon:
             loss = Distribution.of_sample([current_loss], scope.resolution)
         else:
             loss = self._forecaster(method, scope)(snapshot.time, snapshot.state)
+            caveats += [*loss.caveats, *self._doubts.get(method, ())]
 
         threshold = (
             limits.thresholds[scope.desk] if request.threshold is None else request.threshold
         )
         definition = limits.shortfall_for(scope.desk, request.shortfall)
-        probability = exceedance_probability(loss, threshold)
-        var = value_at_risk(loss, request.level)
-        estimates = {
-            "exceedance_probability": probability,
-            "var": var,
-            "cvar": conditional_value_at_risk(loss, request.level, var),
-            "shortfall": shortfall_risk(loss, definition),
-            "expected_loss": expected_loss(loss),
-        }
-        caveats = [*snapshot.caveats, *loss.caveats]
+        estimates = measure(loss, threshold, request.level, definition)
+        probability = estimates["exceedance_probability"]
         caveats += (caveat for estimate in estimates.values() for caveat in estimate.caveats)
         caveats += _near_limit(probability, limits.probability)
         fields = {
@@ -110,8 +122,9 @@ class Monitor:
             "time": snapshot.time,
             "threshold": threshold,
             "status": "dangerous" if probability.value > limits.probability else "safe",
+            "rating": limits.rating(probability.value),
             "level": request.level,
-            "shortfall_definition": definition,
+            "shortfall_definition": definition if "shortfall" in estimates else None,
             "current_loss": current_loss,
             **{name: estimate.value for name, estimate in estimates.items()},
             "std_error": {name: estimate.std_error for name, estimate in estimates.items()},
@@ -128,17 +141,27 @@ class Monitor:
             raise InputError.at("method", f"{method!r:.60} is not fitted in this version; {hint}")
         return method
 
-    def _scope(self, desk: str | None) -> Scope:
-        if desk not in self.profile.scopes:
-            hint = choices(str(desk), self.profile.desks)
-            raise InputError.at("desk", f"no desk is named {desk!r:.60}; {hint}")
-        return self.profile.scopes[desk]
-
     def _forecaster(self, method: str, scope: Scope) -> Forecaster:
         key = method, scope.desk
         if key not in self._forecasters:
             self._forecasters[key] = self.fitted.models[method].forecaster(scope)
         return self._forecasters[key]
+
+
+def measure(
+    loss: Distribution | Odds, threshold: float, level: float, definition: Shortfall
+) -> dict[str, Estimate]:
+    """Every figure that a forecast can give, by its name in an answer."""
+    if isinstance(loss, Odds):
+        return {"exceedance_probability": loss.of(threshold)}
+    var = value_at_risk(loss, level)
+    return {
+        "exceedance_probability": exceedance_probability(loss, threshold),
+        "var": var,
+        "cvar": conditional_value_at_risk(loss, level, var),
+        "shortfall": shortfall_risk(loss, definition),
+        "expected_loss": expected_loss(loss),
+    }
 
 
 def _near_limit(probability: Estimate, limit: float) -> Iterable[Caveat]:

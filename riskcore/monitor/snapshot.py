@@ -66,6 +66,8 @@ class SnapshotReader:
                 f"{'now' if asked is None else asked} is past the horizon, "
                 f"{clock.describe(horizon)}; rebuild the book to monitor later times",
             )
+        if time < (first := self._profile.times[0]) - INSTANT:
+            raise InputError.at("time", f"{time:g} is before the cube's first time, {first:g}")
         return horizon if time > horizon - INSTANT else time
 
     def _complete_fixings(self, values: dict[str, float], time: float, fill: bool) -> list[Caveat]:

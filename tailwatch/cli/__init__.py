@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from riskcore.errors import InputError, NotFoundError, TailwatchError
-from tailwatch.cli import building, querying, serving, versions
+from tailwatch.cli import building, querying, serving, starting, validating, versions
 from tailwatch.cli.output import report_error
 
 cli = typer.Typer(
@@ -21,10 +21,15 @@ cli = typer.Typer(
 )
 for command in (
     serving.demo,
-    building.init,
+    starting.init,
     building.build,
     serving.serve,
     querying.risk,
+    querying.boundary,
+    validating.validate,
+    building.extend,
+    building.import_cube,
+    building.export_cube,
     versions.versions,
     versions.promote,
     versions.rollback,

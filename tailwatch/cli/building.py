@@ -1,114 +1,169 @@
-"""`init` and `build`."""
+"""`build`, `extend`, `import-cube` and `export-cube`."""
 
-import re
-import shlex
-import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from time import perf_counter
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from tailwatch.cli.options import AsJson, Jobs, StorePath
+from riskcore.errors import TailwatchError
+from tailwatch.cli.options import (
+    AsJson,
+    BookName,
+    Jobs,
+    Methods,
+    Options,
+    Promote,
+    RequestFile,
+    Settings,
+    StorePath,
+    Time,
+    VersionNumber,
+    book_options,
+    request_body,
+)
 from tailwatch.cli.output import money, print_json, print_risks, progress_bars, tell
+from tailwatch.cli.validating import print_scores
 
 if TYPE_CHECKING:
     from models_store import Version
 
 
-def init(
-    positions: Annotated[
-        Path, typer.Option(metavar="FILE", help="CSV of symbol, quantity, and maybe price, desk.")
-    ],
-    prices: Annotated[
-        list[Path], typer.Option(metavar="FILE...", help="CSVs of daily closes, a column a ticker.")
-    ],
-    horizon: Annotated[str, typer.Option(help="Trading days (10d), a date, or years.")],
-    out: Annotated[Path, typer.Option(metavar="BOOK", help="The YAML book to write.")],
-    more_prices: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
-    name: Annotated[str | None, typer.Option(help="The book's name; else its file's.")] = None,
-    rate: Annotated[float | None, typer.Option(help="The interest rate, as in 0.016.")] = None,
-    limit: Annotated[float | None, typer.Option(help="The loss limit; else the 99% VaR.")] = None,
-    calendar: Annotated[str, typer.Option(help="The exchange's trading calendar.")] = "XNYS",
-    force: Annotated[bool, typer.Option("--force", help="Replace an existing book.")] = False,
-    as_json: AsJson = False,
-) -> None:
-    """Write a book from a positions table and a history of daily closes."""
-    from offline_jobs.calibration.draft import draft_book
-    from offline_jobs.calibration.write import write_draft
-
-    draft = draft_book(
-        positions,
-        [*prices, *(more_prices or [])],
-        name=name or re.sub(r"[^A-Za-z0-9._]+", "-", out.stem).strip("-._")[:64] or "book",
-        horizon=horizon,
-        calendar=calendar,
-        rate=rate,
-        limit=limit,
-    )
-    write_draft(draft, out, overwrite=force)
-    profile = draft.book.profile
-    summary = {
-        "book": profile.name,
-        "file": str(out),
-        "as_of": profile.clock.as_of,
-        "positions": len(profile.holdings),
-        "factors": len(draft.book.market.factors),
-        "desks": profile.desks,
-        "value": profile.scopes[None].value,
-        "notes": draft.notes,
-    }
-    if as_json:
-        print_json(summary)
-        return
-    print(f"Wrote {out}: {summary['positions']} positions on {summary['factors']} stocks.")
-    print(
-        f"Worth {money(profile.scopes[None].value)} at {profile.clock.describe(0)}; "
-        f"the horizon is {profile.clock.describe(profile.horizon)}."
-    )
-    for note in draft.notes:
-        print(f"- {note}")
-    tell(f"Next: tailwatch build {shlex.quote(str(out))}")
-
-
 def build(
     book: Annotated[Path, typer.Argument(metavar="BOOK", help="A YAML or JSON book.")],
-    method: Annotated[
-        list[str] | None, typer.Option(help="Fit this instead of the book's methods; repeatable.")
-    ] = None,
-    promote: Annotated[bool, typer.Option(help="Make the new version live.")] = True,
+    methods: Methods = None,
+    options: Options = None,
+    promote: Promote = True,
     workers: Jobs = None,
     store: StorePath = None,
     as_json: AsJson = False,
 ) -> None:
-    """Simulate a book, fit its models and publish them as a new version."""
-    started = time.perf_counter()
-    from models_store import Store
-    from offline_jobs import build as job
+    """Simulate a book, fit and validate its models, and publish them as a new version."""
+    from offline_jobs.build import build as job
     from offline_jobs.reading.book_file import read_book
 
-    checked = read_book(book)
-    job.check_methods(method or ())
-    with Store(store) as opened, progress_bars() as progress:
-        version = job.build(
-            checked,
-            opened,
-            methods=method or (),
-            promote=promote,
-            workers=workers,
-            progress=progress,
+    checked = read_book(book, book_options(options) | ({"methods": methods} if methods else {}))
+    _publish(lambda **common: job(checked, **common), store, promote, workers, as_json)
+
+
+def extend(
+    name: BookName,
+    request: RequestFile = None,
+    time: Time = None,
+    settings: Settings = None,
+    paths: Annotated[int, typer.Option(help="How many to add.")] = 1000,
+    combine: Annotated[
+        Literal["data", "estimators"],
+        typer.Option(help="Refit on all paths, or weigh a new logistic fit against the old."),
+    ] = "data",
+    version: VersionNumber = None,
+    promote: Promote = True,
+    workers: Jobs = None,
+    store: StorePath = None,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate more paths from an observed snapshot, and publish a child version."""
+    from offline_jobs.extend import extend as job
+    from riskcore.monitor import RiskRequest
+    from riskcore.schema import validate
+
+    asked = validate(RiskRequest, request_body(request, settings, time=time, version=version))
+    if asked.fill:
+        tell("Factors that are not given are taken at their values at time 0.")
+    _publish(
+        lambda **common: job(name, asked, paths=paths, combine=combine, **common),
+        store,
+        promote,
+        workers,
+        as_json,
+        create=False,
+    )
+
+
+def import_cube(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="With states, values and positions.")
+    ],
+    name: Annotated[str, typer.Option(help="The book's name.")],
+    limit: Annotated[float | None, typer.Option(help="The loss limit; else the 99% VaR.")] = None,
+    methods: Methods = None,
+    options: Options = None,
+    promote: Promote = True,
+    workers: Jobs = None,
+    store: StorePath = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit models to another engine's simulation, in CSV or Parquet, and publish them."""
+    from offline_jobs.cubes import import_cube as job
+
+    more = book_options(options)
+    _publish(
+        lambda **common: job(
+            folder, name=name, limit=limit, methods=methods or (), options=more, **common
+        ),
+        store,
+        promote,
+        workers,
+        as_json,
+    )
+
+
+def export_cube(
+    name: BookName,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the three tables go.")],
+    form: Annotated[
+        Literal["parquet", "csv"], typer.Option("--format", help="Of the tables.")
+    ] = "parquet",
+    version: VersionNumber = None,
+    store: StorePath = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a version's cube in the layout that import-cube reads."""
+    from models_store import Store
+    from offline_jobs.cubes import export_cube as job
+
+    with Store(store, create=False) as opened:
+        monitor = opened.load(name, version)
+    paths = job(monitor, folder, form)
+    if added := monitor.fitted.cube.paths - paths:
+        tell(f"The {added:,} paths that extend added are left out, as they do not start at time 0.")
+    if as_json:
+        print_json(
+            {"book": name, "version": monitor.version, "folder": str(folder), "paths": paths}
         )
-    print_version(version, time.perf_counter() - started, as_json)
+    else:
+        print(f"Wrote {paths:,} paths of {name}, version {monitor.version}, to {folder}.")
 
 
-def print_version(version: "Version", seconds: float, as_json: bool) -> None:
-    """The summary of a version that has just been published."""
-    from models_store import ModelCard
+def _publish(
+    job: Callable[..., "Version"],
+    store: Path | None,
+    promote: bool,
+    workers: int | None,
+    as_json: bool,
+    *,
+    create: bool = True,
+) -> None:
+    """Run a job that makes a version, and sum it up. It fails if the gate stops a promotion."""
+    from models_store import ModelCard, Store
 
-    card = ModelCard.of(version)
+    started = perf_counter()
+    with Store(store, create=create) as opened, progress_bars() as progress:
+        card = ModelCard.of(job(store=opened, promote=promote, workers=workers, progress=progress))
     if as_json:
         print_json(card)
-        return
-    state = "live" if card.live else "not promoted"
-    print(f"Built version {card.version} of {card.book} in {seconds:.1f} s: {state}.")
-    print(f"At time 0 it is worth {money(card.value)}, and by {card.default_method}:\n")
-    print_risks(card.risk_at_start)
+    else:
+        state = "live" if card.live else "not promoted"
+        seconds = perf_counter() - started
+        print(f"Built version {card.version} of {card.book} in {seconds:.1f} s: {state}.")
+        print(f"At time 0 it is worth {money(card.value)}, and by {card.default_method}:\n")
+        print_risks(card.risk_at_start)
+        print_scores(card, card.validation, by_time=False)
+    if promote and not card.passed:
+        failures = "; ".join(card.validation.methods[card.default_method].failures)
+        raise TailwatchError(
+            f"version {card.version} is stored but not promoted, because {card.default_method} "
+            f"failed the gate: {failures}. Try more paths or another method, or accept it with "
+            f"`tailwatch promote {card.book} {card.version}`"
+        )

@@ -1,9 +1,12 @@
 """Arguments that several commands take."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from riskcore.errors import InputError
 
 BookName = Annotated[str, typer.Argument(metavar="NAME", help="The book's name.")]
 AnyBook = Annotated[str | None, typer.Argument(metavar="[NAME]", help="All books unless given.")]
@@ -17,3 +20,64 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs."
 Jobs = Annotated[
     int | None, typer.Option("--workers", min=1, help="Parallel tasks; one a core unless given.")
 ]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="A=51", help="A factor's value; repeatable.")
+]
+RequestFile = Annotated[
+    Path | None, typer.Option("--request", metavar="FILE", help="A JSON request; - for stdin.")
+]
+Time = Annotated[str | None, typer.Option(help="Years, a date, trading days (3d) or a timestamp.")]
+VersionNumber = Annotated[int | None, typer.Option("--version", help="Else the live version.")]
+Desk = Annotated[str | None, typer.Option(help="One desk; else the whole book.")]
+Promote = Annotated[bool, typer.Option(help="Make the new version live, if it passes the gate.")]
+Methods = Annotated[
+    list[str] | None,
+    typer.Option("--method", help="replay, location-scale, logistic or ngboost; repeatable."),
+]
+Options = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--option", metavar="KEY=VALUE", help="A book key, as in logistic.lasso=true; repeatable."
+    ),
+]
+
+
+def book_options(options: list[str] | None) -> dict[str, Any]:
+    """Each `--option`, with its value read as a book file would have it."""
+    from offline_jobs.reading.documents import load_yaml
+
+    values = {}
+    for option in options or []:
+        key, _, text = option.partition("=")
+        if not key or not text:
+            raise InputError.at(
+                f"--option {option}", "must be a key and a value, as in gate.rmse=0.02"
+            )
+        values[key] = load_yaml(text, f"--option {key}")
+    return values
+
+
+def request_body(file: Path | None, settings: list[str] | None, **flags: Any) -> Any:
+    """The request in a file, if there is one, with `--set` and the other flags laid over it."""
+    from offline_jobs.reading.documents import load_json
+    from offline_jobs.reading.table import number
+    from offline_jobs.reading.text import decode, read_text
+
+    if file is None:
+        body = {"factors": {}, "fill": "book"}
+    elif str(file) == "-":
+        body = load_json(decode(sys.stdin.buffer.read(), "standard input"), "standard input")
+    else:
+        body = load_json(read_text(file), str(file))
+    if not isinstance(body, dict):
+        raise InputError.at("", "must hold a JSON object with time and factors", str(file))
+    for setting in settings or []:
+        factor, _, text = setting.rpartition("=")
+        try:
+            if not factor:
+                raise ValueError("must be a name and a value, as in A=51")
+            if isinstance(factors := body.setdefault("factors", {}), dict):
+                factors[factor] = number(text)
+        except ValueError as error:
+            raise InputError.at(f"--set {setting}", str(error)) from None
+    return body | {key: value for key, value in flags.items() if value is not None}

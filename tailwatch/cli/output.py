@@ -73,7 +73,7 @@ def print_risks(answers: Sequence["RiskAnswer"]) -> None:
             ]
         ]
         return [
-            answer.status,
+            answer.status + (f", {answer.rating}" if answer.rating else ""),
             money(answer.threshold, scale),
             f"{answer.exceedance_probability:.2%} ± {errors.exceedance_probability:.2%}",
             *figures,
@@ -84,7 +84,8 @@ def print_risks(answers: Sequence["RiskAnswer"]) -> None:
     labels = ["Status", "Threshold", "P(loss ≥ threshold)", f"VaR {level}", f"CVaR {level}"]
     labels += ["Shortfall", "Expected loss", "Loss so far"]
     names = [answer.desk or "whole book" for answer in answers]
-    print_table(["", *names], zip(labels, *map(column, answers), strict=True))
+    rows = zip(labels, *map(column, answers), strict=True)
+    print_table(["", *names], (row for row in rows if set(row[1:]) != {"-"}))
     for name, answer in zip(names, answers, strict=True):
         for warning in answer.warnings:
             print(f"warning ({name}): {warning.message}")

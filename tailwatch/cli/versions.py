@@ -25,7 +25,7 @@ def versions(name: AnyBook = None, store: StorePath = None, as_json: AsJson = Fa
         (
             v.book,
             str(v.version),
-            "live" * v.live,
+            "live" if v.live else "" if v.passed else "failed gate",
             v.created_at,
             ", ".join(v.methods),
             f"{v.paths:,}",

@@ -6,9 +6,9 @@ import QuantLib
 from hypothesis import given
 from hypothesis import strategies as st
 
-from riskcore.models.replay.kernels import tabulate
 from riskcore.pricing.black_scholes import black_scholes, implied_volatility
 from riskcore.pricing.curves import fit_curves
+from riskcore.pricing.tables import tabulate
 
 
 @given(

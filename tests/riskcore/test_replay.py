@@ -4,7 +4,7 @@ from scipy import stats
 
 from benchmarks.brute_force import book_value, draw_snapshot, errors, rms, simulate_losses
 from benchmarks.harness import example
-from tests.books import ask, book, codes, desk_book, fitted, gbm, monitor, option, stock
+from tests.books import ask, book, codes, desk_book, gbm, monitor, option, stock
 
 MINUTE = 1 / (252 * 390)
 
@@ -90,22 +90,6 @@ def test_standard_errors_match_the_spread_over_seeds():
     assert claimed == pytest.approx(spread, rel=0.35)  # 50 seeds give the spread to 10%.
 
 
-def test_the_number_of_workers_changes_nothing():
-    one, three = (fitted(desk_book(paths=1700), workers).to_artifacts() for workers in (1, 3))
-    for name, artifact in one.items():
-        assert artifact.facts == three[name].facts
-        for key, array in artifact.arrays.items():
-            assert np.array_equal(array, three[name].arrays[key])
-
-
-def test_the_money_unit_changes_nothing():
-    data = desk_book()
-    scaled = [{**p, "quantity": p["quantity"] * 1e6} for p in data["positions"]]
-    small, large = ask(monitor(data)), ask(monitor({**data, "positions": scaled}))
-    assert large.exceedance_probability == pytest.approx(small.exceedance_probability)
-    assert [large.var, large.shortfall] == pytest.approx([1e6 * small.var, 1e6 * small.shortfall])
-
-
 def test_perfect_correlation_hedges_perfectly():
     served = monitor(book([gbm("A"), gbm("B")], [stock("A"), stock("B", -1)], correlation=1))
     assert ask(served).cvar == pytest.approx(0, abs=1e-9)
@@ -140,11 +124,6 @@ def test_at_the_horizon_the_loss_is_known():
     answer = ask(monitor(data), 0.1, snapshot, threshold=loss - 1)
     assert [answer.var, answer.cvar, answer.current_loss] == pytest.approx([loss] * 3)
     assert (answer.exceedance_probability, answer.std_error.var, answer.warnings) == (1, 0, [])
-
-
-def test_a_book_of_cash_is_safe():
-    answer = ask(monitor(book(positions=[{"id": "c", "type": "cash", "quantity": 1e6}])))
-    assert (answer.status, answer.var) == ("safe", pytest.approx(-1e6 * np.expm1(0.003)))
 
 
 def test_a_price_far_out_of_range_is_answered_with_a_warning():

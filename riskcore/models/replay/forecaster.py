@@ -9,11 +9,12 @@ from riskcore.book import Book, Scope
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import listing
 from riskcore.measures import Caveat, Distribution
-from riskcore.models.replay.kernels import blend, subtract_curves, subtract_interpolated, tabulate
+from riskcore.models.replay.kernels import blend, subtract_interpolated
 from riskcore.models.replay.lattice import GRAIN, NODES, SIZE
 from riskcore.models.replay.scenarios import Scenarios
 from riskcore.models.replay.shocks import ShockPlan
 from riskcore.models.replay.surfaces import Surfaces
+from riskcore.pricing.tables import tabulate
 
 _REACH = 8.0
 _EVEN_NODES = np.linspace(-_REACH, _REACH, SIZE)
@@ -31,10 +32,9 @@ class ReplayForecaster:
         self._scenarios, self._resolution = scenarios, scope.resolution
         self._drift, self._vol = market.log_moves()
         self._base = scope.value - float(scope.weights @ surfaces.constants)
-        self._prices = prices = surfaces.totals(scope.weights, range(len(market.factors)))
-        self._ranges = prices.knots[prices.starts[:-1]], prices.knots[prices.starts[1:] - 1]
+        self._prices = surfaces.totals(scope.weights, range(len(market.factors)))
         fixings = surfaces.totals(scope.weights, (column for column, _, _ in market.fixings))
-        self._fixings = {int(c): fixings.curve(i) for i, c in enumerate(fixings.columns)}
+        self._fixings = {int(c): fixings.curve(i) for i, c in enumerate(fixings.rows)}
         self._bridges = {
             factor: stops
             for factor, stops in plan.bridges.items()
@@ -43,20 +43,10 @@ class ReplayForecaster:
 
     def __call__(self, time: float, state: Floats) -> Distribution:
         left, logs, prices = max(self._horizon - time, 0.0), np.log(state), self._prices
-        centres = logs[prices.columns] + self._drift[prices.columns] * left
-        spreads = self._vol[prices.columns] * math.sqrt(left)
+        centres = logs[prices.rows] + self._drift[prices.rows] * left
+        spreads = self._vol[prices.rows] * math.sqrt(left)
         losses = np.full(len(self._scenarios.weights), self._base - self._settled(time, logs))
-        subtract_curves(
-            losses,
-            self._scenarios.steps,
-            prices.columns,
-            prices.starts,
-            prices.knots,
-            prices.pieces,
-            centres,
-            spreads,
-            NODES,
-        )
+        prices.subtract(losses, self._scenarios.steps, centres, spreads, NODES)
         for factor in self._bridges:
             self._subtract_unsettled(losses, factor, time, logs[factor])
         caveats = self._range_caveats(centres, spreads)
@@ -97,10 +87,10 @@ class ReplayForecaster:
                 subtract_interpolated(losses, table, shocks, _REACH)
 
     def _range_caveats(self, centres: Floats, spreads: Floats) -> tuple[Caveat, ...]:
-        low, high = self._ranges
+        low, high = self._prices.ranges
         outside = (centres - 4 * spreads < low) | (centres + 4 * spreads > high)
         if not outside.any():
             return ()
-        names = listing(self._market.variables[c].name for c in self._prices.columns[outside])
+        names = listing(self._market.variables[c].name for c in self._prices.rows[outside])
         message = f"values are extrapolated beyond the fitted range of {names}: check the snapshot"
         return (Caveat("outside_range", message),)

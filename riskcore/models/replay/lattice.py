@@ -3,12 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from riskcore.arrays import Floats
-
-Steps = NDArray[np.uint16]
+from riskcore.arrays import Floats, Steps
 
 SIZE = 2048
 """Two tables of this many doubles fit in a 32 kB level-1 cache."""

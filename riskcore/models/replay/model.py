@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from pydantic import field_validator
@@ -10,7 +10,7 @@ from pydantic import field_validator
 from riskcore.arrays import Artifact, Floats
 from riskcore.book import Book, Profile, Scope
 from riskcore.measures import conditional_value_at_risk, exceedance_probability, value_at_risk
-from riskcore.models.base import Forecaster, Model, Training
+from riskcore.models.base import Model, Training
 from riskcore.models.replay.forecaster import ReplayForecaster
 from riskcore.models.replay.scenarios import Design, Scenarios
 from riskcore.models.replay.shocks import ShockPlan
@@ -42,6 +42,7 @@ class Replay(Model):
 
     method = "replay"
     settings = ReplaySettings
+    learns_from_cube = False
 
     book: Book
     surfaces: Surfaces
@@ -49,7 +50,7 @@ class Replay(Model):
 
     @classmethod
     def fit(cls, training: Training, settings: ReplaySettings) -> Self:
-        book, profile = training.book, training.profile
+        book, profile = training.require_book("methods", "replay"), training.profile
         surfaces, plan = Surfaces.fit(book, training.run), ShockPlan.of(book.market)
 
         def losses_of(scenarios: Scenarios) -> Floats:
@@ -85,7 +86,7 @@ class Replay(Model):
     def _plan(self) -> ShockPlan:
         return ShockPlan.of(self.book.market)
 
-    def forecaster(self, scope: Scope) -> Forecaster:
+    def forecaster(self, scope: Scope) -> ReplayForecaster:
         return ReplayForecaster(self.book, self._plan, self.surfaces, self.scenarios, scope)
 
     @property
@@ -100,7 +101,7 @@ class Replay(Model):
         return Artifact(arrays={**drawn, **self.surfaces.arrays()})
 
     @classmethod
-    def from_artifact(cls, artifact: Artifact, profile: Profile, book: Book) -> Self:
+    def from_artifact(cls, artifact: Artifact, profile: Profile, book: Book | None) -> Self:
         arrays = artifact.arrays
         scenarios = Scenarios(arrays["steps"], arrays["weights"])
-        return cls(book, Surfaces.from_arrays(arrays), scenarios)
+        return cls(cast(Book, book), Surfaces.from_arrays(arrays), scenarios)

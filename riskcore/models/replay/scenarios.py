@@ -15,11 +15,11 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import ndtri
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, Steps
 from riskcore.dynamics.market import matrix_root
 from riskcore.measures.distribution import BLOCKS
 from riskcore.models.base import Runner
-from riskcore.models.replay.lattice import NODES, Steps, to_steps
+from riskcore.models.replay.lattice import NODES, to_steps
 from riskcore.models.replay.shocks import ShockPlan
 from riskcore.seeds import stream
 

@@ -14,28 +14,13 @@ from riskcore.book import Book
 from riskcore.book.valuation import Valuation
 from riskcore.models.base import Runner
 from riskcore.pricing.curves import ORDER, Curves, fit_curves
+from riskcore.pricing.tables import Totals
 
 _TOLERANCE = 1e-9
 """Of the price. A minute before the horizon, a whole day's gamma is not much more."""
 
 _SNAPSHOT_REACH = math.log(20)
 _MOVE_REACH = 8.0
-
-
-@dataclass(frozen=True, eq=False)
-class Totals:
-    """Curves end to end, each the sum of the weighted positions on one variable."""
-
-    columns: Integers
-    starts: Integers
-    knots: Floats
-    pieces: Floats
-    """Shape (knots, ORDER); the row at each curve's last knot is padding."""
-
-    def curve(self, index: int) -> tuple[Floats, Floats]:
-        """One curve's knots and pieces."""
-        span = slice(self.starts[index], self.starts[index + 1])
-        return self.knots[span], self.pieces[span]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,19 +41,18 @@ class Surfaces:
 
     @classmethod
     def fit(cls, book: Book, run: Runner) -> "Surfaces":
-        inputs = [position.inputs(book.context) for position in book.positions]
-        position_columns = [book.market.column[v[0].name] if v else -1 for v in inputs]
+        position_columns = book.position_columns
         members = defaultdict(list)
-        for index, column in enumerate(position_columns):
+        for index, column in enumerate(position_columns.tolist()):
             members[column].append(index)
         groups = sorted(item for item in members.items() if item[0] >= 0)
         fits = list(run("Fitting value surfaces", partial(_fit_group, book), groups))
         values = book.valuation.values(book.context.horizon, book.market.initial[None])[0]
         return cls(
-            np.where(integers(position_columns) < 0, values, 0.0),
-            integers(position_columns),
+            np.where(position_columns < 0, values, 0.0),
+            position_columns,
             integers([column for column, _ in groups]),
-            _starts(fit.knots for fit in fits),
+            integers([0, *(len(fit.knots) for fit in fits)]).cumsum(),
             np.concatenate([np.empty(0), *(fit.knots for fit in fits)]),
             np.concatenate([np.empty(0), *(fit.coefficients.ravel() for fit in fits)]),
         )
@@ -83,27 +67,16 @@ class Surfaces:
     def totals(self, weights: Floats, wanted: Iterable[int]) -> Totals:
         """The curve of each wanted variable on which these weights hold anything."""
         wanted, offset = set(wanted), 0
-        columns, knots, pieces = [], [], []
+        curves = []
         for group, column in enumerate(self.columns):
             held = weights[self.position_columns == column]
             group_knots = self.knots[self.starts[group] : self.starts[group + 1]]
             size = len(held) * (len(group_knots) - 1) * ORDER
             if column in wanted and held.any():
                 total = held @ self.coefficients[offset : offset + size].reshape(len(held), -1)
-                columns.append(column)
-                knots.append(group_knots)
-                pieces += [total, np.zeros(ORDER)]
+                curves.append((column, group_knots, total))
             offset += size
-        return Totals(
-            integers(columns),
-            _starts(knots),
-            np.concatenate([np.empty(0), *knots]),
-            np.concatenate([np.empty(0), *pieces]).reshape(-1, ORDER),
-        )
-
-
-def _starts(arrays: Iterable[Floats]) -> Integers:
-    return integers([0, *map(len, arrays)]).cumsum()
+        return Totals.of(curves)
 
 
 def _fit_group(book: Book, group: tuple[int, list[int]]) -> Curves:

@@ -1,0 +1,37 @@
+"""Making a version from another engine's simulation."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from models_store import Store, Version
+from offline_jobs.cubes.reading import read_cube
+from offline_jobs.fitting import fit_models
+from offline_jobs.parallel import Progress, pool
+from offline_jobs.publishing import publish
+from offline_jobs.reading.documents import overlay
+from riskcore.book import parse_recipe
+from riskcore.models import METHOD_SETTINGS
+
+
+def import_cube(
+    folder: str | Path,
+    store: Store,
+    *,
+    name: str,
+    limit: float | None = None,
+    methods: Sequence[str] = (),
+    options: Mapping[str, Any] | None = None,
+    promote: bool = True,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Version:
+    """Publish a version fitted to the cube in a folder.
+
+    `options` are the keys that a book would hold, by dotted path, such as `limit.probability`.
+    """
+    data = {"name": name, "limit": {"loss": limit}, "methods": list(methods or ["location-scale"])}
+    recipe = parse_recipe(overlay(data, options or {}), METHOD_SETTINGS)
+    profile, cube = read_cube(Path(folder), recipe.terms.name)
+    with pool(workers, progress) as run:
+        return publish(fit_models(profile, None, recipe, cube, run), store, run, promote=promote)

@@ -1,0 +1,35 @@
+"""The last step of every job that makes a version: score it, describe it, store it."""
+
+from typing import Any
+
+from models_store import Store, Version
+from offline_jobs.validation import QUICK, score
+from riskcore.models.base import Runner
+from riskcore.models.fitted import Fitted
+from riskcore.monitor import Monitor, Validation
+
+
+def publish(
+    fitted: Fitted, store: Store, run: Runner, *, promote: bool, parent: int | None = None
+) -> Version:
+    """A version that fails its gate is stored all the same, but not promoted."""
+    validation = score(fitted, QUICK, run)
+    card = _model_card(fitted, validation)
+    return store.publish(fitted, card, promote=promote and validation.passed, parent=parent)
+
+
+def _model_card(fitted: Fitted, validation: Validation) -> dict[str, Any]:
+    monitor = Monitor(fitted, 0, validation)
+    request = monitor.opening_request()
+    answers = (monitor.risk(request.model_copy(update={"desk": d})) for d in fitted.profile.scopes)
+    return {
+        "source": "book" if fitted.book else "imported cube",
+        "default_method": fitted.default_method,
+        "fits": {method: model.describe() for method, model in fitted.models.items()},
+        "paths": fitted.cube.paths,
+        "value": fitted.profile.scopes[None].value,
+        "validation": validation.model_dump(mode="json"),
+        "risk_at_start": [
+            answer.model_dump(mode="json", exclude={"book", "version"}) for answer in answers
+        ],
+    }

@@ -1,0 +1,142 @@
+"""Scores against fresh simulation and full revaluation, for a book whose dynamics are known."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from offline_jobs.validation.depth import Depth
+from riskcore.arrays import Floats
+from riskcore.book import Book, Gate, Scope
+from riskcore.measures import Distribution, Estimate, exceedance_probability
+from riskcore.models.base import Runner
+from riskcore.models.fitted import Fitted
+from riskcore.models.limits import DEFAULT_LEVEL
+from riskcore.monitor.monitor import measure
+from riskcore.monitor.scores import MethodScores, Scores
+from riskcore.seeds import stream
+
+_FEWEST_SCENARIOS = 4096
+_CELLS_AT_ONCE = 2**17
+_SMALLEST_SPREAD = 0.1
+"""Of the standard deviation at time 0. Below it, an error in tiny deviations is not money."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Truth:
+    time: float
+    state: Floats
+    estimates: dict[str, Estimate]
+    spread: float
+    probabilities: tuple[float, float]
+    """Just above and just below the threshold; they differ where many losses tie with it."""
+
+
+def against_brute_force(
+    fitted: Fitted, book: Book, scope: Scope, depth: Depth, run: Runner
+) -> tuple[dict[str, MethodScores], int]:
+    """Each method's scores, and the scenarios that brute force took for each snapshot."""
+    profile, limits, indices = (
+        fitted.profile,
+        fitted.limits,
+        depth.indices(len(fitted.profile.times)),
+    )
+    affordable = depth.valuations / (len(indices) * len(profile.holdings))
+    scenarios = int(min(max(affordable / depth.snapshots, _FEWEST_SCENARIOS), depth.scenarios))
+    snapshots = int(np.clip(affordable / scenarios + 1e-3, 1, depth.snapshots))
+    tasks = [(int(index), number) for index in indices for number in range(snapshots)]
+    truths = list(
+        run("Validating by brute force", partial(_truth, fitted, book, scope, scenarios), tasks)
+    )
+
+    asked = limits.thresholds[scope.desk], DEFAULT_LEVEL, limits.shortfall_for(scope.desk)
+    scored = {}
+    for method, model in fitted.models.items():
+        forecast = model.forecaster(scope)
+        pairs = [(measure(forecast(t.time, t.state), *asked), t) for t in truths]
+        overall = _scores(None, pairs, limits.probability)
+        scored[method] = MethodScores(
+            overall=overall,
+            by_time=[
+                _scores(time, [pair for pair in pairs if pair[1].time == time], limits.probability)
+                for time in profile.times[indices].tolist()
+            ],
+            points=[_probabilities(*pair) for pair in pairs],
+            failures=_failures(overall, fitted.recipe.terms.gate),
+        )
+    return scored, scenarios
+
+
+def _truth(
+    fitted: Fitted, book: Book, scope: Scope, scenarios: int, task: tuple[int, int]
+) -> _Truth:
+    profile, limits = fitted.profile, fitted.limits
+    rng, time = stream(book.terms.seed, "validation", *task), float(profile.times[task[0]])
+    state = book.market.simulate(profile.initial[None], np.array([0.0, time]), rng)[-1, 0]
+    size = max(_CELLS_AT_ONCE // max(len(profile.holdings), len(state)), 64)
+    losses = np.empty(scenarios)
+    for first in range(0, scenarios, size):
+        start = np.tile(state, (min(size, scenarios - first), 1))
+        final = book.market.simulate(start, np.array([time, profile.horizon]), rng)[-1]
+        losses[first : first + size] = scope.losses(book.valuation.values(profile.horizon, final))
+
+    loss, threshold = (
+        Distribution.of_sample(losses, scope.resolution),
+        limits.thresholds[scope.desk],
+    )
+    at_start = limits.variances[scope.desk] ** 0.5
+    fewer, more = (
+        exceedance_probability(loss, threshold + s * at_start).value for s in (1e-6, -1e-6)
+    )
+    return _Truth(
+        time,
+        state,
+        measure(loss, threshold, DEFAULT_LEVEL, limits.shortfall_for(scope.desk)),
+        max(loss.variance**0.5, _SMALLEST_SPREAD * at_start, 1e3 * scope.resolution, 1e-100),
+        (fewer, more),
+    )
+
+
+def _probabilities(stated: dict[str, Estimate], truth: _Truth) -> tuple[float, float]:
+    probability = stated["exceedance_probability"].value
+    return probability, float(np.clip(probability, *truth.probabilities))
+
+
+def _scores(
+    time: float | None, pairs: list[tuple[dict[str, Estimate], _Truth]], limit: float
+) -> Scores:
+    def rms(values: object) -> float:
+        return float(np.sqrt(np.mean(np.square(np.array(values)))))
+
+    stated, true = np.array([_probabilities(*pair) for pair in pairs]).T
+    tails = {}
+    if "var" in pairs[0][0]:
+        for name in ("var", "cvar", "shortfall"):
+            gaps = [(s[name].value - t.estimates[name].value) / t.spread for s, t in pairs]
+            tails[f"{name}_error"] = rms(gaps)
+        tails["tail_noise"] = max(
+            rms([t.estimates[name].std_error / t.spread for _, t in pairs])
+            for name in ("var", "cvar")
+        )
+    return Scores(
+        time=time,
+        snapshots=len(pairs),
+        rmse=rms(stated - true),
+        correct_classification=float(np.mean((stated > limit) == (true > limit))),
+        probability_noise=rms([t.estimates["exceedance_probability"].std_error for _, t in pairs]),
+        **tails,
+    )
+
+
+def _failures(scores: Scores, gate: Gate) -> list[str]:
+    """An error fails only by more than brute force's own noise could account for."""
+    checks = [
+        ("probability RMSE", scores.rmse, scores.probability_noise, "rmse"),
+        ("VaR error", scores.var_error, scores.tail_noise, "tail_error"),
+        ("CVaR error", scores.cvar_error, scores.tail_noise, "tail_error"),
+    ]
+    return [
+        f"its {label} is {error:.3g}, and gate.{key} allows {getattr(gate, key):g}"
+        for label, error, noise, key in checks
+        if error is not None and error**2 > getattr(gate, key) ** 2 + (noise or 0.0) ** 2
+    ]

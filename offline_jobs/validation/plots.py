@@ -1,0 +1,75 @@
+"""A validation as a picture."""
+
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from riskcore.errors import InputError
+from riskcore.monitor import Validation
+
+_MARKERS = "osD^vP"
+
+# Each panel by time: its score, its title, and the score or level that it is read against.
+_PANELS: dict[str, list[tuple[str, str, str | float]]] = {
+    "brute force": [
+        ("rmse", "Probability RMSE", "probability_noise"),
+        ("correct_classification", "Share given the right status", 1.0),
+        ("cvar_error", "99% CVaR error, in standard deviations", "tail_noise"),
+    ],
+    "held-out paths": [
+        ("calibration_error", "Calibration error", 0.0),
+        ("var_breaches_95", "Share of losses above the 95% VaR", 0.05),
+        ("var_breaches_99", "Share of losses above the 99% VaR", 0.01),
+    ],
+}
+
+
+def plot_validation(validation: Validation, title: str, path: Path) -> None:
+    """Write four panels, in the format that the file's suffix names."""
+    figure = Figure(figsize=(11, 8), dpi=110, layout="constrained")
+    figure.suptitle(f"{title}, against {validation.against}", parse_math=False)
+    first, *others = figure.subplots(2, 2).flat
+    _agreement(first, validation)
+    for axes, panel in zip(others, _PANELS[validation.against], strict=True):
+        _by_time(axes, validation, *panel)
+    for axes in (first, *others):
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(frameon=False, fontsize="small")
+    try:
+        figure.savefig(path)
+    except (OSError, ValueError) as error:
+        raise InputError.at("", f"cannot be written: {error}", str(path)) from None
+
+
+def _agreement(axes: Axes, validation: Validation) -> None:
+    axes.axline((0, 0), slope=1, color="grey", linestyle="--", linewidth=1)
+    for index, (method, scores) in enumerate(validation.methods.items()):
+        stated, observed = zip(*scores.points, strict=True)
+        axes.plot(stated, observed, _MARKERS[index], markersize=4, alpha=0.7, label=method)
+    observed_label = "By brute force" if validation.scenarios else "How often it happened"
+    axes.set(title=f"P(loss ≥ {validation.threshold:,.6g})", xlabel="Stated", ylabel=observed_label)
+
+
+def _by_time(axes: Axes, validation: Validation, score: str, title: str, mark: str | float) -> None:
+    axes.set(title=title, xlabel="Time, in years")
+    rows = []
+    for index, (method, scores) in enumerate(validation.methods.items()):
+        if getattr(scores.overall, score) is not None:
+            rows = scores.by_time
+            values = [getattr(row, score) for row in rows]
+            axes.plot(
+                [r.time or 0.0 for r in rows], values, f"C{index}{_MARKERS[index]}-", label=method
+            )
+    if not rows:
+        axes.text(0.5, 0.5, "No fitted method gives this", ha="center", transform=axes.transAxes)
+    elif isinstance(mark, str):
+        noise = [getattr(row, mark) for row in rows]
+        axes.fill_between(
+            [r.time or 0.0 for r in rows], noise, color="0.88", label="brute force's own noise"
+        )
+        axes.set_ylim(bottom=0)
+    else:
+        axes.axhline(mark, color="grey", linestyle="--", linewidth=1, label="ideal")

@@ -1,0 +1,41 @@
+"""What to fit, with each method's settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from riskcore.book.terms import RecipeTerms
+from riskcore.errors import Fault, Faults, choices
+from riskcore.schema import Terms, validate
+
+
+@dataclass(frozen=True)
+class Recipe:
+    terms: RecipeTerms
+    settings: Mapping[str, Terms]
+    """Each method's settings, by its name."""
+
+    def document(self) -> dict[str, Any]:
+        """As JSON that `parse_recipe` reads back."""
+        return self.terms.document() | {m: self.settings[m].document() for m in self.terms.methods}
+
+
+def parse_recipe(
+    data: Mapping[str, Any],
+    methods: Mapping[str, type[Terms]],
+    schema: type[RecipeTerms] = RecipeTerms,
+) -> Recipe:
+    """`methods` has the schema of the settings that `data` may hold under each method's name."""
+    faults, settings = Faults(), {}
+    with faults.under():
+        terms = validate(schema, {key: value for key, value in data.items() if key not in methods})
+    for method, settings_schema in methods.items():
+        with faults.under(method):
+            settings[method] = validate(settings_schema, data.get(method, {}))
+    written = data.get("methods")
+    for index, method in enumerate(written if isinstance(written, list | tuple) else ()):
+        if isinstance(method, str) and method not in methods:
+            cause = f"unknown method {method!r}; {choices(method, methods)}"
+            faults.append(Fault(("methods", index), cause))
+    faults.check()
+    return Recipe(terms, settings)

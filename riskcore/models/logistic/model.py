@@ -1,0 +1,170 @@
+"""One regression for each time, scope and threshold."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field
+from scipy.special import expit
+
+from riskcore.arrays import Artifact, Flags, Floats, pack, unpack
+from riskcore.book import Profile, Scope
+from riskcore.measures import Caveat, Estimate
+from riskcore.measures.distribution import FEW_SCENARIOS
+from riskcore.models.base import Odds, Training
+from riskcore.models.learned.frame import Frame
+from riskcore.models.learned.model import Learned
+from riskcore.models.logistic.basis import Basis, Fit, choose_fit, terms_of
+from riskcore.models.logistic.perturbation import Revalue, perturb
+from riskcore.schema import Number, Terms
+from riskcore.seeds import stream
+
+_WIDE_INTERVAL = 0.25
+
+
+class LogisticSettings(Terms):
+    basis: Basis = "auto"
+    """`auto` chooses at each time, and may bend the logit; the others are the paper's."""
+    lasso: bool = False
+    perturbation: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    """The largest share by which a starting value is moved. Unless given it is 0, except with
+    the `auto` basis on a book valued by formula: then half a factor's deviation to the horizon."""
+    revalue: Revalue | None = None
+    """How perturbed paths are valued; by deltas if the cube has them, unless given."""
+    thresholds: tuple[Number, ...] = Field(default=(), max_length=100)
+    """For the whole book, besides its limit."""
+
+
+@dataclass(frozen=True)
+class _Target:
+    """A threshold of one scope."""
+
+    scope: int
+    threshold: float
+    events: int
+    """How many paths reach it."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Member(Fit):
+    """A target's fit at one time, to the pooled paths or to a separate lot of them."""
+
+    time: int
+    target: int
+
+
+class Logistic(Learned):
+    """It gives probabilities only. It has no fit at the horizon, where the paths separate."""
+
+    method = "logistic"
+    settings = LogisticSettings
+    gives_distribution = False
+
+    def __init__(self, artifact: Artifact, profile: Profile) -> None:
+        super().__init__(artifact, profile)
+        self._targets = unpack("targets", _Target, artifact.arrays)
+        self._members: dict[tuple[int, int], list[_Member]] = {}
+        for member in unpack("members", _Member, artifact.arrays):
+            self._members.setdefault((member.time, member.target), []).append(member)
+
+    @classmethod
+    def fit(cls, training: Training, settings: LogisticSettings) -> Self:
+        profile, cube = training.profile, training.cube
+        multipliers, values = np.ones((1, 1)), cube.values
+        automatic = settings.basis == "auto" and training.book and cube.deltas is None
+        if settings.perturbation or (settings.perturbation is None and automatic):
+            multipliers, values = perturb(training, settings.perturbation, settings.revalue)
+        targets, events = [], []
+        for number, (desk, scope) in enumerate(profile.scopes.items()):
+            losses, more = scope.losses(values), settings.thresholds if desk is None else ()
+            for threshold in dict.fromkeys([training.thresholds[desk], *more]):
+                events.append(losses >= threshold - scope.resolution)
+                targets.append(_Target(number, threshold, int(events[-1].sum())))
+
+        logs = (cube.states.min(axis=(0, 1)) > 0) & (settings.basis == "log")
+        work = partial(_fit_time, training, settings, multipliers, logs, events)
+        fits = list(training.run("Fitting logistic", work, range(len(profile.times) - 1)))
+        members = [member for _, each in fits for member in each]
+        facts: dict[str, Any] = {
+            **settings.document(),
+            "thresholds": [target.threshold for target in targets if target.scope == 0],
+        }
+        if settings.lasso:
+            facts["kept"] = [
+                {"time": float(time), "factors": _kept(each[0], profile)}
+                for time, (_, each) in zip(profile.times, fits, strict=False)
+            ]
+        arrays = pack("frames", [frame for frame, _ in fits])
+        return cls(
+            Artifact(facts, arrays | pack("targets", targets) | pack("members", members)), profile
+        )
+
+    @property
+    def work(self) -> int:
+        return len(self._targets) * (2 * len(self._profile.variables)) ** 2
+
+    def _forecast(self, scope: Scope, number: int, time: float, state: Floats) -> Odds:
+        chosen = [index for index, target in enumerate(self._targets) if target.scope == number]
+        # A logit grows as 1/√(time left), so its product with that root is what is interpolated.
+        left = max(self._profile.horizon - time, 1e-6 * self._profile.horizon)
+        logits = self._interpolate(partial(self._logits, chosen), time, state) / math.sqrt(left)
+        estimates = {
+            self._targets[index].threshold: _estimate(self._targets[index], logit, abs(error))
+            for index, (logit, error) in zip(chosen, logits.tolist(), strict=True)
+        }
+        return Odds(estimates, self._caveats(time, state))
+
+    def _logits(self, targets: list[int], index: int, state: Floats) -> Floats:
+        """Each target's logit and its error, times √(time left); shape (targets, 2)."""
+        terms, rows = terms_of(self._frames[index], state), []
+        for target in targets:
+            # Separate estimators are weighted by inverse variance (equation 17). On the logit
+            # scale, one that is extrapolating cannot win weight by saturating at 0 or 1.
+            logits, variances = np.array([m.logit(terms) for m in self._members[index, target]]).T
+            precision = (1 / variances).sum()
+            rows.append(((logits / variances).sum() / precision, precision**-0.5))
+        return np.array(rows) * math.sqrt(self._profile.horizon - self._profile.times[index])
+
+
+def _fit_time(
+    training: Training,
+    settings: LogisticSettings,
+    multipliers: Floats,
+    logs: Flags,
+    events: list[Flags],
+    index: int,
+) -> tuple[Frame, list[_Member]]:
+    cube, members = training.cube, []
+    states = cube.states[index] * multipliers
+    frame = Frame.of(states[cube.reaching(index)], logs)
+    pooled, *separate = cube.groups(index)
+    terms = terms_of(frame, states)
+    for target, happened in enumerate(events):
+        outcomes = happened.astype(np.float64)
+        rng = stream(training.seed, "lasso", index, target)
+        first = choose_fit(terms[pooled], outcomes[pooled], settings.basis, settings.lasso, rng)
+        others = [first.refitted(terms[paths], outcomes[paths]) for paths in separate]
+        members += [_Member(**vars(fit), time=index, target=target) for fit in (first, *others)]
+    return frame, members
+
+
+def _kept(fit: Fit, profile: Profile) -> list[str]:
+    used = set(np.flatnonzero(fit.coefficients[1:]) % len(profile.variables))
+    return [variable.name for index, variable in enumerate(profile.variables) if index in used]
+
+
+def _estimate(target: _Target, logit: float, error: float) -> Estimate:
+    """The probability, with the delta method's standard error p(1 - p)·error."""
+    p, low, high = expit([logit, logit - 2 * error, logit + 2 * error]).tolist()
+    caveats = []
+    if target.events < FEW_SCENARIOS:
+        message = (
+            f"only {target.events} paths reach the threshold, too few to learn when it is reached"
+        )
+        caveats.append(Caveat("rare_event", message))
+    if high - low > _WIDE_INTERVAL:
+        message = f"the fit is loose here: the probability could be from {low:.2g} to {high:.2g}"
+        caveats.append(Caveat("loose_fit", message))
+    return Estimate(p, p * (1 - p) * error, tuple(caveats))

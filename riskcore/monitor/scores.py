@@ -1,0 +1,55 @@
+"""How well a version's methods did on data that they were not fitted on."""
+
+from typing import Literal
+
+from riskcore.book import Gate
+from riskcore.monitor.answers import Answer
+
+
+class Scores(Answer):
+    """One method at one time, or over all of them. What does not apply is null."""
+
+    time: float | None
+    snapshots: int
+    rmse: float | None = None
+    """Of the exceedance probability, against brute force."""
+    correct_classification: float | None = None
+    """The share of snapshots given brute force's status."""
+    var_error: float | None = None
+    """Like the next two: a root mean square at 99%, in standard deviations of the loss."""
+    cvar_error: float | None = None
+    shortfall_error: float | None = None
+    probability_noise: float | None = None
+    """The part of `rmse` to expect from brute force's own sampling error."""
+    tail_noise: float | None = None
+    """The same for the errors of VaR and CVaR."""
+    calibration_error: float | None = None
+    """On held-out paths: the gap between stated probabilities and how often the loss came."""
+    brier_skill: float | None = None
+    """The share of the outcomes' variance that the probabilities explain."""
+    var_breaches_95: float | None = None
+    """The share of held-out losses above the 95% VaR."""
+    var_breaches_99: float | None = None
+
+
+class MethodScores(Answer):
+    overall: Scores
+    by_time: list[Scores]
+    points: list[tuple[float, float]]
+    """Stated probabilities, each with brute force's or with the frequency observed."""
+    failures: list[str]
+    """Each way in which the method fails the gate."""
+
+
+class Validation(Answer):
+    """The scores on a model card."""
+
+    against: Literal["brute force", "held-out paths"]
+    desk: str | None
+    threshold: float
+    scenarios: int | None
+    """Brute force's, for each snapshot."""
+    gate: Gate
+    passed: bool
+    """Whether the default method passes the gate."""
+    methods: dict[str, MethodScores]

@@ -1,0 +1,139 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from offline_jobs.cubes.reading import read_cube
+from offline_jobs.reading import chunks
+from tailwatch import InputError, ModelCard, export_cube, import_cube
+from tests.books import ask
+from tests.cubes import walk_tables, write_tables
+from tests.stores import publish
+
+
+@pytest.fixture(autouse=True)
+def small_chunks(monkeypatch):
+    monkeypatch.setattr(chunks, "_CHUNK_BYTES", 1 << 13)
+
+
+def test_an_imported_cube_answers_as_its_law_says(tmp_path, store):
+    folder = write_tables(tmp_path / "cube", walk_tables(10_000), "parquet")
+    card = ModelCard.of(import_cube(folder, store, name="walk", limit=4))
+    scores = card.validation.methods["location-scale"].overall
+    assert (card.live, card.source, card.validation.against) == (
+        True,
+        "imported cube",
+        "held-out paths",
+    )
+    assert scores.var_breaches_95 == pytest.approx(0.05, abs=4 * (0.05 / scores.snapshots) ** 0.5)
+
+    served, state = store.load("walk"), {"X": -0.5, "Y": 0.25}
+    answer, sd = ask(served, 0.6, state), 5 * 0.4**0.5
+    exact = stats.norm.sf(4, 2.5, sd)
+    assert answer.exceedance_probability == pytest.approx(exact, abs=4 * 0.005)
+    assert answer.current_loss is None
+    assert ask(served, 1, state).var == pytest.approx(2.5, abs=1e-4)
+    assert ask(served, 0.6, state, desk="short").expected_loss == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet"])
+def test_an_export_reads_back_exactly(tmp_path, store, form):
+    publish(store)
+    served = store.load("test")
+    export_cube(served, tmp_path / "cube", form)
+    profile, cube = read_cube(tmp_path / "cube", "again")
+    assert np.array_equal(cube.states, served.fitted.cube.states)
+    for desk, scope in served.profile.scopes.items():
+        losses = scope.losses(served.fitted.cube.values)
+        assert profile.scopes[desk].losses(cube.values) == pytest.approx(losses)
+    with pytest.raises(InputError, match="already exists"):
+        export_cube(served, tmp_path / "cube", form)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_order_case_spaces_and_encoding_do_not_matter(tmp_path, encoding):
+    tables = walk_tables()
+    clean = read_cube(write_tables(tmp_path / "clean", tables), "a")[1]
+    tables["states"] = (
+        tables["states"].sample(frac=1, random_state=0).rename(columns={"time": " Time"})
+    )
+    tables["states"]["X"] = [f" {x!r} " for x in tables["states"]["X"].tolist()]
+    tables["values"] = tables["values"][["y", "path", "x"]]
+    cube = read_cube(write_tables(tmp_path / "odd", tables, encoding=encoding), "a")[1]
+    assert np.array_equal(cube.states, clean.states)
+    assert np.array_equal(cube.values, clean.values)
+
+
+def cell(row, column, value):
+    def edit(table):
+        table = table.astype({column: object}) if isinstance(value, str) else table
+        table.loc[row, column] = value
+        return table
+
+    return edit
+
+
+def repeat(row):
+    return lambda table: pd.concat([table, table.loc[[row]]])
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet"])
+@pytest.mark.parametrize(
+    ("name", "edit", "cause"),
+    [
+        ("states", cell(1200, "Y", np.nan), "row 1201: Y: is empty"),
+        ("states", cell(7, "X", np.inf), "row 8: X: must be a plain number"),
+        ("states", cell(7, "time", -1), "row 8: time: -1 is before time 0"),
+        ("states", cell(900, "path", "77"), "row 901: path: path 77 has no row in the values"),
+        ("states", lambda t: t.drop(605), "gap: path 0005 has no row at time 0.5"),
+        ("states", repeat(301), "row 1501: duplicate: path 0001 at time 0.25 is also in row 302"),
+        ("states", lambda t: t[t.time == 1], "an earlier time"),
+        ("states", lambda t: t.drop(columns="time"), "has no time column"),
+        ("states", lambda t: t.assign(**{"Unnamed: 0": 1}), "pandas index"),
+        ("states", lambda t: t[:0], "has no rows"),
+        ("values", cell(299, "x", np.nan), "row 300: x: is empty"),
+        ("values", repeat(3), "row 301: path: duplicate: path 0003 is also in row 4"),
+        ("values", lambda t: t.drop(columns="y"), "y: is a position, but has no column"),
+        ("values", lambda t: t.assign(z=1), "z: is not in the positions"),
+        ("positions", repeat(0), "row 3: id: duplicate"),
+        ("positions", lambda t: t.assign(multiplier=100), "unknown column multiplier"),
+    ],
+)
+def test_a_bad_cube_is_refused_with_the_place(tmp_path, store, form, name, edit, cause):
+    tables = walk_tables()
+    tables[name] = edit(tables[name])
+    with pytest.raises(InputError, match=f"{name}.{form}.*{cause}"):
+        import_cube(write_tables(tmp_path / "cube", tables, form), store, name="walk")
+    assert store.books() == {}
+
+
+def test_other_refusals(tmp_path, store):
+    folder = write_tables(tmp_path / "cube", walk_tables())
+    for terms, cause in [
+        ({"methods": ["replay"]}, "replay needs a book's dynamics"),
+        (
+            {"methods": ["logistic"], "options": {"logistic.perturbation": 0.1}},
+            "perturbation needs",
+        ),
+        ({"options": {"paths": 5}}, "paths: unknown key"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            import_cube(folder, store, name="walk", **terms)
+    for text, cause in [
+        ("path,x,y\n1,NaN,2\n", "row 1: x: .*'NaN'"),
+        ("path,x,y\n1,2\n", "3 columns"),
+    ]:
+        (folder / "values.csv").write_text(text)
+        with pytest.raises(InputError, match=cause):
+            import_cube(folder, store, name="walk")
+    (folder / "values.csv").rename(folder / "values.parquet")
+    with pytest.raises(InputError, match=r"values\.parquet: cannot be read"):
+        import_cube(folder, store, name="walk")
+
+
+def test_a_cube_that_starts_late_refuses_earlier_times(tmp_path, store):
+    tables = walk_tables()
+    tables["states"] = tables["states"].query("time > 0")
+    version = import_cube(write_tables(tmp_path / "cube", tables), store, name="walk")
+    with pytest.raises(InputError, match=r"before the cube's first time, 0\.25"):
+        ask(store.load("walk", version.number), 0.1)
