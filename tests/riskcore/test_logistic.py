@@ -40,8 +40,9 @@ def test_each_basis_matches_scikit_learn_and_the_delta_method(basis):
 
 
 def test_the_defaults_reach_the_papers_accuracy_over_training_sets():
+    """Up to time 0.25, where the paper's tables end."""
     data = FIVE | {"paths": 10_000, "steps": 10}
-    asked = [each.values() for each in requests(data, 400, seed=0)]
+    asked = [each.values() for each in requests(data | {"horizon": 0.25}, 400, seed=0)]
     true = np.array(
         [np.mean(simulate_losses(data, *each, scenarios=2**13) >= 4.365) for each in asked]
     )

@@ -16,7 +16,9 @@ from riskcore.measures.distribution import FEW_SCENARIOS
 from riskcore.models.base import Odds, Training
 from riskcore.models.learned.frame import Frame
 from riskcore.models.learned.model import Learned
-from riskcore.models.logistic.basis import Basis, Fit, choose_fit, terms_of
+from riskcore.models.logistic.auto import automatic_fit
+from riskcore.models.logistic.basis import Basis, Fit, linear_columns, terms_of
+from riskcore.models.logistic.lasso import cross_validated_lasso
 from riskcore.models.logistic.perturbation import Revalue, perturb
 from riskcore.schema import Number, Terms
 from riskcore.seeds import stream
@@ -26,11 +28,10 @@ _WIDE_INTERVAL = 0.25
 
 class LogisticSettings(Terms):
     basis: Basis = "auto"
-    """`auto` chooses at each time, and may bend the logit; the others are the paper's."""
+    """`auto` chooses its terms at each time; the others are the paper's."""
     lasso: bool = False
-    perturbation: Annotated[Number, Field(ge=0, lt=1)] | None = None
-    """The largest share by which a starting value is moved. Unless given it is 0, except with
-    the `auto` basis on a book valued by formula: then half a factor's deviation to the horizon."""
+    perturbation: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    """The largest share by which a starting value is moved."""
     revalue: Revalue | None = None
     """How perturbed paths are valued; by deltas if the cube has them, unless given."""
     thresholds: tuple[Number, ...] = Field(default=(), max_length=100)
@@ -73,18 +74,18 @@ class Logistic(Learned):
     def fit(cls, training: Training, settings: LogisticSettings) -> Self:
         profile, cube = training.profile, training.cube
         multipliers, values = np.ones((1, 1)), cube.values
-        automatic = settings.basis == "auto" and training.book and cube.deltas is None
-        if settings.perturbation or (settings.perturbation is None and automatic):
+        if settings.perturbation:
             multipliers, values = perturb(training, settings.perturbation, settings.revalue)
-        targets, events = [], []
+        targets, outcomes = [], []
         for number, (desk, scope) in enumerate(profile.scopes.items()):
             losses, more = scope.losses(values), settings.thresholds if desk is None else ()
             for threshold in dict.fromkeys([training.thresholds[desk], *more]):
-                events.append(losses >= threshold - scope.resolution)
-                targets.append(_Target(number, threshold, int(events[-1].sum())))
+                events = (losses >= threshold - scope.resolution).astype(np.float64)
+                outcomes.append((losses, events))
+                targets.append(_Target(number, threshold, int(events.sum())))
 
         logs = (cube.states.min(axis=(0, 1)) > 0) & (settings.basis == "log")
-        work = partial(_fit_time, training, settings, multipliers, logs, events)
+        work = partial(_fit_time, training, settings, multipliers, logs, outcomes)
         fits = list(training.run("Fitting logistic", work, range(len(profile.times) - 1)))
         members = [member for _, each in fits for member in each]
         facts: dict[str, Any] = {
@@ -133,7 +134,7 @@ def _fit_time(
     settings: LogisticSettings,
     multipliers: Floats,
     logs: Flags,
-    events: list[Flags],
+    outcomes: list[tuple[Floats, Floats]],
     index: int,
 ) -> tuple[Frame, list[_Member]]:
     cube, members = training.cube, []
@@ -141,13 +142,31 @@ def _fit_time(
     frame = Frame.of(states[cube.reaching(index)], logs)
     pooled, *separate = cube.groups(index)
     terms = terms_of(frame, states)
-    for target, happened in enumerate(events):
-        outcomes = happened.astype(np.float64)
+    for target, (losses, events) in enumerate(outcomes):
         rng = stream(training.seed, "lasso", index, target)
-        first = choose_fit(terms[pooled], outcomes[pooled], settings.basis, settings.lasso, rng)
-        others = [first.refitted(terms[paths], outcomes[paths]) for paths in separate]
+        first = _regress(terms[pooled], losses[pooled], events[pooled], settings, rng)
+        others = [first.refitted(terms[paths], events[paths]) for paths in separate]
         members += [_Member(**vars(fit), time=index, target=target) for fit in (first, *others)]
     return frame, members
+
+
+def _regress(
+    terms: Floats,
+    losses: Floats,
+    events: Floats,
+    settings: LogisticSettings,
+    rng: np.random.Generator,
+) -> Fit:
+    if not terms[:, 1:].any() or np.ptp(events) == 0:  # There is only a constant to fit.
+        return Fit.of(terms, events, np.arange(1))
+    squares = settings.basis in ("auto", "quadratic")
+    columns = np.arange(terms.shape[1]) if squares else linear_columns(terms)
+    if settings.lasso:
+        found = cross_validated_lasso(terms[:, columns], events, rng)
+        return Fit(found.coefficients, found.covariance, columns, np.empty(0))
+    if settings.basis == "auto":
+        return automatic_fit(terms, losses, events)
+    return Fit.of(terms, events, columns)
 
 
 def _kept(fit: Fit, profile: Profile) -> list[str]:

@@ -10,12 +10,9 @@ from riskcore.models.base import Training
 from riskcore.seeds import stream
 
 Revalue = Literal["exact", "deltas"]
-_LARGEST_SIZE = 0.5
 
 
-def perturb(
-    training: Training, size: float | None, revalue: Revalue | None
-) -> tuple[Floats, Floats]:
+def perturb(training: Training, size: float, revalue: Revalue | None) -> tuple[Floats, Floats]:
     """What to multiply each path's states by (equation 15), and the values at T that follow.
 
     The multipliers are 1 + size·U with U a Sobol point in (-1, 1). Paths added from an observed
@@ -26,8 +23,7 @@ def perturb(
     book, cube = training.require_book("logistic.perturbation", "perturbation"), training.cube
     market, paths = book.market, cube.original_paths
     sobol = qmc.Sobol(len(market.factors), rng=stream(training.seed, "perturbation"))
-    sizes = size or np.minimum(market.log_moves()[1] * book.context.horizon**0.5 / 2, _LARGEST_SIZE)
-    shifts = sizes * (2 * sobol.random_base2((paths - 1).bit_length())[:paths] - 1)
+    shifts = size * (2 * sobol.random_base2((paths - 1).bit_length())[:paths] - 1)
     factors = [market.column[variable.follows or variable.name] for variable in market.variables]
     # A price fixed at time 0 is history, and moves with nothing.
     moving = [not v.follows or v.fixed_at > 0 for v in market.variables]
