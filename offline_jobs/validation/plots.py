@@ -70,6 +70,8 @@ def _by_time(axes: Axes, validation: Validation, score: str, title: str, mark: s
         axes.fill_between(
             [r.time or 0.0 for r in rows], noise, color="0.88", label="brute force's own noise"
         )
-        axes.set_ylim(bottom=0)
     else:
         axes.axhline(mark, color="grey", linestyle="--", linewidth=1, label="ideal")
+        if chance := 2 * (mark * (1 - mark) / rows[0].snapshots) ** 0.5:
+            axes.axhspan(mark - chance, mark + chance, color="0.92", label="within chance")
+    axes.set_ylim(0, 1.02 if mark == 1 else 1.3 * axes.get_ylim()[1])
