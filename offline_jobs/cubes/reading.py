@@ -44,6 +44,8 @@ def _holdings(table: ChunkedTable) -> tuple[Holding, ...]:
         for index, (each, held, worth, group) in enumerate(zip(ids, *amounts, desks, strict=True)):
             if each in holdings:
                 raise chunk.fault(index, label, f"duplicate: {each!r} has an earlier row")
+            if not (each + group).isprintable():
+                raise chunk.fault(index, "", "its id and desk must be printable text")
             holdings[each] = Holding(each, held, 1.0, worth, group or None)
     return tuple(holdings.values())
 

@@ -3,6 +3,7 @@
 Commands import what they call when they run, which keeps `--help` quick.
 """
 
+import io
 import sys
 from typing import Annotated
 
@@ -57,6 +58,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 for success, 1 for a failure and 2 for bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A pipe's encoding may have no "≥".
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         cli(arguments, prog_name="tailwatch")
     except TailwatchError as error:

@@ -61,7 +61,7 @@ def test_held_out_paths_expose_a_family_with_the_wrong_tail(tmp_path, store):
     tables["values"]["x"] -= 10.0 * (np.random.default_rng(1).random(5000) < 0.03)
     folder, methods = write_tables(tmp_path / "cube", tables), ["location-scale", "ngboost"]
     found = ModelCard.of(
-        import_cube(folder, store, name="jumps", methods=methods)
+        import_cube(folder, store, name="jumps", methods=methods, options={"ngboost.skew": False})
     ).validation.methods
     assert (
         found["location-scale"].overall.var_breaches_99

@@ -9,7 +9,7 @@ from scipy import stats
 
 from riskcore.models.ngboost.additive import fit_additive
 from riskcore.models.ngboost.boosting import NgBoostSettings, boost
-from riskcore.models.ngboost.family import WEIGHTS, Family, standard_outcomes
+from riskcore.models.ngboost.family import WEIGHTS, Family, standard_outcomes, tilt_of
 from riskcore.models.ngboost.forest import Forest
 from tests.cubes import learn
 
@@ -37,6 +37,15 @@ def test_scores_and_natural_gradients_match_scipy(degrees):
     slopes = gradient(at, at[0] + np.exp(at[1]) * standard_outcomes(degrees))
     expected = np.linalg.solve((slopes * WEIGHTS) @ slopes.T, gradient(at, OUTCOMES))
     assert family.natural_gradient(at[:, None], OUTCOMES) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_tilt_gives_the_lognormal_with_that_skewness(sign):
+    sample = sign * stats.lognorm(0.3).ppf((np.arange(10**6) + 0.5) / 10**6)
+    assert tilt_of(sample) == pytest.approx(sign * 0.3, abs=1e-3)
+    outcomes = standard_outcomes(math.inf, sign * 0.3)
+    moments = [WEIGHTS @ outcomes**power for power in (1, 2, 3)]
+    assert moments == pytest.approx([0, 1, sign * stats.lognorm(0.3).stats("s")], abs=1e-4)
 
 
 def test_flat_trees_give_what_lightgbm_gave_and_noise_stops_early():

@@ -17,6 +17,8 @@ _LARGEST_GRADIENT = 50.0
 
 class NgBoostSettings(Terms):
     family: Literal["normal", "student-t"] = "normal"
+    skew: bool = True
+    """Whether a Normal is tilted to the skewness of its held-out residuals."""
     start: Literal["additive", "constant"] = "additive"
     """What the trees correct: a regression on each variable's powers, or the paper's constant."""
     stages: Annotated[Count, Field(le=10_000)] = 500

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr, stdtrit
@@ -14,7 +14,7 @@ DEGREES = (3.0, 4.0, 5.0, 7.0, 10.0, 15.0, 30.0, 100.0)
 """The degrees of freedom that a Student-t fit chooses among."""
 
 # Even steps in the normal score, dealt out so that each block of scenarios is itself an even grid.
-_SCORES = np.linspace(-6.5, 6.5, 8192).reshape(-1, BLOCKS).T.ravel()
+_SCORES = np.linspace(-6.5, 6.5, 4096).reshape(-1, BLOCKS).T.ravel()
 WEIGHTS: Floats = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 
 
@@ -52,9 +52,21 @@ class Family:
         return parameters
 
 
-@cache
-def standard_outcomes(degrees: float) -> Floats:
+def tilt_of(residuals: Floats) -> float:
+    """The g for which exp(g·z), with z normal, has the residuals' skewness; 0 if that is noise."""
+    skew = float(np.mean((residuals - residuals.mean()) ** 3) / residuals.std() ** 3)
+    if abs(skew) < 2 * math.sqrt(6 / len(residuals)):
+        return 0.0
+    variation = 2 * math.sinh(math.asinh(skew / 2) / 3)  # The root of skew = v³ + 3v.
+    return math.copysign(math.sqrt(math.log1p(variation**2)), skew)
+
+
+@lru_cache(maxsize=4096)
+def standard_outcomes(degrees: float, tilt: float = 0.0) -> Floats:
     """The points that stand, with `WEIGHTS`, for the family at location 0 and scale 1."""
+    if tilt:
+        spread = math.copysign(math.sqrt(math.expm1(tilt**2)), tilt)
+        return np.expm1(tilt * _SCORES - tilt**2 / 2) / spread
     if degrees == math.inf:
         return _SCORES
     return -np.sign(_SCORES) * stdtrit(degrees, ndtr(-np.abs(_SCORES)))  # type: ignore[no-any-return]

@@ -15,7 +15,7 @@ from riskcore.models.learned.frame import Frame, lognormal_variables
 from riskcore.models.learned.model import Learned, scope_losses
 from riskcore.models.ngboost.additive import fit_additive, powers
 from riskcore.models.ngboost.boosting import NgBoostSettings, boost
-from riskcore.models.ngboost.family import DEGREES, WEIGHTS, Family, standard_outcomes
+from riskcore.models.ngboost.family import DEGREES, WEIGHTS, Family, standard_outcomes, tilt_of
 from riskcore.models.ngboost.forest import Forest
 from riskcore.seeds import stream
 
@@ -31,6 +31,7 @@ class _Density:
     constants: Floats
     additive: Floats
     degrees: float
+    tilt: float
     errors: Floats
     """Of the location, in scales, and of the log scale."""
 
@@ -49,7 +50,7 @@ class NgBoost(Learned):
         self._densities = unpack("densities", _Density, artifact.arrays)
         self._forests = unpack("forests", Forest, artifact.arrays)
         for density in self._densities:
-            standard_outcomes(density.degrees)  # Slow enough that no request should wait for it.
+            standard_outcomes(density.degrees, density.tilt)  # So that no request waits for it.
 
     @classmethod
     def fit(cls, training: Training, settings: NgBoostSettings) -> Self:
@@ -72,7 +73,7 @@ class NgBoost(Learned):
         location, *variances = self._interpolate(partial(self._moments, number), time, state)
         deviation, location_error, scale_error = np.sqrt(np.maximum(variances, 0.0))
         density = self._densities[self._place(number, self._bracket(time)[0])]
-        outcomes = standard_outcomes(density.degrees)
+        outcomes = standard_outcomes(density.degrees, density.tilt)
         scale = deviation * math.sqrt(1 - 2 / density.degrees)
         return Distribution(
             location + scale * outcomes,
@@ -134,7 +135,7 @@ def _fit_density(
     families = [Family(nu) for nu in DEGREES] if settings.family == "student-t" else [Family()]
     family = min(families, key=lambda each: each.score(each.constant_fit(residuals), residuals))
     constants = family.constant_fit(residuals)
-    halves, gap = [], np.zeros((2, paths))
+    halves, gap, standard = [], np.zeros((2, paths)), residuals
     if scores.any() and residuals.std() > 1e-6:
         features, start = np.column_stack([scores, trend]), np.tile(constants, paths)
         halves = [boost(features, residuals, start, h, family, settings) for h in (half, ~half)]
@@ -147,6 +148,8 @@ def _fit_density(
         family = min(families, key=lambda each: each.score(each.constant_fit(standard), standard))
         constants[1] += family.constant_fit(standard)[1]
 
+    tilted = settings.skew and settings.family == "normal" and residuals.std() > 1e-6
+    tilt = tilt_of(standard) if tilted else 0.0
     errors = np.sqrt((gap**2).mean(axis=1) + np.array([1 + freedom, 0.5]) / paths)
     forest = Forest.of((tree, p, weight / 2) for each in halves for tree, p, weight in each.trees)
-    return _Density(offset, unit, constants[:, 0], additive, family.degrees, errors), forest
+    return _Density(offset, unit, constants[:, 0], additive, family.degrees, tilt, errors), forest
