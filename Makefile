@@ -34,3 +34,4 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.replay
 	$(BIN)/python -m benchmarks.logistic
 	$(BIN)/python -m benchmarks.learned
+	$(BIN)/python -m benchmarks.derivatives

@@ -48,6 +48,8 @@ class ModelCard(VersionSummary):
     validation: Validation
     fits: dict[str, dict[str, Any]]
     """What each method reports of its fit."""
+    regression_errors: dict[str, float]
+    """For each position valued by regression: the held-out error in one unit's value."""
     value: float
     """The book's value at time 0."""
     risk_at_start: list[RiskAnswer]

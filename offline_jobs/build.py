@@ -7,7 +7,7 @@ from models_store import Store, Version
 from offline_jobs.fitting import fit_models
 from offline_jobs.parallel import Progress, pool
 from offline_jobs.publishing import publish
-from offline_jobs.simulate import simulate_cube
+from offline_jobs.simulate import price_offline, simulate_cube
 from riskcore.book import Book, parse_recipe
 from riskcore.models import METHOD_SETTINGS
 from riskcore.models.base import Runner
@@ -33,5 +33,6 @@ def build(
 
 def fit(book: Book, run: Runner) -> Fitted:
     """Simulate and fit, in memory."""
+    price_offline(book, run)
     cube = simulate_cube(book, book.terms.paths, run)
     return fit_models(book.profile, book, book.recipe, cube, run)

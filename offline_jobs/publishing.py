@@ -20,12 +20,14 @@ def publish(
 
 def _model_card(fitted: Fitted, validation: Validation) -> dict[str, Any]:
     monitor = Monitor(fitted, 0, validation)
+    tables = fitted.book.context.tables if fitted.book else {}
     request = monitor.opening_request()
     answers = (monitor.risk(request.model_copy(update={"desk": d})) for d in fitted.profile.scopes)
     return {
         "source": "book" if fitted.book else "imported cube",
         "default_method": fitted.default_method,
         "fits": {method: model.describe() for method, model in fitted.models.items()},
+        "regression_errors": {name: t.error for name, t in tables.items() if t and t.error},
         "paths": fitted.cube.paths,
         "value": fitted.profile.scopes[None].value,
         "validation": validation.model_dump(mode="json"),

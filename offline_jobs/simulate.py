@@ -18,6 +18,13 @@ _CHUNK = 500
 _MOST_BYTES = 16 * 2**30
 
 
+def price_offline(book: Book, run: Runner) -> None:
+    """Work out, in parallel, the tables of the positions that no formula values."""
+    wanting = [position for position in book.positions if position.id not in book.context.tables]
+    for table, position in zip(run("Pricing", book.tabulate, wanting), wanting, strict=True):
+        book.context.tables[position.id] = table
+
+
 def simulate_cube(
     book: Book, paths: int, run: Runner, start: tuple[float, Floats] | None = None, lot: int = 0
 ) -> Cube:

@@ -32,7 +32,7 @@ def integers(values: Any) -> Integers:
 def pack(name: str, records: Sequence[Any]) -> dict[str, NDArray[Any]]:
     """Dataclasses of arrays and numbers, of any sizes, as two read-only arrays for each field."""
     packed = {}
-    for each in fields(records[0]):
+    for each in fields(records[0]) if records else ():
         values = [np.asarray(getattr(record, each.name)) for record in records]
         packed[f"{name}.{each.name}"] = np.concatenate([value.ravel() for value in values])
         packed[f"{name}.{each.name}.shapes"] = integers([value.shape for value in values])
@@ -45,6 +45,8 @@ def unpack(name: str, kind: type[Record], arrays: Mapping[str, NDArray[Any]]) ->
     """The records that `pack` was given, as views of its arrays."""
     columns = []
     for each in fields(kind):  # type: ignore[arg-type]
+        if f"{name}.{each.name}" not in arrays:
+            return []
         flat, shapes = arrays[f"{name}.{each.name}"], arrays[f"{name}.{each.name}.shapes"]
         parts = zip(np.split(flat, shapes.prod(axis=1).cumsum()[:-1]), shapes, strict=True)
         columns.append(

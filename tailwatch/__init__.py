@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from offline_jobs.build import build as build
     from offline_jobs.cubes import export_cube as export_cube
     from offline_jobs.cubes import import_cube as import_cube
+    from offline_jobs.estimate import estimate as estimate
     from offline_jobs.extend import extend as extend
     from offline_jobs.reading.book_file import make_book as make_book
     from offline_jobs.reading.book_file import read_book as read_book
@@ -34,6 +35,7 @@ _HOMES = {
     "offline_jobs.build": ["build"],
     "offline_jobs.reading.book_file": ["make_book", "read_book"],
     "offline_jobs.cubes": ["export_cube", "import_cube"],
+    "offline_jobs.estimate": ["estimate"],
     "offline_jobs.extend": ["extend"],
     "offline_jobs.validation": ["validate"],
     "riskcore.errors": ["InputError", "NotFoundError", "StoreError", "TailwatchError"],

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from offline_jobs.calendars import load_sessions
+from offline_jobs.calibration.implied import implied_dynamics, implied_volatility
 from offline_jobs.calibration.market import Calibration, calibrate
 from offline_jobs.reading.book_file import make_book
 from offline_jobs.reading.positions import Lot, read_positions
@@ -18,7 +19,7 @@ from riskcore.arrays import Floats
 from riskcore.book import Book
 from riskcore.dynamics.clock import TRADING_DAYS, Clock
 from riskcore.errors import Fault, InputError, listing
-from riskcore.pricing.black_scholes import implied_volatility
+from riskcore.instruments import Context
 
 _PRICE_GAP = 0.02
 _MOST_STEPS = 60
@@ -43,6 +44,9 @@ def draft_book(
     calendar: str,
     rate: float | None = None,
     limit: float | None = None,
+    vols: Path | None = None,
+    european: bool = False,
+    fixed_vol: bool = False,
 ) -> Draft:
     """Model every position, or raise an `InputError` that lists those that cannot be."""
     held = read_positions(positions)
@@ -76,8 +80,23 @@ def draft_book(
     }
     # The rate is checked before any volatility is implied from it.
     make_book({**document, "positions": [{"id": "cash", "type": "cash", "quantity": 0}]})
-    document["positions"] = _positions(lots, market, clock, document["rate"])
+    kind = "european" if european else "american"
+    document["positions"] = _positions(
+        lots, market, Context(clock, 1e-6, {}, rate=rate or 0.0), kind
+    )
     notes = market.notes + _notes(lots, market)
+    if fixed_vol and vols:
+        raise InputError.at("vols", "has no use when implied volatilities are fixed")
+    if not fixed_vol:
+        history = read_closes([vols], market.spots) if vols else {}
+        dynamics = implied_dynamics(document, market, closes, history, str(vols))
+        notes += dynamics.notes
+        for factor in document["factors"]:
+            if factor["name"] in dynamics.terms:
+                factor["implied_vol"] = dynamics.terms[factor["name"]]
+        document["correlation"] = [
+            {"factors": dynamics.names, "matrix": _rounded(dynamics.correlation)}
+        ]
     if rate is None:
         notes.append("The interest rate is taken as 0; --rate sets it.")
     if held.unused_columns:
@@ -85,14 +104,14 @@ def draft_book(
     return Draft(document, make_book(document), market, notes)
 
 
-def _positions(lots: list[Lot], market: Calibration, clock: Clock, rate: float) -> list[Any]:
+def _positions(lots: list[Lot], market: Calibration, context: Context, kind: str) -> list[Any]:
     entries, faults = [], []
     seen: Counter[str] = Counter()
     for lot in lots:
         seen[lot.symbol] += 1
         label = lot.symbol if seen[lot.symbol] == 1 else f"{lot.symbol}~{seen[lot.symbol]}"
         try:
-            terms = _terms(lot, market.spots[lot.ticker], clock, rate)
+            terms = _terms(lot, market.spots[lot.ticker], context, kind)
         except ValueError as error:
             faults.append(Fault((lot.symbol,), str(error), lot.source))
             continue
@@ -102,15 +121,15 @@ def _positions(lots: list[Lot], market: Calibration, clock: Clock, rate: float) 
     return entries
 
 
-def _terms(lot: Lot, spot: float, clock: Clock, rate: float) -> dict[str, Any]:
+def _terms(lot: Lot, spot: float, context: Context, kind: str) -> dict[str, Any]:
     if (option := lot.option) is None:
         return {"type": "stock", "underlying": lot.ticker, "quantity": lot.quantity}
     try:
-        years = clock.years(option.expiry.isoformat())
+        years = context.clock.years(option.expiry.isoformat())
     except ValueError as error:
         raise ValueError(f"its expiry {error}") from None
     terms = {
-        "type": "european",
+        "type": kind,
         "underlying": lot.ticker,
         "right": option.right,
         "strike": option.strike,
@@ -119,9 +138,8 @@ def _terms(lot: Lot, spot: float, clock: Clock, rate: float) -> dict[str, Any]:
         "multiplier": SHARES_PER_CONTRACT,
     }
     if lot.price is not None and years > 0:
-        sign = 1.0 if option.right == "call" else -1.0
         try:
-            vol = implied_volatility(lot.price, sign, spot, option.strike, years, rate, 0.0)
+            vol = implied_volatility(terms, lot.price, spot, context)
         except ValueError as error:
             raise ValueError(
                 f"{error}. Correct the price, or leave it empty to use the stock's volatility"
@@ -141,8 +159,6 @@ def _notes(lots: list[Lot], market: Calibration) -> list[str]:
     ]
     if unpriced := [lot.symbol for lot in lots if lot.option and lot.price is None]:
         notes.append(f"Valued at the stock's volatility, having no price: {listing(unpriced)}.")
-    if any(lot.option for lot in lots):
-        notes.append("Options are taken as European, with implied volatilities that stay fixed.")
     return notes
 
 

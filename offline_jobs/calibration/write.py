@@ -11,7 +11,7 @@ from offline_jobs.calibration.draft import Draft
 from offline_jobs.calibration.estimators import DECAY
 from riskcore.errors import InputError
 
-_MOST_INLINE = 20
+_MOST_INLINE = 24
 
 _TEMPLATE = """\
 # Edit this book freely, then run `tailwatch build` on it.
@@ -32,6 +32,8 @@ limit: {limit}
 
 # spot is the last close, and vol an EWMA of daily log returns with a decay of {decay}.
 # drift is 0: a price history is too short to tell it from noise.
+# implied_vol, on a stock with options: they are marked at it, and its log reverts from initial
+# to mean at `reversion` a year, with a volatility of `vol`. Snapshots give it as NAME.vol.
 factors:
 {factors}
 
@@ -39,7 +41,7 @@ factors:
 correlation:
 {correlation}
 
-# An option's vol is implied by its price; one without a vol takes its stock's.
+# An option's vol is implied by its price; one without a vol takes its stock's mark.
 positions:
 {positions}
 """

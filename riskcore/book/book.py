@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from riskcore.arrays import Floats, Integers, integers
+from riskcore.arrays import Floats
 from riskcore.book.profile import Holding, Profile
 from riskcore.book.recipe import Recipe
 from riskcore.book.terms import BookTerms
 from riskcore.book.valuation import Valuation
-from riskcore.dynamics import DYNAMICS, Market
-from riskcore.instruments import Context, Position
+from riskcore.dynamics import Market
+from riskcore.instruments import INSTRUMENTS, Context, Position
+from riskcore.pricing.grids import Table
 from riskcore.schema import Terms
 
 
@@ -24,7 +25,6 @@ class Book:
     terms: BookTerms
     context: Context
     positions: tuple[Position, ...]
-    correlation: Floats
     settings: Mapping[str, Terms]
     """Each method's settings, by its name."""
 
@@ -32,21 +32,34 @@ class Book:
     def recipe(self) -> Recipe:
         return Recipe(self.terms, self.settings)
 
+    @property
+    def correlation(self) -> Floats:
+        """Over the factors' variables, in order."""
+        return self.context.correlation
+
     @cached_property
     def market(self) -> Market:
-        inputs = (v for position in self.positions for v in position.inputs(self.context))
-        fixings = list(dict.fromkeys(variable for variable in inputs if variable.follows))
-        return Market(list(self.context.factors.values()), DYNAMICS, self.correlation, fixings)
+        context = self.context
+        trackers = dict.fromkeys(
+            t for position in self.positions for t in position.trackers(context)
+        )
+        return Market(
+            list(context.factors.values()), list(trackers), self.correlation, context.horizon
+        )
 
     @cached_property
     def valuation(self) -> Valuation:
         return Valuation(self.positions, self.context, self.market.column)
 
     @cached_property
-    def position_columns(self) -> Integers:
-        """The variable that each position's value depends on, or -1 if there is none."""
-        inputs = (position.inputs(self.context) for position in self.positions)
-        return integers([self.market.column[each[0].name] if each else -1 for each in inputs])
+    def final_columns(self) -> list[tuple[int, ...]]:
+        """The variables that each position's value at the horizon depends on."""
+        inputs = (position.final_inputs(self.context) for position in self.positions)
+        return [tuple(self.market.column[variable.name] for variable in each) for each in inputs]
+
+    def tabulate(self, position: Position) -> Table | None:
+        """Do a position's offline pricing now, rather than when it is first valued."""
+        return INSTRUMENTS[position.type].tabulate(position, self.context)
 
     @cached_property
     def profile(self) -> Profile:

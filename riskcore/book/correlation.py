@@ -1,12 +1,13 @@
 """A book's correlation, from one number or from blocks, as a checked matrix."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, RootModel, model_validator
 
 from riskcore.arrays import Floats
+from riskcore.dynamics import Factor
 from riskcore.errors import Fault, Faults, InputError, choices, listing
 from riskcore.schema import Name, Number, Terms, validate
 
@@ -35,16 +36,26 @@ class _Block(Terms):
         return self
 
 
-def correlation_matrix(written: Any, names: Sequence[str]) -> Floats:
-    """The full matrix over `names`. Pairs that nothing mentions are uncorrelated."""
-    if isinstance(written, dict):
-        written = [written]
-    if written is None:
-        return np.eye(len(names))
-    if isinstance(written, list | tuple):
-        matrix = _from_blocks(written, names)
-    else:
-        matrix = _constant(validate(_AllPairs, written).root, len(names))
+def correlation_matrix(written: Any, factors: Sequence[Factor], unsound: Collection[str]) -> Floats:
+    """The matrix over the factors' variables. Pairs that nothing mentions are uncorrelated.
+
+    Blocks may name the `unsound` factors, whose own faults are reported elsewhere.
+    """
+    variables = [variable for factor in factors for variable in factor.variables()]
+    spare = [f"{name}{suffix}" for name in sorted(unsound) for suffix in ("", ".vol")]
+    # A variance's shock is tied to its price's by the factor's own rho, so no block may name it.
+    names = [variable.name if variable.kind != "variance" else "" for variable in variables] + spare
+    matrix, first = _constant(np.nan, len(names) or 1), 0
+    for factor in factors:
+        span = slice(first, first := first + len(factor.variables()))
+        if (own := factor.own_correlation()) is not None:
+            matrix[span, span] = own
+    if isinstance(written, dict | list | tuple):
+        _place_blocks([written] if isinstance(written, dict) else written, names, matrix)
+    elif written is not None:
+        prices = [index for index, variable in enumerate(variables) if variable.kind == "price"]
+        matrix[np.ix_(prices, prices)] = _constant(validate(_AllPairs, written).root, len(prices))
+    matrix = np.nan_to_num(matrix)
     values, vectors = np.linalg.eigh(matrix)
     if values[0] < -_ROUNDING:
         loadings = np.abs(vectors[:, 0])
@@ -61,21 +72,21 @@ def _constant(value: float, size: int) -> Floats:
     return np.where(np.eye(size, dtype=bool), 1.0, value)
 
 
-def _from_blocks(blocks: Sequence[Any], names: Sequence[str]) -> Floats:
-    matrix = _constant(np.nan, len(names))
+def _place_blocks(blocks: Sequence[Any], names: Sequence[str], matrix: Floats) -> None:
     faults = Faults()
     for index, written in enumerate(blocks):
         with faults.under(index):
             _place(validate(_Block, written), names, matrix)
     faults.check()
-    return np.nan_to_num(matrix)
 
 
 def _place(block: _Block, names: Sequence[str], matrix: Floats) -> None:
     column = {name: i for i, name in enumerate(names)}
     if unknown := [name for name in block.factors if name not in column]:
         raise InputError(
-            Fault(("factors",), f"no factor is named {name!r}; {choices(name, names)}")
+            Fault(
+                ("factors",), f"no factor is named {name!r}; {choices(name, filter(None, names))}"
+            )
             for name in unknown
         )
     size = len(block.factors)
@@ -86,7 +97,11 @@ def _place(block: _Block, names: Sequence[str], matrix: Floats) -> None:
         (np.abs(given) > 1 + _ROUNDING, "must be from -1 to 1", given),
         (np.diag(np.abs(given.diagonal() - 1) > _ROUNDING), "the diagonal must be 1", given),
         (np.abs(given - given.T) > _ROUNDING, "the other way round {:g}: not symmetric", given.T),
-        (np.abs(given - earlier) > _ROUNDING, "an earlier block makes it {:g}", earlier),
+        (
+            np.abs(given - earlier) > _ROUNDING,
+            "an earlier block, or the factor itself, makes it {:g}",
+            earlier,
+        ),
     ]
     for wrong, cause, other in checks:
         if wrong.any():

@@ -1,5 +1,6 @@
 """From a book's raw keys and values to a `Book`, reporting all its faults together."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -14,7 +15,7 @@ from riskcore.dynamics.clock import Clock, Sessions
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import Fault, Faults, InputError, choices
 from riskcore.instruments import INSTRUMENTS, Context
-from riskcore.instruments.european import LONGEST_TERM
+from riskcore.instruments.schedule import LONGEST_TERM
 from riskcore.schema import Name, Terms, When, validate
 
 DEFAULT_CALENDAR = "XNYS"
@@ -40,33 +41,36 @@ def parse_book(data: Any, calendars: Calendars, methods: Mapping[str, type[Terms
     with faults.under():
         recipe = parse_recipe(data, methods, BookTerms)
 
-    factor_kinds = {name: law.terms for name, law in DYNAMICS.items()}
     position_kinds = {name: pricer.terms for name, pricer in INSTRUMENTS.items()}
-    factors = _items(data, "factors", "name", "model", factor_kinds, faults)
+    factors = _items(data, "factors", "name", "model", DYNAMICS, faults)
     positions = _items(data, "positions", "id", "type", position_kinds, faults)
     # A factor with a fault of its own still has a name, which others are right to use.
-    names = list(dict.fromkeys(filter(None, (_label(f, "name") for f in _listed(data, "factors")))))
-    if names:
-        with faults.under("correlation"):
-            correlation = correlation_matrix(data.get("correlation"), names)
+    sound = {factor.name: factor for factor in factors.values()}
+    unsound = {_label(each, "name") for each in _listed(data, "factors")} - {"", *sound}
+    with faults.under("correlation"):
+        correlation = correlation_matrix(data.get("correlation"), list(sound.values()), unsound)
 
     timing = None
     with faults.under():
         timing = _timing(data, calendars)
     clock, horizon = timing or (Clock(), INSTANT)
-    context = Context(clock, horizon, 0.0, {factor.name: factor for factor in factors.values()})
+    context = Context(clock, horizon, sound, frozenset(unsound))
     for index, factor in factors.items():
         faults += (_named(f, "factors", index, factor.name) for f in factor.faults(horizon))
     for index, position in positions.items():
-        for fault in position.faults(context):
-            about_factor = fault.field == "underlying"
-            if getattr(position, "underlying", None) not in names if about_factor else timing:
-                faults.append(_named(fault, "positions", index, position.id))
+        found = [*position.factor_faults(context), *(position.faults(context) if timing else ())]
+        faults += (_named(fault, "positions", index, position.id) for fault in found)
 
     faults.check()
     terms = cast(BookTerms, recipe.terms)
-    context = replace(context, rate=terms.rate)
-    return Book(terms, context, tuple(positions.values()), correlation, recipe.settings)
+    context = replace(context, rate=terms.rate, seed=terms.seed, correlation=correlation)
+    book = Book(terms, context, tuple(positions.values()), recipe.settings)
+    names = Counter(variable.name for variable in book.market.variables)
+    if twice := [name for name, count in names.items() if count > 1]:
+        raise InputError.at(
+            "factors", f"{twice[0]!r} would name two things in a snapshot; rename one"
+        )
+    return book
 
 
 def _listed(data: Mapping[str, Any], key: str) -> Sequence[Any]:

@@ -1,5 +1,6 @@
 """The value of a list of positions, whatever their types."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,18 +10,20 @@ from riskcore.instruments import INSTRUMENTS, Context, Position
 
 
 class Valuation:
-    """Sends each position to its type's pricer, and puts the values back in order."""
+    """Sends positions that are alike to one pricer, and puts the values back in order."""
 
     def __init__(
         self, positions: Sequence[Position], context: Context, column: Mapping[str, int]
     ) -> None:
-        self._count = len(positions)
-        self._pricers = []
-        for kind in dict.fromkeys(position.type for position in positions):
-            indices = [i for i, position in enumerate(positions) if position.type == kind]
-            alike = [positions[i] for i in indices]
-            columns = integers([[column[v.name] for v in p.inputs(context)] for p in alike])
-            self._pricers.append((INSTRUMENTS[kind](alike, columns, context), integers(indices)))
+        self._count, self._pricers = len(positions), []
+        inputs, alike = [position.inputs(context) for position in positions], defaultdict(list)
+        for index, position in enumerate(positions):
+            factor = context.factors.get(getattr(position, "underlying", ""))
+            alike[position.type, type(factor), len(inputs[index])].append(index)
+        for (kind, *_), indices in alike.items():
+            columns = integers([[column[variable.name] for variable in inputs[i]] for i in indices])
+            pricer = INSTRUMENTS[kind]([positions[i] for i in indices], columns, context)
+            self._pricers.append((pricer, integers(indices)))
 
     def values(self, time: float, states: Floats) -> Floats:
         """One unit of each position in each state; shape (states, positions)."""
@@ -37,3 +40,7 @@ class Valuation:
         for pricer, indices in self._pricers:
             values[:, indices], deltas[:, indices] = pricer.nested(time, states, paths, rng)
         return values, deltas
+
+    def extrapolated(self, state: Floats) -> list[str]:
+        """As `Pricer.extrapolated`."""
+        return [name for pricer, _ in self._pricers for name in pricer.extrapolated(state)]

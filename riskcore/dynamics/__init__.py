@@ -1,11 +1,14 @@
 """How market factors move under the real-world measure."""
 
-from riskcore.dynamics.base import Dynamics, Factor
-from riskcore.dynamics.gbm import GbmDynamics
+from riskcore.dynamics.base import Equity, Factor
+from riskcore.dynamics.gbm import Gbm
+from riskcore.dynamics.heston import Heston
+from riskcore.dynamics.lmm import Lmm
 from riskcore.dynamics.market import Market
+from riskcore.dynamics.merton import Merton
 from riskcore.dynamics.state import Variable
 
-DYNAMICS: dict[str, type[Dynamics]] = {"gbm": GbmDynamics}
+DYNAMICS: dict[str, type[Factor]] = {"gbm": Gbm, "heston": Heston, "lmm": Lmm, "merton": Merton}
 """By the `model` that a book gives a factor."""
 
-__all__ = ["DYNAMICS", "Dynamics", "Factor", "Market", "Variable"]
+__all__ = ["DYNAMICS", "Equity", "Factor", "Market", "Variable"]

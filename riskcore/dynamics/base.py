@@ -1,27 +1,44 @@
 """What every kind of factor provides."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
 from pydantic import field_validator
 
 from riskcore.arrays import Floats
 from riskcore.dynamics.state import Variable
 from riskcore.errors import Fault
-from riskcore.schema import LARGEST, Name, Positive, Rate, Terms, Volatility
+from riskcore.schema import LARGEST, Name, Number, Positive, Rate, Terms
+
+Coordinates = list[Any]
+"""An array over paths for each variable, or a number where the paths are all alike."""
 
 
-class Factor(Terms):
-    """A factor as a book writes it."""
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One move of one factor. Its randomness comes from the caller."""
+
+    start: float
+    end: float
+    shocks: list[Floats]
+    """A standard normal for each of the factor's variables, correlated as the book says."""
+    noise: Callable[[str], Floats]
+    """Further standard normals, independent of all else; the same ones for the same name."""
+
+    @property
+    def years(self) -> float:
+        return self.end - self.start
+
+
+class Factor(Terms, ABC):
+    """A factor as a book writes it, and its law of motion."""
 
     name: Name
     model: str
-    spot: Positive
-    """The price at time 0."""
-    vol: Volatility
-    dividend: Rate = 0.0
-    """The continuous dividend yield a year."""
 
     @field_validator("name")
     @classmethod
@@ -30,6 +47,54 @@ class Factor(Terms):
             raise ValueError("must not contain '@', which marks a fixing in a snapshot")
         return name
 
+    @abstractmethod
+    def variables(self) -> list[Variable]:
+        """Its entries in a snapshot."""
+
+    @abstractmethod
+    def step(self, state: Coordinates, step: Step) -> Coordinates:
+        """Its variables' coordinates after the step."""
+
+    @abstractmethod
+    def faults(self, horizon: float) -> Iterator[Fault]:
+        """What is wrong with it over this horizon."""
+
+    def longest_step(self, *, fine: bool) -> float:
+        """In years: for a query, or `fine` for the simulation that queries are checked against."""
+        return math.inf
+
+    def own_correlation(self) -> Floats | None:
+        """Among its variables' shocks, if that is not for the book to say."""
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """European options on factors of one model. Arrays broadcast to (states, options)."""
+
+    sign: Floats
+    spot: Floats
+    strike: Floats
+    years: Floats
+    vol: Floats
+    """The diffusion's, as it stands in each state."""
+    rate: float
+    dividend: Floats
+
+
+class Equity(Factor):
+    """A price, first among its variables, and perhaps its volatility as a second."""
+
+    priced_by_formula: ClassVar[bool] = True
+    """Whether `european` is exact. If it is not, `european_correction` makes it so."""
+
+    spot: Positive
+    """The price at time 0."""
+    drift: Number = 0.0
+    """The price's expected growth rate a year, jumps included and dividends not."""
+    dividend: Rate = 0.0
+    """The continuous dividend yield a year."""
+
     @field_validator("spot")
     @classmethod
     def _representable(cls, spot: float) -> float:
@@ -37,27 +102,52 @@ class Factor(Terms):
             raise ValueError(f"must be at least {1 / LARGEST:g}")
         return spot
 
+    @property
+    @abstractmethod
+    def total_vol(self) -> float:
+        """Roughly the log price's standard deviation over a year."""
+
+    @property
+    @abstractmethod
+    def marking_vol(self) -> float:
+        """The diffusion's volatility at which its options are marked at time 0."""
+
+    @property
+    def lognormal(self) -> tuple[float, float] | None:
+        """The log price's drift and volatility, if its moves are exactly normal."""
+        return None
+
+    @property
+    def jumps(self) -> tuple[float, float, float]:
+        """Their rate a year, and the mean and standard deviation of their logs."""
+        return 0.0, 0.0, 0.0
+
     def variables(self) -> list[Variable]:
-        """Its entries in a snapshot."""
-        return [Variable(self.name, self.spot, positive=True)]
+        return [Variable(self.name, self.spot, "price")]
+
+    def vol_range(self, horizon: float) -> tuple[float, float]:
+        """The coordinates of its second variable that value surfaces must cover."""
+        return 0.0, 0.0
+
+    def option_parameters(self) -> tuple[float, ...]:
+        """What `european` needs beyond the options' own terms."""
+        return ()
+
+    @staticmethod
+    @abstractmethod
+    def european(options: Options, *parameters: Any) -> Floats:
+        """Values, given each of `option_parameters` as an array over the options."""
+
+    def european_correction(self, logs: Floats, years: Floats, vols: Floats, rate: float) -> Floats:
+        """What `european` lacks at strike 1 and log prices `logs`; shape (years, vols, logs)."""
+        return np.zeros((len(years), len(vols), len(logs)))
 
     def faults(self, horizon: float) -> Iterator[Fault]:
-        """What is wrong with it over this horizon."""
-        yield from ()
-
-
-class Dynamics(ABC):
-    """The law of motion of all of a book's factors of one model, as arrays."""
-
-    terms: ClassVar[type[Factor]]
-
-    @abstractmethod
-    def __init__(self, factors: Sequence[Any]) -> None: ...
-
-    @abstractmethod
-    def step(self, state: Floats, years: float, shocks: Floats) -> Floats:
-        """The state (paths, variables) after `years`, given correlated standard normal shocks."""
-
-    @abstractmethod
-    def log_moves(self) -> tuple[Floats, Floats]:
-        """The drift and volatility a year of each log price."""
+        # Past these, the mean comes from moves too rare for any sample to hold.
+        if (spread := self.total_vol * math.sqrt(horizon)) > 3:
+            key = ("vol",) if hasattr(self, "vol") else ()
+            yield Fault(
+                key, f"the volatility comes to {spread:.3g} over the horizon; the most is 3"
+            )
+        if abs(growth := self.drift * horizon) > 10:
+            yield Fault(("drift",), f"comes to {growth:.3g} over the horizon; the most is 10")

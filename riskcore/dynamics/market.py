@@ -1,71 +1,118 @@
 """All of a book's factors moving together."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 
-from riskcore.arrays import Floats, integers
-from riskcore.dynamics.base import Dynamics, Factor
-from riskcore.dynamics.state import INSTANT, Variable
+from riskcore.arrays import Floats
+from riskcore.dynamics.base import Coordinates, Factor, Step
+from riskcore.dynamics.state import INSTANT
+from riskcore.dynamics.trackers import Tracker
+
+_MOST_STEPS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A factor, with all that is remembered of its path."""
+
+    factor: Factor
+    drivers: list[int]
+    """The columns of the factor's variables, which are also the rows of their shocks."""
+    trackers: list[Tracker]
+    columns: list[int]
+    """The drivers, and then the trackers' columns."""
+
+    def dates(self, horizon: float, *, fine: bool) -> list[float]:
+        """The times before the horizon at which its steps must end."""
+        count = min(math.ceil(horizon / self.factor.longest_step(fine=fine)), _MOST_STEPS)
+        even = (horizon * step / count for step in range(1, count))
+        return distinct([*even, *(t for each in self.trackers for t in each.dates)], horizon)
+
+    def advance(
+        self,
+        state: Coordinates,
+        start: float,
+        end: float,
+        shocks: list[Floats],
+        draw: Callable[[], Floats],
+    ) -> Coordinates:
+        """The coordinates of its columns after a step. `draw` gives independent normals."""
+        step, count = Step(start, end, shocks, cache(lambda _: draw())), len(self.drivers)
+        moved = self.factor.step(state[:count], step)
+        remembered = zip(self.trackers, state[count:], strict=True)
+        return moved + [each.update(value, state[0], moved[0], step) for each, value in remembered]
 
 
 class Market:
-    """A state is an array over `variables`: the factors' prices in order, then the fixings."""
+    """A state is an array over `variables`: the factors' in order, and then the trackers'."""
 
     def __init__(
         self,
         factors: Sequence[Factor],
-        dynamics: Mapping[str, type[Dynamics]],
+        trackers: Sequence[Tracker],
         correlation: Floats,
-        fixings: Sequence[Variable],
+        horizon: float,
     ) -> None:
-        self.factors = tuple(factors)
-        self.correlation = correlation
-        self.variables = (*(v for factor in factors for v in factor.variables()), *fixings)
+        self.correlation, self.horizon = correlation, horizon
+        own = [factor.variables() for factor in factors]
+        self.variables = (*(v for each in own for v in each), *(each.variable for each in trackers))
         self.column = {variable.name: i for i, variable in enumerate(self.variables)}
         self.initial = np.array([variable.initial for variable in self.variables])
-        self.fixings = tuple(
-            (self.column[v.name], self.column[v.follows], v.fixed_at) for v in fixings if v.follows
-        )
-        """For each fixing: its column, the column it follows, and when it stops."""
-        self._laws = []
-        for model in dict.fromkeys(factor.model for factor in factors):
-            columns = [i for i, factor in enumerate(factors) if factor.model == model]
-            self._laws.append((dynamics[model]([factors[i] for i in columns]), integers(columns)))
+        self.tracks = []
+        for factor, variables in zip(factors, own, strict=True):
+            drivers = [self.column[variable.name] for variable in variables]
+            following = [each for each in trackers if each.underlying == factor.name]
+            columns = drivers + [self.column[each.variable.name] for each in following]
+            self.tracks.append(Track(factor, drivers, following, columns))
+        self.track_of = {column: track for track in self.tracks for column in track.columns}
 
     @cached_property
     def mixing(self) -> Floats:
         """The matrix A with A·Aᵀ = correlation that correlates independent shocks."""
         return matrix_root(self.correlation)
 
-    def log_moves(self) -> tuple[Floats, Floats]:
-        """The drift and volatility a year of each factor's log price."""
-        drift, vol = np.empty((2, len(self.factors)))
-        for law, columns in self._laws:
-            drift[columns], vol[columns] = law.log_moves()
-        return drift, vol
+    @cached_property
+    def _dates(self) -> list[float]:
+        return distinct(
+            (t for each in self.tracks for t in each.dates(self.horizon, fine=True)), self.horizon
+        )
 
     def simulate(self, start: Floats, times: Floats, rng: np.random.Generator) -> Floats:
         """Paths from `start` (paths, variables) at times[0]; shape (times, paths, variables)."""
-        states = np.empty((len(times), *start.shape))
-        states[0] = start
-        state, now = states[0].copy(), times[0]
-        fixing_times = sorted({time for _, _, time in self.fixings})
-        for index, stop in enumerate(times[1:], start=1):
-            for time in [*(t for t in fixing_times if now + INSTANT < t < stop - INSTANT), stop]:
-                self._step(state, now, time, rng)
-                now = time
-            states[index] = state
-        return states
+        paths, now = len(start), float(times[0])
+        states = np.empty((len(times), len(self.variables), paths))
+        states[0] = start.T
+        current = [
+            [self.variables[c].coordinate(start[:, c]) for c in t.columns] for t in self.tracks
+        ]
+        for index, stop in enumerate(times[1:].tolist(), start=1):
+            for end in [*(t for t in self._dates if now + INSTANT < t < stop - INSTANT), stop]:
+                if end > now:
+                    shocks = self.mixing @ rng.standard_normal((len(self.mixing), paths))
+                    current = [
+                        track.advance(
+                            state,
+                            now,
+                            end,
+                            list(shocks[track.drivers]),
+                            lambda: rng.standard_normal(paths),
+                        )
+                        for track, state in zip(self.tracks, current, strict=True)
+                    ]
+                now = end
+            for track, state in zip(self.tracks, current, strict=True):
+                for column, coordinate in zip(track.columns, state, strict=True):
+                    states[index, column] = self.variables[column].value(coordinate)
+        return states.transpose(0, 2, 1)
 
-    def _step(self, state: Floats, now: float, time: float, rng: np.random.Generator) -> None:
-        shocks = rng.standard_normal((len(state), len(self.factors))) @ self.mixing.T
-        for law, columns in self._laws:
-            state[:, columns] = law.step(state[:, columns], time - now, shocks[:, columns])
-        for column, price, fixed_at in self.fixings:
-            if time <= fixed_at + INSTANT:
-                state[:, column] = state[:, price]
+
+def distinct(times: Iterable[float], horizon: float) -> list[float]:
+    """The times strictly between 0 and the horizon, rising, with near twins made one."""
+    return sorted({round(t, 11) for t in times if INSTANT < t < horizon - INSTANT})
 
 
 def matrix_root(correlation: Floats) -> Floats:

@@ -1,11 +1,24 @@
 """The numbers that describe the market at one time."""
 
+import math
 from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
 
 from riskcore.schema import LARGEST
 
 INSTANT = 1e-10
 """Times closer than this, in years, are the same time: a few milliseconds at most."""
+
+Kind = Literal["free", "price", "vol", "variance", "rate", "fixing", "average", "flag"]
+_BOUNDS: dict[Kind, tuple[float, float]] = {
+    "free": (-math.inf, math.inf),
+    "vol": (1e-6, 10.0),
+    "variance": (0.0, 100.0),
+    "rate": (1e-9, 5.0),
+    "flag": (0.0, 1.0),
+}
 
 
 @dataclass(frozen=True)
@@ -15,15 +28,42 @@ class Variable:
     name: str
     initial: float
     """Its value at time 0."""
-    positive: bool = False
+    kind: Kind = "free"
     follows: str | None = None
-    """For a fixing: the price that it equals until `fixed_at`, and keeps the value of after."""
+    """For a fixing or an average: the price that it equals until `fixed_at`."""
     fixed_at: float = 0.0
+    displacement: float = 0.0
+    """For a rate: what is added to make it positive."""
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the most that it can be."""
+        low, high = _BOUNDS.get(self.kind, (1 / LARGEST, math.inf))
+        return low - self.displacement, high
 
     def objection(self, value: float) -> str | None:
         """Why this variable cannot have this value, if it cannot."""
-        if self.positive and value <= 0:
+        low, high = self.bounds
+        if self.kind == "flag":
+            return None if value in (0, 1) else f"must be 0 or 1, not {value:g}"
+        if value > high:
+            return f"is a fraction, at most {high:g}, not {value:g}"
+        if value >= low:
+            return None
+        if self.kind == "rate":
+            return f"must be above {0 - self.displacement:g}, minus the displacement, not {value:g}"
+        if value <= 0 < low:
             return f"must be greater than 0, not {value:g}"
-        if self.positive and value < 1 / LARGEST:
-            return f"must be at least {1 / LARGEST:g}, not {value:g}"
-        return None
+        return f"must be at least {low:g}, not {value:g}"
+
+    def coordinate(self, value: Any) -> Any:
+        """The scale on which it moves evenly: a variance's root, or a positive thing's log."""
+        if self.kind in ("free", "flag"):
+            return value
+        return np.sqrt(value) if self.kind == "variance" else np.log(value + self.displacement)
+
+    def value(self, coordinate: Any) -> Any:
+        """The inverse of `coordinate`."""
+        if self.kind in ("free", "flag"):
+            return coordinate
+        return coordinate**2 if self.kind == "variance" else np.exp(coordinate) - self.displacement

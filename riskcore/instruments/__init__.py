@@ -1,14 +1,27 @@
-"""What a book can hold. Each file has one instrument's terms and, apart from them, its pricer."""
+"""What a book can hold. Each file has an instrument's terms and, apart from them, its pricer."""
 
+from riskcore.instruments.asian import AsianPricer
+from riskcore.instruments.barrier import BarrierPricer
 from riskcore.instruments.base import Context, Position, Pricer
 from riskcore.instruments.cash import CashPricer
+from riskcore.instruments.early_exercise import AmericanPricer, BermudanPricer
 from riskcore.instruments.european import EuropeanPricer
+from riskcore.instruments.rainbow import RainbowPricer
 from riskcore.instruments.stock import StockPricer
+from riskcore.instruments.swap import SwapPricer
+from riskcore.instruments.swaption import SwaptionPricer
 
 INSTRUMENTS: dict[str, type[Pricer]] = {
+    "american": AmericanPricer,
+    "asian": AsianPricer,
+    "barrier": BarrierPricer,
+    "bermudan": BermudanPricer,
     "cash": CashPricer,
     "european": EuropeanPricer,
+    "rainbow": RainbowPricer,
     "stock": StockPricer,
+    "swap": SwapPricer,
+    "swaption": SwaptionPricer,
 }
 """By the `type` that a book gives a position."""
 

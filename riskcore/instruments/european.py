@@ -1,87 +1,113 @@
-"""European calls and puts, settled in cash."""
+"""European calls and puts."""
 
-from collections.abc import Iterator, Sequence
-from typing import Literal
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
 from riskcore.arrays import Floats, Integers
-from riskcore.dynamics import Variable
-from riskcore.errors import Fault
-from riskcore.instruments.base import Context, OnUnderlying, Pricer
-from riskcore.pricing.black_scholes import black_scholes
-from riskcore.schema import Positive, Volatility, When
+from riskcore.dynamics.base import Options
+from riskcore.instruments.base import Context, Position
+from riskcore.instruments.option import Option, OptionPricer
+from riskcore.pricing.grids import Grid, Grids, Table
 
-LONGEST_TERM = 100.0
-
-
-class European(OnUnderlying):
-    """The right to buy or sell one share at `strike` on `expiry`."""
-
-    right: Literal["call", "put"]
-    strike: Positive
-    expiry: When
-    vol: Volatility | None = None
-    """This option's own implied volatility; the underlying's unless given."""
-
-    @property
-    def sign(self) -> float:
-        """1 for a call, -1 for a put."""
-        return 1.0 if self.right == "call" else -1.0
-
-    def faults(self, context: Context) -> Iterator[Fault]:
-        yield from super().faults(context)
-        try:
-            if context.clock.years(self.expiry) > LONGEST_TERM:
-                yield Fault(("expiry",), f"{self.expiry} is over {LONGEST_TERM:g} years away")
-        except ValueError as error:
-            yield Fault(("expiry",), str(error))
-
-    def inputs(self, context: Context) -> tuple[Variable, ...]:
-        return (context.price_at(self.underlying, self.expiry),)
-
-    def kinks(self) -> tuple[float, ...]:
-        return (self.strike,)
+_TIMES, _PRICES = 9, 301
 
 
-class EuropeanPricer(Pricer):
-    """Black-Scholes until expiry; after it, the payoff on the fixing, grown at the rate."""
+class European(Option):
+    """The right to buy or sell at `strike` on `expiry`."""
 
-    terms = European
 
-    def __init__(self, positions: Sequence[European], columns: Integers, context: Context) -> None:
-        factors = [context.factors[position.underlying] for position in positions]
-        self._price, self._rate = columns[:, 0], context.rate
-        self._sign = np.array([position.sign for position in positions])
-        self._strike = np.array([position.strike for position in positions])
-        self._expiry = np.array([context.clock.years(position.expiry) for position in positions])
-        self._vol = np.array([p.vol or f.vol for p, f in zip(positions, factors, strict=True)])
-        self._dividend = np.array([factor.dividend for factor in factors])
+class EuropeanPricer(OptionPricer):
+    """The factor's formula, plus a table of whatever that leaves out."""
+
+    terms: ClassVar[type[Position]] = European
+    vol_levels: ClassVar[int] = 41
+
+    def __init__(self, positions: Sequence[Option], columns: Integers, context: Context) -> None:
+        super().__init__(positions, columns, context)
+        self._formula = self._factors[0].european
+        self._parameters = np.array([factor.option_parameters() for factor in self._factors]).T
+        tables = [self.table(position, context) for position in positions]
+        self._tabled = np.flatnonzero([table is not None for table in tables])
+        self._ids = [positions[int(index)].id for index in self._tabled]
+        self._grids = Grids([table for table in tables if table]) if self._ids else None
+        self._vol_ranges = np.array([table.axes[0, 1:3] for table in tables if table])
 
     def values(self, time: float, states: Floats) -> Floats:
-        left = np.maximum(self._expiry - time, 0.0)
-        spot = states[:, self._price]
-        value = black_scholes(
-            self._sign, spot, self._strike, left, self._vol, self._rate, self._dividend
+        options = self._options(time, states)
+        values = self._formula(options, *self._parameters)
+        if self._grids:
+            which = self._tabled if len(self._tabled) < len(self._strike) else slice(None)
+            moneyness = options.spot[:, which] / self._strike[which]
+            vols = self._vol_coordinates(states) if self._vol_variable else moneyness
+            values[:, which] += self._strike[which] * self._grids.read(time, moneyness, vols)
+            values = np.maximum(values, self._floor(options))
+        return values * self._growth(time)
+
+    def _floor(self, options: Options) -> Floats | float:
+        """What no interpolated value may fall below."""
+        return 0.0
+
+    def extrapolated(self, state: Floats) -> list[str]:
+        if not (self._grids and self._vol_variable):
+            return []
+        vols, (low, high) = self._vol_coordinates(state[None])[0], self._vol_ranges.T
+        return [self._ids[int(index)] for index in np.flatnonzero((vols < low) | (vols > high))]
+
+    def _vol_coordinates(self, states: Floats) -> Any:
+        vols = states[:, self._columns[self._tabled, -1]]
+        return self._vol_variable.coordinate(vols) if self._vol_variable else vols
+
+    @classmethod
+    def tabulate(cls, position: Option, context: Context) -> Table | None:
+        expiry, factor = context.clock.years(position.expiry), context.equity(position.underlying)
+        if expiry < 1e-6 or not cls._needs_table(position, context):
+            return None
+        vol = position.vol or factor.marking_vol
+        spread = max(position.vol or factor.total_vol, vol, 0.02) * math.sqrt(expiry)
+        last = min(context.horizon, expiry)
+        # The grid is finest near the strike, on the scale of the shortest life that it must serve.
+        width = spread * math.sqrt(max(1 - last / expiry, 0.1)) / 2
+        grid = Grid(last, factor.vol_range(context.horizon), width, min(3 + 5 * spread, 12))
+        vols = np.array([vol])
+        if second := factor.variables()[1:]:
+            vols = np.linspace(*grid.vol_range, cls.vol_levels)
+            vols = vols if second[0].kind == "variance" else np.exp(vols) * vol / factor.marking_vol
+        years = expiry - np.linspace(0, last, _TIMES)
+        return grid.table(cls._correction(position, context, grid.logs(_PRICES), years, vols))
+
+    @classmethod
+    def _needs_table(cls, position: Option, context: Context) -> bool:
+        return not context.equity(position.underlying).priced_by_formula
+
+    @classmethod
+    def _correction(
+        cls, position: Any, context: Context, logs: Floats, years: Floats, vols: Floats
+    ) -> Floats:
+        """Per unit of strike; shape (years, vols, logs)."""
+        return context.equity(position.underlying).european_correction(
+            logs, years, vols, context.rate
         )
-        growth: Floats = np.exp(self._rate * np.maximum(time - self._expiry, 0.0))
-        return value * growth
 
     def nested(
         self, time: float, states: Floats, paths: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """The mean discounted payoff, with its pathwise delta (Broadie and Glasserman 1996)."""
-        left = np.maximum(self._expiry - time, 0.0)
-        spread = self._vol * np.sqrt(left)
-        median = states[:, self._price] * np.exp(
-            (self._rate - self._dividend) * left - spread**2 / 2
-        )
+        if self._grids or not self._factors[0].lognormal:
+            return super().nested(time, states, paths, rng)
+        o = self._options(time, states)
+        spread = o.vol * np.sqrt(o.years)
+        median = o.spot * np.exp((o.rate - o.dividend) * o.years - spread**2 / 2)
         payoffs, slopes = np.zeros((2, *median.shape))
         for _ in range(paths):
             # Options on one price share their draws, as they would share inner paths.
-            final = median * np.exp(spread * rng.standard_normal(states.shape)[:, self._price])
-            payoff = np.maximum(self._sign * (final - self._strike), 0.0)
+            final = median * np.exp(
+                spread * rng.standard_normal(states.shape)[:, self._columns[:, 0]]
+            )
+            payoff = np.maximum(o.sign * (final - o.strike), 0.0)
             payoffs += payoff
-            slopes += (payoff > 0) * self._sign * final
-        discount = np.exp(-self._rate * (self._expiry - time)) / paths
+            slopes += (payoff > 0) * o.sign * final
+        discount = np.exp(-o.rate * (self._expiry - time)) / paths
         return payoffs * discount, slopes * discount

@@ -19,7 +19,7 @@ class StockPricer(Pricer):
 
     def __init__(self, positions: Sequence[Stock], columns: Integers, context: Context) -> None:
         self._price = columns[:, 0]
-        self._dividend = np.array([context.factors[p.underlying].dividend for p in positions])
+        self._dividend = np.array([context.equity(p.underlying).dividend for p in positions])
 
     def values(self, time: float, states: Floats) -> Floats:
         shares: Floats = np.exp(self._dividend * time)

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import cast
 
-from riskcore.arrays import Artifact
+from riskcore.arrays import Artifact, pack, unpack
 from riskcore.book import Book, Profile, Recipe, parse_book, parse_recipe
 from riskcore.dynamics.clock import Sessions
 from riskcore.models import METHOD_SETTINGS, MODELS
 from riskcore.models.base import Model
 from riskcore.models.cube import Cube
 from riskcore.models.limits import Limits
+from riskcore.pricing.grids import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +33,11 @@ class Fitted:
         return min(self.models, key=lambda method: not self.models[method].gives_distribution)
 
     def to_artifacts(self) -> dict[str, Artifact]:
+        priced = self.book.context.tables if self.book else {}
+        tables = {name: table for name, table in sorted(priced.items()) if table}
         return {
             "book" if self.book else "recipe": Artifact((self.book or self.recipe).document()),
+            "pricing": Artifact({"positions": list(tables)}, pack("tables", list(tables.values()))),
             "profile": self.profile.to_artifact(),
             "cube": self.cube.to_artifact(),
             "limits": self.limits.to_artifact(),
@@ -46,6 +50,11 @@ class Fitted:
         if "book" in artifacts:
             sessions = cast(Sessions, profile.clock.sessions)  # Only a dated book asks for them.
             book = parse_book(artifacts["book"].facts, lambda *_: sessions, METHOD_SETTINGS)
+            pricing = artifacts["pricing"]
+            tables = zip(
+                pricing.facts["positions"], unpack("tables", Table, pricing.arrays), strict=True
+            )
+            book.context.tables.update(tables)
         recipe = book.recipe if book else parse_recipe(artifacts["recipe"].facts, METHOD_SETTINGS)
         return cls(
             profile,

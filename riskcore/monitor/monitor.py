@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from riskcore.book import Scope
-from riskcore.errors import InputError, choices
+from riskcore.errors import InputError, choices, listing
 from riskcore.measures import (
     Caveat,
     Distribution,
@@ -94,12 +94,14 @@ class Monitor:
         book, limits = self.fitted.book, self.fitted.limits
         method, scope = self._method(request), self.profile.scope(request.desk)
         snapshot = self._snapshots.read(request, now)
-        current_loss = None
+        current_loss, caveats = None, list(snapshot.caveats)
         if book:
             marks = book.valuation.values(snapshot.time, snapshot.state[None])[0]
             current_loss = float(scope.losses(marks))
+            if beyond := book.valuation.extrapolated(snapshot.state):
+                message = f"the snapshot is beyond the fitted values of {listing(beyond)}"
+                caveats.append(Caveat("outside_range", message))
         loss: Distribution | Odds
-        caveats = list(snapshot.caveats)
         if current_loss is not None and snapshot.time == self.profile.horizon:
             loss = Distribution.of_sample([current_loss], scope.resolution)
         else:

@@ -12,7 +12,6 @@ from riskcore.dynamics.state import INSTANT
 from riskcore.errors import Fault, InputError, choices, listing
 from riskcore.measures import Caveat
 from riskcore.monitor.requests import RiskRequest
-from riskcore.schema import LARGEST
 
 _MOST_NAMED = 100
 
@@ -31,7 +30,8 @@ class SnapshotReader:
         self._profile = profile
         self._variables = {variable.name: variable for variable in profile.variables}
         self._fixings = [variable for variable in profile.variables if variable.follows]
-        self._floors = np.array([1 / LARGEST if v.positive else -np.inf for v in profile.variables])
+        self._floors, self._ceilings = np.array([v.bounds for v in profile.variables]).T
+        self._flags = np.flatnonzero([variable.kind == "flag" for variable in profile.variables])
 
     def read(self, request: RiskRequest, now: datetime | None) -> Snapshot:
         """Raises an `InputError` naming every factor that is missing, unknown or impossible."""
@@ -47,7 +47,9 @@ class SnapshotReader:
             if values.keys() != self._variables.keys():
                 raise InputError(self._faults(values, time))
         state = np.array([values[name] for name in self._variables])
-        if (state < self._floors).any():
+        if ((state < self._floors) | (state > self._ceilings)).any() or (
+            state[self._flags] % 1
+        ).any():
             raise InputError(self._faults(values, time))
         return Snapshot(time, state, tuple(caveats))
 
@@ -79,11 +81,11 @@ class SnapshotReader:
             if time < fixing.fixed_at - INSTANT:
                 early += [fixing.name] * (fixing.name in values)
                 values[fixing.name] = price
-            elif fixing.fixed_at <= INSTANT:
+            elif fixing.fixed_at <= INSTANT and fixing.kind == "fixing":
                 values.setdefault(fixing.name, fixing.initial)
             elif time <= fixing.fixed_at + INSTANT:
                 values.setdefault(fixing.name, price)
-        message = f"not used, since the expiry is still to come: {listing(early)}"
+        message = f"not used, since their time is still to come: {listing(early)}"
         return [Caveat("early_fixing", message)] if early else []
 
     def _respell(self, values: dict[str, float]) -> None:
@@ -95,7 +97,9 @@ class SnapshotReader:
             except ValueError:
                 continue
             for fixing in self._fixings:
-                if fixing.follows == underlying and abs(fixing.fixed_at - time) <= INSTANT:
+                if (fixing.kind, fixing.follows) == ("fixing", underlying) and abs(
+                    fixing.fixed_at - time
+                ) <= INSTANT:
                     if values.setdefault(fixing.name, values[name]) == values[name]:
                         del values[name]
                     break
@@ -107,7 +111,11 @@ class SnapshotReader:
         for name, variable in self._variables.items():
             if name not in values:
                 when = self._profile.clock.describe(variable.fixed_at)
-                cause = f": the price of {variable.follows} at {when}" if variable.follows else ""
+                cause = {
+                    "fixing": f": the price of {variable.follows} at {when}",
+                    "average": f": the mean of {variable.follows} over the fixings so far",
+                    "flag": ": 1 if the barrier has been touched, else 0",
+                }.get(variable.kind, "")
                 yield Fault(("factors", name), f"is required{cause}")
             elif variable.follows and variable.fixed_at > time + INSTANT:
                 continue  # A copy of a price, which answers for itself.

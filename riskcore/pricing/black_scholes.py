@@ -1,4 +1,4 @@
-"""The Black-Scholes-Merton formula and its inverse."""
+"""The Black-Scholes-Merton formula."""
 
 import numpy as np
 from scipy.special import ndtr
@@ -22,21 +22,3 @@ def black_scholes(
     d1 = np.log(asset / cash) / spread + spread / 2
     value: Floats = sign * (asset * ndtr(sign * d1) - cash * ndtr(sign * (d1 - spread)))
     return np.maximum(value, 0.0)
-
-
-def implied_volatility(
-    price: float, sign: float, spot: float, strike: float, years: float, rate: float, q: float
-) -> float:
-    """The volatility that gives this price. Raises `ValueError`, with the bounds, if none does."""
-    from scipy.optimize import brentq
-
-    def value(vol: float) -> float:
-        return float(black_scholes(sign, spot, strike, years, vol, rate, q))
-
-    lowest, highest = 1e-4, 10.0
-    if not value(lowest) < price < value(highest):
-        raise ValueError(
-            f"no volatility gives a price of {price:g}: with the stock at {spot:g} it must lie "
-            f"between {value(lowest):.4f} and {value(highest):.4f}"
-        )
-    return float(brentq(lambda vol: value(vol) - price, lowest, highest, xtol=1e-12))

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from riskcore.errors import InputError, NotFoundError, TailwatchError
-from tailwatch.cli import building, querying, serving, starting, validating, versions
+from tailwatch.cli import building, estimating, querying, serving, starting, validating, versions
 from tailwatch.cli.output import report_error
 
 cli = typer.Typer(
@@ -28,6 +28,7 @@ for command in (
     querying.risk,
     querying.boundary,
     validating.validate,
+    estimating.estimate,
     building.extend,
     building.import_cube,
     building.export_cube,

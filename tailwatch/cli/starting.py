@@ -25,6 +25,14 @@ def init(
     rate: Annotated[float | None, typer.Option(help="The interest rate, as in 0.016.")] = None,
     limit: Annotated[float | None, typer.Option(help="The loss limit; else the 99% VaR.")] = None,
     calendar: Annotated[str, typer.Option(help="The exchange's trading calendar.")] = "XNYS",
+    vols: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="CSV of daily implied volatilities, a column a ticker."),
+    ] = None,
+    european: Annotated[bool, typer.Option("--european", help="Take options as European.")] = False,
+    fixed_vol: Annotated[
+        bool, typer.Option("--fixed-vol", help="Leave out volatility risk.")
+    ] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing book.")] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -40,6 +48,9 @@ def init(
         calendar=calendar,
         rate=rate,
         limit=limit,
+        vols=vols,
+        european=european,
+        fixed_vol=fixed_vol,
     )
     write_draft(draft, out, overwrite=force)
     profile = draft.book.profile
@@ -48,7 +59,7 @@ def init(
         "file": str(out),
         "as_of": profile.clock.as_of,
         "positions": len(profile.holdings),
-        "factors": len(draft.book.market.factors),
+        "factors": len(draft.book.context.factors),
         "desks": profile.desks,
         "value": profile.scopes[None].value,
         "notes": draft.notes,

@@ -104,6 +104,8 @@ def print_scores(card: "ModelCard", validation: "Validation", *, by_time: bool) 
     if overall.probability_noise is not None:
         tails = f" and {overall.tail_noise:.3f} in the tail" if overall.tail_noise else ""
         print(f"Brute force's own noise is {overall.probability_noise:.4f} in RMSE{tails}.")
+    for position, error in card.regression_errors.items():
+        print(f"{position} is valued by regression, with a held-out error of {error:.2g} a unit.")
     for method, each in validation.methods.items():
         for failure in each.failures:
             print(f"{method} fails the gate: {failure}.")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from ruamel.yaml import YAML
+from scipy.signal import lfilter
 
 from offline_jobs.calibration.draft import draft_book
 from offline_jobs.calibration.estimators import ewma_volatility, shrunk_correlation
@@ -14,13 +15,13 @@ from tests.desk_files import POSITIONS, write_prices
 
 @pytest.fixture
 def draft(tmp_path):
-    def draft(positions=POSITIONS, edit=lambda lines: lines, **prices):
+    def draft(positions=POSITIONS, edit=lambda lines: lines, vols=None, **prices):
         (tmp_path / "held.csv").write_text(positions)
         path = tmp_path / "closes.csv"
         write_prices(path, **prices)
         path.write_text("\n".join(edit(path.read_text().splitlines())))
         terms = {"name": "desk", "horizon": "10d", "calendar": "XNYS", "rate": 0.016}
-        return draft_book(tmp_path / "held.csv", [path], **terms)
+        return draft_book(tmp_path / "held.csv", [path], vols=vols, **terms)
 
     return draft
 
@@ -51,11 +52,43 @@ def test_the_written_book_is_the_drafted_one_and_reprices_its_options(draft, tmp
     book = read_book(path)
     assert book.profile.holdings == drafted.book.profile.holdings
     assert book.profile.holdings[3].value == pytest.approx(2.4, abs=1e-4)
-    assert [v.name for v in book.profile.variables] == ["7203", "NO", "ON", "NO@2020-01-10"]
+    assert [v.name for v in book.profile.variables] == [
+        "7203",
+        "NO",
+        "NO.vol",
+        "ON",
+        "ON.vol",
+        "NO@2020-01-10",
+    ]
+    assert [position.type for position in book.positions[3:]] == ["american"] * 2
     assert book.correlation[0, 1] == pytest.approx(0.5, abs=4 * 0.75 / np.sqrt(500))
     assert YAML().load(path)["factors"][0]["name"] == "7203"
     with pytest.raises(InputError, match="--force"):
         write_draft(drafted, path, overwrite=False)
+
+
+def test_volatility_dynamics_come_from_a_history_or_from_stated_defaults(draft, tmp_path):
+    closes = write_prices(tmp_path / "closes.csv")
+    returns = np.diff(np.log(closes[:, 0]))
+    shocks = -0.6 * returns / returns.std() + 0.8 * np.random.default_rng(1).normal(
+        size=len(returns)
+    )
+    logs = np.log(0.25) + lfilter([1.2 / 252**0.5], [1, -np.exp(-30 / 252)], np.append(0, shocks))
+    table = pd.read_csv(tmp_path / "closes.csv")[["Date"]].assign(ON=np.exp(logs))
+    table.to_csv(tmp_path / "vols.csv", index=False)
+
+    drafted = draft(vols=tmp_path / "vols.csv")
+    fitted, default = (drafted.book.context.factors[name].implied_vol for name in ("ON", "NO"))
+    # Each allowance is three standard errors for 500 days.
+    assert fitted.initial == pytest.approx(table.ON.iloc[-1], rel=1e-3)
+    assert (fitted.vol, fitted.mean) == (pytest.approx(1.2, rel=0.1), pytest.approx(0.25, rel=0.09))
+    assert fitted.reversion == pytest.approx(30, abs=17)
+    assert drafted.book.correlation[3, 4] == pytest.approx(-0.6, abs=0.09)
+    assert (default.reversion, default.vol, drafted.book.correlation[1, 2]) == (4, 1, -0.5)
+    assert any("defaults for NO" in note for note in drafted.notes)
+    table.assign(ON=100 * table.ON).to_csv(tmp_path / "vols.csv", index=False)
+    with pytest.raises(InputError, match=r"vols\.csv: ON: .*fractions"):
+        draft(vols=tmp_path / "vols.csv")
 
 
 def test_a_large_correlation_matrix_goes_in_a_table(draft, tmp_path):

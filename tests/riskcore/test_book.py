@@ -72,7 +72,7 @@ def test_all_faults_come_together_and_none_is_a_consequence_of_another():
         (
             {"correlation": [{"factors": ["A", "B"], "value": v} for v in (0.2, 0.3)]},
             "correlation[1]",
-            "an earlier block makes it 0.2",
+            "makes it 0.2",
         ),
     ],
 )

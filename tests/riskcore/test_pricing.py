@@ -6,7 +6,7 @@ import QuantLib
 from hypothesis import given
 from hypothesis import strategies as st
 
-from riskcore.pricing.black_scholes import black_scholes, implied_volatility
+from riskcore.pricing.black_scholes import black_scholes
 from riskcore.pricing.curves import fit_curves
 from riskcore.pricing.tables import tabulate
 
@@ -28,14 +28,6 @@ def test_prices_match_quantlib(sign, spot, years, vol, rate, q):
 def test_at_expiry_the_value_is_the_payoff():
     values = black_scholes(1, np.array([90.0, 100, 110]), 100, 0.0, 0.2, 0.05, 0.01)
     assert values.tolist() == [0, 0, 10]
-
-
-def test_implied_volatility_matches_quantlib():
-    forward, discount = 100 * math.exp(0.02 * 0.25), math.exp(-0.03 * 0.25)
-    spread = QuantLib.blackFormulaImpliedStdDev(-1, 95.0, forward, 2.5, discount, 0.0, 0.1, 1e-12)
-    assert implied_volatility(2.5, -1, 100, 95, 0.25, 0.03, 0.01) == pytest.approx(spread / 0.5)
-    with pytest.raises(ValueError, match=r"between 10\.0000 and"):
-        implied_volatility(9.0, 1, 110, 100, 1.0, 0.0, 0.0)
 
 
 @pytest.mark.parametrize(("centre", "spread"), [(0, 0.2), (0.1, 1e-4), (0, 1), (5, 0.1), (0.3, 0)])

@@ -49,7 +49,7 @@ class LocationScale(Learned):
         self._curves = unpack("curves", Totals, artifact.arrays)
         self._moments = unpack("moments", Moments, artifact.arrays)
         self._residuals = unpack("residuals", _Residuals, artifact.arrays)
-        stops = [v.fixed_at if v.follows else np.inf for v in profile.variables]
+        stops = [v.fixed_at if v.kind == "fixing" else np.inf for v in profile.variables]
         self._stops = np.append(np.array(stops)[self._drivers], [np.inf] * len(profile.scopes))
 
     @classmethod

@@ -1,11 +1,10 @@
-"""The lasso (the paper's equation 13), by Friedman, Hastie and Tibshirani's coordinate descent."""
+"""The lasso (the paper's equation 13)."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.compiled import kernel
 from riskcore.models.logistic.likelihood import (
     Regression,
     curvature,
@@ -14,33 +13,11 @@ from riskcore.models.logistic.likelihood import (
     maximum_likelihood,
     null_coefficients,
 )
+from riskcore.pricing.polynomials import coordinate_descent
 
 _FOLDS = 5
 _PENALTIES = np.geomspace(1, 1e-3, 19)
 _PATIENCE = 3
-
-
-@kernel
-def _coordinate_descent(
-    information: Floats, gradient: Floats, start: Floats, penalty: float
-) -> Floats:
-    """Maximise the quadratic approximation at `start`, less penalty·‖β‖₁ over the slopes."""
-    beta, slope = start.copy(), gradient.copy()
-    for _ in range(1000):
-        largest = 0.0
-        for j in range(len(beta)):
-            pull = slope[j] + information[j, j] * beta[j]
-            if j > 0:
-                pull = max(pull - penalty, 0.0) + min(pull + penalty, 0.0)
-            change = pull / information[j, j] - beta[j]
-            if change != 0.0:
-                beta[j] = pull / information[j, j]
-                for k in range(len(beta)):
-                    slope[k] -= information[j, k] * change
-                largest = max(largest, information[j, j] * change * change)
-        if largest < 1e-7:
-            break
-    return beta
 
 
 def lasso(design: Floats, events: Floats, penalty: float, start: Floats) -> Floats:
@@ -48,7 +25,7 @@ def lasso(design: Floats, events: Floats, penalty: float, start: Floats) -> Floa
     coefficients = start
     for _ in range(50):
         gradient, information = curvature(design, events, coefficients)
-        step = _coordinate_descent(information, gradient, coefficients, penalty) - coefficients
+        step = coordinate_descent(information, gradient, coefficients, penalty) - coefficients
         if step @ information @ step < 0.01:  # Under a tenth of a standard error is left.
             return coefficients + step
         coefficients = descend(design, events, coefficients, step, penalty)

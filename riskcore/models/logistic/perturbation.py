@@ -22,13 +22,18 @@ def perturb(training: Training, size: float, revalue: Revalue | None) -> tuple[F
 
     book, cube = training.require_book("logistic.perturbation", "perturbation"), training.cube
     market, paths = book.market, cube.original_paths
-    sobol = qmc.Sobol(len(market.factors), rng=stream(training.seed, "perturbation"))
+    if any(variable.kind == "flag" for variable in market.variables):
+        cause = "cannot be used with barriers, whose touches do not scale with the starting price"
+        raise InputError.at("logistic.perturbation", cause)
+    sobol = qmc.Sobol(len(market.tracks), rng=stream(training.seed, "perturbation"))
     shifts = size * (2 * sobol.random_base2((paths - 1).bit_length())[:paths] - 1)
-    factors = [market.column[variable.follows or variable.name] for variable in market.variables]
-    # A price fixed at time 0 is history, and moves with nothing.
-    moving = [not v.follows or v.fixed_at > 0 for v in market.variables]
     multipliers = np.ones(cube.states.shape[1:])
-    multipliers[:paths] += shifts[:, factors] * moving
+    for track, shift in zip(market.tracks, shifts.T, strict=True):
+        for column in track.columns:
+            variable = market.variables[column]
+            # Only what is in proportion to a starting price; one fixed at time 0 is history.
+            if variable.kind in ("price", "average") or variable.fixed_at > 0:
+                multipliers[:paths, column] += shift
 
     if revalue == "exact" or (revalue is None and cube.deltas is None):
         return multipliers, book.valuation.values(
@@ -38,4 +43,7 @@ def perturb(training: Training, size: float, revalue: Revalue | None) -> tuple[F
         raise InputError.at(
             "logistic.revalue", "deltas are stored only by a build with inner_paths"
         )
-    return multipliers, cube.values + cube.deltas * (multipliers[:, book.position_columns] - 1)
+    if any(len(columns) > 1 for columns in book.final_columns):
+        raise InputError.at("logistic.revalue", "must be exact where a position has several inputs")
+    prices = [columns[0] if columns else 0 for columns in book.final_columns]
+    return multipliers, cube.values + cube.deltas * (multipliers[:, prices] - 1)

@@ -1,5 +1,6 @@
 """Fitting and storing the replay model."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self, cast
@@ -7,21 +8,20 @@ from typing import Any, Self, cast
 import numpy as np
 from pydantic import field_validator
 
-from riskcore.arrays import Artifact, Floats
+from riskcore.arrays import Artifact, Floats, pack, unpack
 from riskcore.book import Book, Profile, Scope
 from riskcore.measures import conditional_value_at_risk, exceedance_probability, value_at_risk
 from riskcore.models.base import Model, Training
 from riskcore.models.replay.forecaster import ReplayForecaster
 from riskcore.models.replay.scenarios import Design, Scenarios
 from riskcore.models.replay.shocks import ShockPlan
-from riskcore.models.replay.surfaces import Surfaces
+from riskcore.models.replay.surfaces import Surface, fit_surfaces, held_out_error
 from riskcore.schema import Count, Terms
 
-_COUNTS = (2**14, 2**15, 2**16)
+_COUNTS = {2**14: math.inf, 2**15: 512, 2**16: 32}
+"""Each count of scenarios to try, with the most look-ups a scenario for which it is tried."""
 _PROBABILITY_ERROR = 0.0006
 _TAIL_ERROR = 0.015
-_MOST_WORK = 2**21
-"""Look-ups beyond which the largest count is not tried: about a millisecond's worth."""
 
 
 class ReplaySettings(Terms):
@@ -45,22 +45,33 @@ class Replay(Model):
     learns_from_cube = False
 
     book: Book
-    surfaces: Surfaces
+    surfaces: list[Surface]
     scenarios: Scenarios
+    surface_errors: list[dict[str, Any]]
 
     @classmethod
     def fit(cls, training: Training, settings: ReplaySettings) -> Self:
         book, profile = training.require_book("methods", "replay"), training.profile
-        surfaces, plan = Surfaces.fit(book, training.run), ShockPlan.of(book.market)
+        surfaces = fit_surfaces(book, training.run)
+        plan, weights = ShockPlan.of(book, surfaces), profile.scopes[None].weights
+        errors = [
+            {
+                "variables": [
+                    profile.variables[column].name for column in surface.columns.tolist()
+                ],
+                "held_out_error": held_out_error(book, surface, weights, training.cube.states[-1]),
+            }
+            for surface in surfaces
+        ]
 
         def losses_of(scenarios: Scenarios) -> Floats:
-            forecast = cls(book, surfaces, scenarios).forecaster(profile.scopes[None])
+            forecast = cls(book, surfaces, scenarios, errors).forecaster(profile.scopes[None])
             return forecast(0.0, profile.initial).losses
 
         design = Design.plain(plan).steered(losses_of, training.seed)
-        affordable = _COUNTS if _COUNTS[-1] * plan.rows <= _MOST_WORK else _COUNTS[:-1]
+        affordable = [count for count, most in _COUNTS.items() if plan.work <= most]
         for count in [settings.scenarios] if settings.scenarios else affordable:
-            model = cls(book, surfaces, design.draw(count, training.seed, training.run))
+            model = cls(book, surfaces, design.draw(count, training.seed, training.run), errors)
             if model._precise(training):
                 break
         return model
@@ -84,24 +95,33 @@ class Replay(Model):
 
     @cached_property
     def _plan(self) -> ShockPlan:
-        return ShockPlan.of(self.book.market)
+        return ShockPlan.of(self.book, self.surfaces)
 
     def forecaster(self, scope: Scope) -> ReplayForecaster:
         return ReplayForecaster(self.book, self._plan, self.surfaces, self.scenarios, scope)
 
     @property
     def work(self) -> int:
-        return self.scenarios.steps.size
+        return len(self.scenarios.weights) * self._plan.work
 
     def describe(self) -> dict[str, Any]:
-        return {"scenarios": len(self.scenarios.weights), "shocks": self._plan.rows}
+        return {
+            "scenarios": len(self.scenarios.weights),
+            "shocks": self._plan.rows,
+            "surfaces": self.surface_errors,
+        }
 
     def to_artifact(self) -> Artifact:
         drawn: dict[str, Any] = {"steps": self.scenarios.steps, "weights": self.scenarios.weights}
-        return Artifact(arrays={**drawn, **self.surfaces.arrays()})
+        return Artifact({"surfaces": self.surface_errors}, drawn | pack("surfaces", self.surfaces))
 
     @classmethod
     def from_artifact(cls, artifact: Artifact, profile: Profile, book: Book | None) -> Self:
         arrays = artifact.arrays
         scenarios = Scenarios(arrays["steps"], arrays["weights"])
-        return cls(cast(Book, book), Surfaces.from_arrays(arrays), scenarios)
+        return cls(
+            cast(Book, book),
+            unpack("surfaces", Surface, arrays),
+            scenarios,
+            artifact.facts["surfaces"],
+        )

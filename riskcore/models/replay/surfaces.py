@@ -1,104 +1,154 @@
-"""Each position's value at the horizon, as a curve in the log of the price that it depends on."""
+"""Each position's value at the horizon, as a curve in a log price.
+
+Where a second variable matters, a volatility or a barrier's flag, there is a curve for each of a
+few levels of it. Positions with more inputs have no surface, and are read from their pricers.
+"""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from riskcore.arrays import Floats, Integers, integers
 from riskcore.book import Book
 from riskcore.book.valuation import Valuation
+from riskcore.dynamics import Equity
 from riskcore.models.base import Runner
-from riskcore.pricing.curves import ORDER, Curves, fit_curves
-from riskcore.pricing.tables import Totals
+from riskcore.models.replay.kernels import subtract_bilinear, subtract_interpolated
+from riskcore.models.replay.lattice import SIZE
+from riskcore.pricing.curves import fit_curves
+from riskcore.pricing.tables import tabulate
 
 _TOLERANCE = 1e-9
 """Of the price. A minute before the horizon, a whole day's gamma is not much more."""
+_TABLE_TOLERANCE = 1e-6
+"""For values that come from a table, and are no smoother than that."""
 
 _SNAPSHOT_REACH = math.log(20)
 _MOVE_REACH = 8.0
+_VOL_LEVELS = 16
+_CHECKED_STATES = 1000
+_LINE, _ACROSS, _DOWN = (np.linspace(0, 1, count) for count in (SIZE, 384, 33))
 
 
 @dataclass(frozen=True, eq=False)
-class Surfaces:
-    """Positions on one variable share their knots, so any weights add up to one curve."""
+class Surface:
+    """Positions on the same variables share their knots, so any weights add up to one surface."""
 
-    constants: Floats
-    """The value of each position that depends on nothing; 0 for the others."""
-    position_columns: Integers
-    """The variable that each position depends on, or -1."""
+    members: Integers
     columns: Integers
-    """The variable of each group of positions."""
-    starts: Integers
-    """Where each group's knots start, and lastly where they all end."""
+    """Of the price, and of the second variable if there is one."""
+    levels: Floats
+    """The second variable's coordinates, at Chebyshev points."""
     knots: Floats
     coefficients: Floats
-    """Each group's (positions, pieces, ORDER) array, flattened, one after another."""
+    """Shape (members, levels, pieces, ORDER)."""
 
-    @classmethod
-    def fit(cls, book: Book, run: Runner) -> "Surfaces":
-        position_columns = book.position_columns
-        members = defaultdict(list)
-        for index, column in enumerate(position_columns.tolist()):
-            members[column].append(index)
-        groups = sorted(item for item in members.items() if item[0] >= 0)
-        fits = list(run("Fitting value surfaces", partial(_fit_group, book), groups))
-        values = book.valuation.values(book.context.horizon, book.market.initial[None])[0]
-        return cls(
-            np.where(position_columns < 0, values, 0.0),
-            position_columns,
-            integers([column for column, _ in groups]),
-            integers([0, *(len(fit.knots) for fit in fits)]).cumsum(),
-            np.concatenate([np.empty(0), *(fit.knots for fit in fits)]),
-            np.concatenate([np.empty(0), *(fit.coefficients.ravel() for fit in fits)]),
+    def __post_init__(self) -> None:
+        self.knots.flags.writeable = False  # As stored ones are, so one compilation serves all.
+
+    def weighted(self, weights: Floats) -> Floats:
+        """The pieces of the book's total; shape (levels, pieces, ORDER)."""
+        return np.tensordot(weights[self.members], self.coefficients, axes=1)
+
+    def subtract(self, losses: Floats, pieces: Floats, coordinates: list[Floats]) -> None:
+        """Take off `losses` the value in each scenario, tabulated over just the range they span."""
+        x, *second = coordinates
+        low, span = float(x.min()), max(float(np.ptp(x)), 1e-12)
+        nodes = _ACROSS if second else _LINE
+        tables = np.empty((len(pieces), len(nodes)))
+        for each, table in zip(pieces, tables, strict=True):
+            tabulate(self.knots, each, low, span, nodes, table)
+        if not second:
+            subtract_interpolated(losses, tables[0], x, low, span)
+            return
+        bottom, top = np.clip([second[0].min(), second[0].max()], self.levels[0], self.levels[-1])
+        height = max(top - bottom, 1e-12)
+        tables = self._blend(bottom + height * _DOWN) @ tables
+        subtract_bilinear(losses, tables, x, low, span, second[0], bottom, height)
+
+    def _blend(self, points: Floats) -> Floats:
+        """The weights of the levels at these points, by the barycentric formula."""
+        signs = (-1.0) ** np.arange(len(self.levels))
+        signs[[0, -1]] /= 2
+        gaps = points[:, None] - self.levels
+        terms = signs / np.where(gaps == 0, 1e-100, gaps)
+        return terms / terms.sum(axis=1, keepdims=True)  # type: ignore[no-any-return]
+
+
+def fit_surfaces(book: Book, run: Runner) -> list[Surface]:
+    """One for each set of variables that has one."""
+    groups = defaultdict(list)
+    for index, columns in enumerate(book.final_columns):
+        first, *rest = [book.market.variables[column].kind for column in columns] or ["free"]
+        if first in ("price", "fixing", "average") and rest in (
+            [],
+            ["vol"],
+            ["variance"],
+            ["flag"],
+        ):
+            groups[columns].append(index)
+    return list(run("Fitting value surfaces", partial(_fit_surface, book), sorted(groups.items())))
+
+
+def held_out_error(book: Book, surface: Surface, weights: Floats, states: Floats) -> float:
+    """The root mean square gap, in money, between a surface and its pricers at these states."""
+    market, states = book.market, states[:_CHECKED_STATES]
+    positions = [book.positions[index] for index in surface.members.tolist()]
+    values = Valuation(positions, book.context, market.column).values(market.horizon, states)
+    gaps = values @ weights[surface.members]
+    coordinates = [
+        market.variables[c].coordinate(states[:, c].copy()) for c in surface.columns.tolist()
+    ]
+    surface.subtract(gaps, surface.weighted(weights), coordinates)
+    return float(np.sqrt(np.mean(gaps**2)))
+
+
+def _fit_surface(book: Book, group: tuple[tuple[int, ...], list[int]]) -> Surface:
+    (columns, members), market, horizon = group, book.market, book.context.horizon
+    price, *second = (market.variables[column] for column in columns)
+    factor = market.track_of[columns[0]].factor
+    assert isinstance(factor, Equity)
+    positions = [book.positions[index] for index in members]
+    inputs = list(
+        dict.fromkeys([price, *second, *(v for p in positions for v in p.inputs(book.context))])
+    )
+    valuation = Valuation(positions, book.context, {v.name: i for i, v in enumerate(inputs)})
+    levels = np.zeros(1)
+    if second:
+        flag = second[0].kind == "flag"
+        low, high = (0.0, 1.0) if flag else factor.vol_range(horizon)
+        levels = (
+            low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, 2 if flag else _VOL_LEVELS))) / 2
         )
 
-    def arrays(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+    def values(x: Floats) -> Floats:
+        states = np.tile([variable.initial for variable in inputs], (len(x), len(levels), 1))
+        states[..., 0] = np.exp(x)[:, None]
+        for variable in second:
+            states[..., 1] = variable.value(levels)
+        return valuation.values(horizon, states.reshape(-1, len(inputs))).reshape(len(x), -1)
 
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Any]) -> "Surfaces":
-        return cls(*(arrays[field.name] for field in fields(cls)))
-
-    def totals(self, weights: Floats, wanted: Iterable[int]) -> Totals:
-        """The curve of each wanted variable on which these weights hold anything."""
-        wanted, offset = set(wanted), 0
-        curves = []
-        for group, column in enumerate(self.columns):
-            held = weights[self.position_columns == column]
-            group_knots = self.knots[self.starts[group] : self.starts[group + 1]]
-            size = len(held) * (len(group_knots) - 1) * ORDER
-            if column in wanted and held.any():
-                total = held @ self.coefficients[offset : offset + size].reshape(len(held), -1)
-                curves.append((column, group_knots, total))
-            offset += size
-        return Totals.of(curves)
-
-
-def _fit_group(book: Book, group: tuple[int, list[int]]) -> Curves:
-    column, members = group
-    market, horizon = book.market, book.context.horizon
-    variable = market.variables[column]
-    positions = [book.positions[index] for index in members]
-    valuation = Valuation(positions, book.context, {variable.name: 0})
-
-    factor = market.column[variable.follows or variable.name]
-    drift, vol = (float(each[factor]) for each in market.log_moves())
-    reach = _SNAPSHOT_REACH + _MOVE_REACH * vol * math.sqrt(horizon) + abs(drift) * horizon
-    centre = math.log(variable.initial)
+    spread = factor.total_vol * math.sqrt(horizon)
+    reach = _SNAPSHOT_REACH + _MOVE_REACH * spread + abs(factor.drift) * horizon
+    centre = math.log(price.initial)
     kinks = np.log([kink for position in positions for kink in position.kinks()])
     # Kinks far out widen the range, since the curve is taken to be straight beyond it.
     ends = np.concatenate([[centre - reach, centre + reach], kinks - 1, kinks + 1])
     grid = np.linspace(ends.min(), ends.max(), 17)
     grid = grid[np.abs(grid[:, None] - kinks).min(axis=1, initial=1.0) > 1e-3]
-    scale = np.exp(kinks).max(initial=variable.initial)
-    return fit_curves(
-        lambda x: valuation.values(horizon, np.exp(x)[:, None]),
+    scale = np.exp(kinks).max(initial=price.initial)
+    rough = second or any(book.context.tables.get(position.id) for position in positions)
+    tolerance = _TABLE_TOLERANCE if rough else _TOLERANCE
+    curves = fit_curves(
+        values,
         np.union1d(grid, kinks),
         # The second term keeps the bound above the rounding of a very distant strike.
-        lambda x: _TOLERANCE * np.maximum(np.exp(x), variable.initial) + 1e-13 * scale,
+        lambda x: tolerance * (np.maximum(np.exp(x), price.initial) + 1e-4 * scale),
+    )
+    pieces = curves.coefficients.reshape(len(levels), len(members), *curves.coefficients.shape[1:])
+    return Surface(
+        integers(members), integers(columns), levels, curves.knots, pieces.swapaxes(0, 1)
     )

@@ -1,0 +1,137 @@
+"""Implied volatility: an option's from its price, and how a stock's moves."""
+
+import math
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from offline_jobs.calibration.market import WINDOW, Calibration
+from offline_jobs.reading.prices import Closes
+from riskcore.arrays import Floats
+from riskcore.book.valuation import Valuation
+from riskcore.dynamics.clock import TRADING_DAYS
+from riskcore.dynamics.gbm import Gbm
+from riskcore.errors import InputError, listing
+from riskcore.instruments import INSTRUMENTS, Context
+
+# Round figures of the size that single stocks show, for want of a history.
+DEFAULT_REVERSION, DEFAULT_VOL, DEFAULT_CORRELATION = 4.0, 1.0, -0.5
+_LOWEST, _HIGHEST = 0.005, 10.0
+_FEWEST_DAYS = 60
+
+
+def implied_volatility(terms: dict[str, Any], price: float, spot: float, context: Context) -> float:
+    """The volatility at which an option is worth `price`. Raises `ValueError` if none is."""
+    name, position = terms["underlying"], INSTRUMENTS[terms["type"]].terms(id="option", **terms)
+
+    def value(vol: float) -> float:
+        market = replace(
+            context, factors={name: Gbm(name="stock", model="gbm", spot=spot, vol=vol)}, tables={}
+        )
+        return float(
+            Valuation([position], market, {"stock": 0}).values(0.0, np.array([[spot]]))[0, 0]
+        )
+
+    least, most = value(_LOWEST), value(_HIGHEST)
+    if not least < price < most:
+        raise ValueError(
+            f"no volatility gives a price of {price:g}: with the stock at {spot:g} it must lie "
+            f"between {least:.4f} and {most:.4f}"
+        )
+    return float(brentq(lambda vol: value(vol) - price, _LOWEST, _HIGHEST, xtol=1e-8))
+
+
+@dataclass(frozen=True)
+class ImpliedDynamics:
+    terms: dict[str, dict[str, float]]
+    """The `implied_vol` of each stock with options."""
+    names: list[str]
+    """The prices, and then the volatilities."""
+    correlation: Floats
+    notes: list[str]
+
+
+def implied_dynamics(
+    document: dict[str, Any], market: Calibration, closes: Closes, history: Closes, source: str
+) -> ImpliedDynamics:
+    """From a stock's volatility history if there is one, and otherwise from the defaults."""
+    options: dict[str, list[dict[str, Any]]] = {}
+    for position in sorted(document["positions"], key=lambda each: each["underlying"]):
+        if "strike" in position:
+            options.setdefault(position["underlying"], []).append(position)
+    terms, links = {}, []
+    for ticker, held in options.items():
+        if ticker in history:
+            found, link = _from_history(
+                history[ticker], closes[ticker], market.as_of, ticker, source
+            )
+        else:
+            priced = [each for each in held if "vol" in each]
+            nearest = min(
+                priced, key=lambda each: abs(each["strike"] - market.spots[ticker]), default={}
+            )
+            level = nearest.get("vol", market.vols[ticker])
+            found = {
+                "initial": level,
+                "mean": level,
+                "reversion": DEFAULT_REVERSION,
+                "vol": DEFAULT_VOL,
+            }
+            link = DEFAULT_CORRELATION
+        terms[ticker] = {key: float(f"{value:.4g}") for key, value in found.items()}
+        links.append(link)
+
+    # A volatility's shock is its stock's times its link, plus a part correlated as stocks are.
+    stocks = list(market.spots)
+    rows = [*range(len(stocks)), *map(stocks.index, terms)]
+    shared = np.append(np.ones(len(stocks)), links)
+    apart = np.sqrt(1 - shared**2)
+    correlation = (np.outer(shared, shared) + np.outer(apart, apart)) * market.correlation[
+        np.ix_(rows, rows)
+    ]
+    notes = []
+    if terms:
+        notes.append(
+            f"Snapshots must give implied volatilities too: {listing(f'{t}.vol' for t in terms)}."
+        )
+    if guessed := [ticker for ticker in terms if ticker not in history]:
+        notes.append(
+            f"Volatility moves by defaults for {listing(guessed)}: "
+            f"reversion {DEFAULT_REVERSION:g}, vol {DEFAULT_VOL:g}, and a correlation of "
+            f"{DEFAULT_CORRELATION:g} with the price. --vols estimates them."
+        )
+    return ImpliedDynamics(terms, [*stocks, *(f"{t}.vol" for t in terms)], correlation, notes)
+
+
+def _from_history(
+    vols: dict[date, float], closes: dict[date, float], as_of: date, ticker: str, source: str
+) -> tuple[dict[str, float], float]:
+    """An autoregression of the daily log, and its shocks' correlation with the stock's returns."""
+    if max(vols.values()) > _HIGHEST:
+        raise InputError.at(
+            ticker, f"volatilities are fractions, not {max(vols.values()):g}", source
+        )
+    days = sorted(closes)[-WINDOW - 1 :]
+    pairs = [(a, b) for a, b in pairwise(days) if a in vols and b in vols]
+    if as_of not in vols or len(pairs) < _FEWEST_DAYS:
+        raise InputError.at(
+            ticker, f"needs {_FEWEST_DAYS} days running, and a value on {as_of}", source
+        )
+    before, after = np.log([[vols[a], vols[b]] for a, b in pairs]).T
+    if np.ptp(before) == 0:
+        raise InputError.at(ticker, "never varies", source)
+    memory = float(np.clip(np.polyfit(before, after, 1)[0], math.exp(-100 / TRADING_DAYS), 0.9999))
+    shocks, reversion = after - memory * before, -TRADING_DAYS * math.log(memory)
+    terms = {
+        "initial": vols[as_of],
+        "mean": math.exp(after.mean()),
+        "reversion": reversion,
+        "vol": shocks.std(ddof=2) * math.sqrt(2 * reversion / (1 - memory**2)),
+    }
+    return terms, float(
+        np.corrcoef(shocks, np.log([closes[b] / closes[a] for a, b in pairs]))[0, 1]
+    )

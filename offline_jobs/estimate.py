@@ -1,0 +1,189 @@
+"""One-off VaR and CVaR at time 0, by each of the methods that Chen, Sit and Wong compare."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import combinations
+from time import perf_counter
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from offline_jobs.parallel import Progress, pool
+from offline_jobs.simulate import price_offline
+from riskcore.arrays import Floats
+from riskcore.book import Book
+from riskcore.errors import InputError, choices
+from riskcore.measures import Caveat, Distribution, conditional_value_at_risk, value_at_risk
+from riskcore.models.base import Runner
+from riskcore.monitor.answers import Answer
+from riskcore.pricing.llsm import Effort
+from riskcore.schema import Confidence, Count, Terms, validate
+from riskcore.seeds import stream
+
+Method = Literal["llsm", "lsm", "nested", "delta-normal", "delta-gamma"]
+_CELLS_AT_ONCE = 2**18
+_BUMP = 0.25
+"""In standard deviations: wide enough that a table's or a regression's roughness does not show."""
+
+
+class _Settings(Terms):
+    method: Method
+    level: Confidence
+    paths: Annotated[Count, Field(ge=256, le=2**22)] | None
+    inner_paths: Annotated[Count, Field(le=2**20)] | None
+
+
+class PointEstimate(Answer):
+    """The risk at time 0."""
+
+    book: str
+    method: str
+    desk: str | None
+    level: float
+    value: float
+    var: float
+    cvar: float
+    expected_loss: float
+    std_error: dict[str, float]
+    """From sampling the market's moves. It leaves out the method's error in valuing them."""
+    warnings: list[Caveat]
+    seconds: float
+
+
+def estimate(
+    book: Book,
+    method: Method = "llsm",
+    *,
+    level: float = 0.99,
+    desk: str | None = None,
+    paths: int | None = None,
+    inner_paths: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> PointEstimate:
+    """`paths` are the states at the horizon that are valued or regressed on, and `inner_paths`
+    the risk-neutral paths from each. Nothing is stored."""
+    asked = {"method": method, "level": level, "paths": paths, "inner_paths": inner_paths}
+    settings, started = validate(_Settings, asked), perf_counter()
+    positions = tuple(position for position in book.positions if desk in (None, position.desk))
+    if not positions:
+        desks = dict.fromkeys(position.desk for position in book.positions if position.desk)
+        raise InputError.at("desk", f"no desk is named {desk!r}; {choices(str(desk), desks)}")
+    effort = Effort(method != "lsm", paths=inner_paths, formulas=method.startswith("delta"))
+    if paths and method in ("llsm", "lsm"):
+        effort = replace(effort, states=paths)
+    book = replace(
+        book, positions=positions, context=replace(book.context, effort=effort, tables={})
+    )
+    with pool(workers, progress) as run:
+        value, finals = _METHODS[method](book, settings, run)
+    loss = Distribution.of_sample(value - finals)
+    var = value_at_risk(loss, level)
+    cvar = conditional_value_at_risk(loss, level, var)
+    return PointEstimate(
+        book=book.terms.name,
+        method=method,
+        desk=desk,
+        level=level,
+        value=value,
+        var=var.value,
+        cvar=cvar.value,
+        expected_loss=loss.mean.value,
+        std_error={"var": var.std_error, "cvar": cvar.std_error},
+        warnings=list(var.caveats),
+        seconds=perf_counter() - started,
+    )
+
+
+def _over_scenarios(
+    book: Book, count: int, value: Callable[[Floats], Floats], run: Runner
+) -> Floats:
+    """Some function of the state at the horizon, on real-world paths."""
+    market = book.market
+    size = max(_CELLS_AT_ONCE // max(len(book.positions), len(market.variables)), 64)
+
+    def chunk(first: int) -> Floats:
+        start, rng = (
+            np.tile(market.initial, (min(size, count - first), 1)),
+            stream(book.terms.seed, "estimate", first),
+        )
+        return value(market.simulate(start, np.array([0.0, market.horizon]), rng)[-1])
+
+    return np.concatenate(
+        list(run(f"Simulating {count:,} scenarios", chunk, range(0, count, size)))
+    )
+
+
+def _units(book: Book) -> Floats:
+    return np.array([position.quantity * position.multiplier for position in book.positions])
+
+
+def _worth(book: Book, time: float, states: Floats) -> Floats:
+    return book.valuation.values(time, states) @ _units(book)
+
+
+def _regressed(book: Book, settings: _Settings, run: Runner) -> tuple[float, Floats]:
+    """Once fitted, a polynomial is cheap, so it is read on many more scenarios than it saw."""
+    price_offline(book, run)
+    value = float(_worth(book, 0.0, book.market.initial[None])[0])
+    return value, _over_scenarios(book, 2**18, lambda s: _worth(book, book.market.horizon, s), run)
+
+
+def _nested(book: Book, settings: _Settings, run: Runner) -> tuple[float, Floats]:
+    market, paths, inner = book.market, settings.paths or 8192, settings.inner_paths or 1024
+
+    def simulate(task: tuple[int, tuple[float, Floats]]) -> Floats:
+        number, (time, states) = task
+        rng = stream(book.terms.seed, "inner paths", number)
+        return book.valuation.nested(time, states, inner, rng)[0] @ _units(book)
+
+    finals = _over_scenarios(book, paths, lambda states: states, run)
+    tasks = [(0.0, np.tile(market.initial, (paths // 4, 1)))]
+    tasks += [(market.horizon, states) for states in np.array_split(finals, 4)]
+    at_start, *at_horizon = run("Simulating inner paths", simulate, list(enumerate(tasks)))
+    return float(at_start.mean()), np.concatenate(at_horizon)
+
+
+def _taylor(book: Book, settings: _Settings, run: Runner) -> tuple[float, Floats]:
+    """Central differences of the value at the horizon, so that time decay is in the constant."""
+    price_offline(book, run)
+    market, count = book.market, settings.paths or 2**18
+    moves = _over_scenarios(book, 4096, lambda states: states, run) - market.initial
+    room = market.initial - [variable.bounds[0] for variable in market.variables]
+    flags = [variable.kind == "flag" for variable in market.variables]
+    bumps = np.diag(np.where(flags, 0.5, np.minimum(_BUMP * moves.std(axis=0), room / 2)))
+    sizes = np.maximum(bumps.diagonal(), 1e-12)
+
+    def worth(*shifts: Floats) -> Floats:
+        return _worth(book, market.horizon, market.initial + np.vstack(shifts))
+
+    (centre,), up, down = worth(0 * sizes), worth(bumps), worth(-bumps)
+    delta = (up - down) / (2 * sizes)
+    gamma = np.zeros_like(bumps)
+    if settings.method == "delta-gamma":
+        gamma = np.diag((up - 2 * centre + down) / sizes**2)
+        for i, j in {pair for columns in book.final_columns for pair in combinations(columns, 2)}:
+            a, b = bumps[i], bumps[j]
+            corners = worth(a + b, a - b, b - a, -a - b) @ [1, -1, -1, 1]
+            gamma[i, j] = gamma[j, i] = corners / (4 * sizes[i] * sizes[j])
+
+    def expansion(states: Floats) -> Floats:
+        move = states - market.initial
+        values: Floats = centre + move @ delta + np.einsum("ij,ij->i", move @ gamma, move) / 2
+        return values
+
+    finals = _over_scenarios(book, count, expansion, run)
+    if settings.method == "delta-normal":
+        normals = stream(book.terms.seed, "delta-normal").standard_normal(count)
+        finals = finals.mean() + finals.std() * normals
+    return float(_worth(book, 0.0, market.initial[None])[0]), finals
+
+
+_METHODS = {
+    "llsm": _regressed,
+    "lsm": _regressed,
+    "nested": _nested,
+    "delta-normal": _taylor,
+    "delta-gamma": _taylor,
+}

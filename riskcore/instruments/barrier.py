@@ -1,0 +1,72 @@
+"""Barrier options, watched continuously, with no rebate."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from riskcore.arrays import Floats, Integers
+from riskcore.dynamics import Variable
+from riskcore.dynamics.gbm import Gbm
+from riskcore.dynamics.trackers import Knock, Tracker
+from riskcore.instruments.base import Context
+from riskcore.instruments.option import Option, OptionPricer
+from riskcore.pricing.barrier import knock_out
+from riskcore.schema import Positive
+
+_LOOKS = 4
+"""Steps to the horizon. Within one, touches of different prices are drawn independently."""
+
+
+class Barrier(Option):
+    """A European option that ends, or begins, when the price touches `barrier`."""
+
+    factor_kinds = Gbm
+    barrier: Positive
+    knock: Literal["up-and-out", "up-and-in", "down-and-out", "down-and-in"]
+
+    @property
+    def side(self) -> float:
+        return 1.0 if self.knock.startswith("up") else -1.0
+
+    def trackers(self, context: Context) -> list[Tracker]:
+        expiry, vol = context.clock.years(self.expiry), context.equity(self.underlying).total_vol
+        looks = (context.horizon * look / _LOOKS for look in range(1, _LOOKS))
+        dates = (*(time for time in looks if time < expiry), expiry)
+        knock = Knock(
+            self._flag(context), self.underlying, dates, math.log(self.barrier), self.side, vol
+        )
+        return [*super().trackers(context), knock]
+
+    def inputs(self, context: Context) -> tuple[Variable, ...]:
+        price, *vol = super().inputs(context)
+        return price, self._flag(context), *vol
+
+    def kinks(self) -> tuple[float, ...]:
+        return self.strike, self.barrier
+
+    def _flag(self, context: Context) -> Variable:
+        touched = self.side * (context.equity(self.underlying).spot - self.barrier) >= 0
+        return Variable(f"{self.id}.knocked", float(touched), "flag")
+
+
+class BarrierPricer(OptionPricer):
+    """A price at or past the barrier counts as a touch, whatever the flag says."""
+
+    terms = Barrier
+
+    def __init__(self, positions: Sequence[Barrier], columns: Integers, context: Context) -> None:
+        super().__init__(positions, columns, context)
+        self._barrier = np.array([position.barrier for position in positions])
+        self._side = np.array([position.side for position in positions])
+        self._begins = np.array([position.knock.endswith("in") for position in positions])
+
+    def values(self, time: float, states: Floats) -> Floats:
+        o, untouched = self._options(time, states), 1 - states[:, self._columns[:, 1]]
+        values = untouched * knock_out(
+            o.sign, o.spot, o.strike, self._barrier, self._side, o.years, o.vol, o.rate, o.dividend
+        )
+        if self._begins.any():
+            values = np.where(self._begins, np.maximum(Gbm.european(o) - values, 0.0), values)
+        return values * self._growth(time)

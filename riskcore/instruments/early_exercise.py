@@ -1,0 +1,76 @@
+"""American and Bermudan options. They are valued with their rights, but not exercised before T."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.dynamics.base import Options
+from riskcore.dynamics.gbm import Gbm
+from riskcore.dynamics.merton import Merton
+from riskcore.errors import Fault
+from riskcore.instruments.base import Context, Position
+from riskcore.instruments.european import EuropeanPricer
+from riskcore.instruments.option import SIGNS, Option
+from riskcore.instruments.schedule import Schedule, expiry_faults, schedule_years
+from riskcore.pricing.lattice import exercise_premium
+
+
+class American(Option):
+    """May be exercised at any time up to `expiry`."""
+
+    factor_kinds = (Gbm, Merton)
+
+    def exercise_times(self, context: Context) -> Floats | None:
+        """In years; None for all of them."""
+        return None
+
+
+class Bermudan(American):
+    """May be exercised on `exercises`, and on `expiry`."""
+
+    exercises: Schedule
+
+    def faults(self, context: Context) -> Iterator[Fault]:
+        return expiry_faults(self.expiry, context.clock, exercises=self.exercises)
+
+    def exercise_times(self, context: Context) -> Floats:
+        return schedule_years(self.exercises, self.expiry, context.clock)
+
+
+class AmericanPricer(EuropeanPricer):
+    """The European's value, plus the worth of early exercise from a lattice."""
+
+    terms: ClassVar[type[Position]] = American
+    vol_levels = 25
+
+    def _floor(self, options: Options) -> Floats | float:
+        payoffs: Floats = np.maximum(options.sign * (options.spot - options.strike), 0.0)
+        return payoffs
+
+    @classmethod
+    def _needs_table(cls, position: Option, context: Context) -> bool:
+        # Exercise brings forward one of interest and dividends, and pays only if that is positive.
+        gained, given_up = context.rate, context.equity(position.underlying).dividend
+        if position.right == "call":
+            gained, given_up = given_up, gained
+        return gained > 0 or given_up < 0
+
+    @classmethod
+    def _correction(
+        cls, position: American, context: Context, logs: Floats, years: Floats, vols: Floats
+    ) -> Floats:
+        factor, times = context.equity(position.underlying), position.exercise_times(context)
+        exercises = None if times is None else years[0] - times
+        market = context.rate, factor.dividend, factor.jumps
+        sign = SIGNS[position.right]
+        premiums = [exercise_premium(sign, logs, years, vol, *market, exercises) for vol in vols]
+        return np.stack(premiums, axis=1)
+
+
+class BermudanPricer(AmericanPricer):
+    terms = Bermudan
+
+    def _floor(self, options: Options) -> Floats | float:
+        return 0.0

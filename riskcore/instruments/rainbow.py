@@ -1,0 +1,119 @@
+"""Options on the least, the greatest or the mean of several prices."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from riskcore.arrays import Floats
+from riskcore.dynamics import Variable
+from riskcore.dynamics.gbm import Gbm
+from riskcore.dynamics.market import matrix_root
+from riskcore.dynamics.state import INSTANT
+from riskcore.errors import Fault
+from riskcore.instruments.base import Context, Position
+from riskcore.instruments.option import SIGNS, Right
+from riskcore.instruments.regressed import RegressedPricer
+from riskcore.instruments.schedule import Schedule, expiry_faults, schedule_years
+from riskcore.pricing.llsm import Chance, Claim, Normals
+from riskcore.schema import Name, Positive, When
+
+_MOST_NORMALS = 20_000
+_RANKED = 3
+
+
+class Rainbow(Position):
+    underlyings: tuple[Name, ...] = Field(min_length=1, max_length=50)
+    of: Literal["min", "max", "mean"]
+    right: Right
+    strike: Positive
+    expiry: When
+    exercises: Schedule | None = None
+    """European unless given."""
+    relative: bool = False
+    """Whether each price is taken over its spot."""
+
+    def factor_faults(self, context: Context) -> Iterator[Fault]:
+        if len(set(self.underlyings)) < len(self.underlyings):
+            yield Fault(("underlyings",), "names a factor twice")
+        for name in self.underlyings:
+            yield from context.pairing_faults("underlyings", name, "rainbow", Gbm)
+            if getattr(context.factors.get(name), "implied_vol", None):
+                yield Fault(
+                    ("underlyings",),
+                    f"rainbow on {name}, which has an implied_vol, is not supported",
+                )
+
+    def faults(self, context: Context) -> Iterator[Fault]:
+        if faults := list(expiry_faults(self.expiry, context.clock, exercises=self.exercises)):
+            yield from faults
+        elif context.clock.years(self.expiry) <= context.horizon + INSTANT:
+            yield Fault(("expiry",), "a rainbow that expires by the horizon is not supported")
+        elif len(self.dates(context)) * len(self.underlyings) > _MOST_NORMALS:
+            yield Fault(("exercises",), f"times the underlyings must be at most {_MOST_NORMALS:,}")
+
+    def dates(self, context: Context) -> Floats:
+        """Its exercise times after the horizon, the expiry last."""
+        expiry = context.clock.years(self.expiry)
+        times = schedule_years(self.exercises or 1, self.expiry, context.clock)
+        return np.append(
+            times[(times > context.horizon + INSTANT) & (times < expiry - INSTANT)], expiry
+        )
+
+    def inputs(self, context: Context) -> tuple[Variable, ...]:
+        return tuple(context.factors[name].variables()[0] for name in self.underlyings)
+
+
+class _RainbowClaim(Claim):
+    cubic = 10
+
+    def __init__(self, position: Rainbow, context: Context) -> None:
+        factors = [context.equity(name) for name in position.underlyings]
+        names = [v.name for factor in context.factors.values() for v in factor.variables()]
+        rows = [names.index(name) for name in position.underlyings]
+        self._position, self._rate, self._times = position, context.rate, position.dates(context)
+        self._vols = np.array([factor.total_vol for factor in factors])
+        self._mixing = matrix_root(context.correlation[np.ix_(rows, rows)]) * self._vols
+        self._growth = np.array([factor.drift for factor in factors]) - self._vols**2 / 2
+        self._carry = context.rate - np.array([f.dividend for f in factors]) - self._vols**2 / 2
+        self.initial, self.horizon = np.array([factor.spot for factor in factors]), context.horizon
+        self.dates, self.dimensions = len(self._times), len(self._times) * len(factors)
+
+    def at_horizon(self, normals: Floats) -> Floats:
+        moves: Floats = (
+            self._growth * self.horizon + math.sqrt(self.horizon) * normals @ self._mixing
+        )
+        return self.initial * np.exp(moves)
+
+    def features(self, states: Floats) -> Floats:
+        return np.log(states / self.initial)
+
+    def chances(self, time: float, states: Floats, normals: Normals) -> Iterator[Chance]:
+        terms, now = self._position, time
+        logs = np.log(states / self.initial if terms.relative else states).T.copy()
+        for date in self._times.tolist():
+            shocks = (math.sqrt(date - now) * self._mixing.T) @ normals(len(logs)).T
+            logs, now = logs + shocks + (self._carry * (date - now))[:, None], date
+            level = (
+                np.exp(logs).mean(axis=0)
+                if terms.of == "mean"
+                else np.exp(getattr(logs, terms.of)(axis=0))
+            )
+            payoff = np.maximum(SIGNS[terms.right] * (level - terms.strike), 0.0)
+            yield Chance(
+                payoff, math.exp(-self._rate * (date - time)), partial(self._ranked, logs, level)
+            )
+
+    def _ranked(self, logs: Floats, level: Floats) -> Floats:
+        """A polynomial cannot find the leading prices for itself, so they are put in order."""
+        ranked = np.sort(logs.T, axis=1)
+        leading = ranked[:, :_RANKED] if self._position.of == "min" else ranked[:, -_RANKED:]
+        return np.column_stack([level, np.exp(leading)]) / self._position.strike
+
+
+class RainbowPricer(RegressedPricer):
+    terms = Rainbow
+    claim = staticmethod(_RainbowClaim)

@@ -1,0 +1,74 @@
+"""Turning the stored shocks into moves from a snapshot."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskcore.arrays import Floats, Steps
+from riskcore.dynamics import Market
+from riskcore.dynamics.state import INSTANT
+from riskcore.models.replay.kernels import blend
+from riskcore.models.replay.lattice import NODES
+from riskcore.models.replay.shocks import ShockPlan, Stepping
+
+
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """The scenarios as they run from one time to the horizon."""
+
+    market: Market
+    plan: ShockPlan
+    steps: Steps
+    time: float
+
+    def bridge(self, driver: int) -> Iterator[tuple[float, Floats]]:
+        """Back from the horizon: each date to come, and the standardised move W(t)/√t up to it.
+
+        The array is reused for the next date.
+        """
+        shocks, later = self._normals(driver), self.market.horizon - self.time
+        yield self.market.horizon, shocks
+        for date, row in self.plan.bridges.get(driver, ()):
+            if (years := date - self.time) <= INSTANT:
+                return
+            # W(s)/√s has a correlation of √(s/t) with W(t)/√t.
+            blend(
+                shocks,
+                math.sqrt(years / later),
+                math.sqrt(1 - years / later),
+                self.steps[row],
+                NODES,
+            )
+            yield date, shocks
+            later = years
+
+    def at_horizon(self, stepping: Stepping, state: Floats) -> dict[int, Floats]:
+        """The coordinates of a factor's columns in each scenario."""
+        track, noise = stepping.track, iter(stepping.noise)
+        ends = [
+            date for date in stepping.dates[:-1] if date > self.time + INSTANT
+        ] + stepping.dates[-1:]
+        increments = [self._increments(driver, ends) for driver in track.drivers]
+        current = [
+            self.market.variables[column].coordinate(state[column]) for column in track.columns
+        ]
+        for start, end, *shocks in zip([self.time, *ends], ends, *increments, strict=False):
+            current = track.advance(current, start, end, shocks, lambda: self._normals(next(noise)))
+        count = self.steps.shape[1]
+        filled = (each if np.ndim(each) else np.full(count, each) for each in current)
+        return dict(zip(track.columns, filled, strict=True))
+
+    def _increments(self, driver: int, ends: list[float]) -> list[Floats]:
+        """The standard normal shock of each step."""
+        if len(ends) == 1:
+            return [self._normals(driver)]
+        walk = {t: w * math.sqrt(t - self.time) for t, w in self.bridge(driver) if t in ends}
+        spans = zip([self.time, *ends], ends, strict=False)
+        return [(walk[end] - walk.get(start, 0.0)) / math.sqrt(end - start) for start, end in spans]
+
+    def _normals(self, row: int) -> Floats:
+        normals = np.zeros(self.steps.shape[1])
+        blend(normals, 0.0, 1.0, self.steps[row], NODES)
+        return normals

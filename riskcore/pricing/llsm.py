@@ -1,0 +1,209 @@
+"""Lasso least-squares Monte Carlo: Algorithm 1 of Chen, Sit and Wong.
+
+Real-world states at the horizon are carried on risk-neutrally, an exercise rule is found by
+backward induction, and the discounted payoffs are regressed on those states. Here each state gets
+a block of Sobol paths rather than one path, and they are not the paths the rule was fitted on.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from riskcore.arrays import Floats
+from riskcore.pricing.grids import Table
+from riskcore.pricing.polynomials import Basis
+
+Normals = Callable[[int], Floats]
+"""Gives this many further independent normals for each path."""
+
+_WIDENING = 1.5
+"""States are spread wider than the market will be, so that a snapshot far out is still inside."""
+_NORMALS_AT_ONCE = 2**20
+_FEWEST_IN_THE_MONEY = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Chance:
+    """An exercise date, on every path."""
+
+    payoff: Floats
+    discount: Floats | float
+    """From this date back to the paths' start."""
+    features: Callable[[], Floats]
+    """What the value of waiting is regressed on."""
+
+
+class Claim(ABC):
+    """A position to be valued by regression. States have shape (paths, its inputs)."""
+
+    initial: Floats
+    horizon: float
+    dimensions: int
+    """The normals that one path takes."""
+    dates: int
+    """Its exercise dates after the horizon."""
+    cubic: int
+    """How many principal components of its features get more than a linear term."""
+
+    @abstractmethod
+    def at_horizon(self, normals: Floats) -> Floats:
+        """Real-world states, from one independent normal for each input."""
+
+    @abstractmethod
+    def features(self, states: Floats) -> Floats:
+        """What its value is regressed on."""
+
+    @abstractmethod
+    def chances(self, time: float, states: Floats, normals: Normals) -> Iterator[Chance]:
+        """Its exercise dates in order, on a risk-neutral path from each state."""
+
+    def european(self, time: float, states: Floats) -> Floats | None:
+        """The value if it had its first date alone, where a formula gives that: a control."""
+        return None
+
+
+@dataclass(frozen=True)
+class Effort:
+    lasso: bool = True
+    states: int = 8192
+    normals: int = 2**26
+    """About how many to spend on the paths from all the states."""
+    paths: int | None = None
+    """From each state, if not as many as `normals` affords. The paper has one."""
+    formulas: bool = True
+    """Whether a claim's European formula may serve as its value or as a control."""
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Values a claim by simulation, under an exercise rule that is fitted on first use."""
+
+    claim: Claim
+    effort: Effort
+    rng: np.random.Generator
+
+    def values(self, time: float, states: Floats, paths: int) -> Floats:
+        """The mean over this many paths from each state."""
+        control = self.claim.european(time, states)
+        excess = self._excess(time, states, paths)
+        return excess if control is None else control + excess
+
+    def table(self) -> Table:
+        """Polynomials at time 0 and at the horizon, for `read_table`."""
+        claim, effort = self.claim, self.effort
+        states = claim.at_horizon(_WIDENING * self._normals(len(claim.initial))(effort.states))
+        features, paths = claim.features(states), effort.paths or self._paths(effort.states, 1)
+        basis = Basis.of(features, claim.cubic)
+        first, last = (
+            basis.fit(features, self._excess(time, states, count), lasso=effort.lasso)
+            for time, count in [(0.0, max(paths // 4, 1)), (claim.horizon, paths)]
+        )
+        # Every loss is measured from the value at time 0, so that gets a simulation of its own.
+        start = np.tile(claim.initial, (256, 1))
+        at_start = self._excess(0.0, start, self._paths(len(start), 2)).mean()
+        first[0] += at_start - basis.evaluate(first, claim.features(start[:1]))[0]
+
+        # Two independent estimates at fresh states: their noise drops out of the product.
+        fresh = claim.at_horizon(self._normals(len(claim.initial))(256))
+        fitted = basis.evaluate(last, claim.features(fresh))
+        gaps = [fitted - self._excess(claim.horizon, fresh, self._paths(256, 8)) for _ in range(2)]
+        products = gaps[0] * gaps[1]
+        error = np.sqrt(max(products.mean(), products.std() / 16))
+        axes = np.vstack(
+            [basis.centre, features.min(axis=0), features.max(axis=0), basis.whitening]
+        )
+        return Table(axes, np.array([[first], [last]]), float(error))
+
+    @cached_property
+    def _rule(self) -> list[tuple[Basis, Floats] | None]:
+        """For each date but the last, the value of waiting where exercise would pay."""
+        claim = self.claim
+        if claim.dates == 1:
+            return []
+        count = min(
+            8 * self.effort.states, 2 ** max((2**24 // claim.dimensions).bit_length() - 1, 10)
+        )
+        states = claim.at_horizon(self._normals(len(claim.initial))(count))
+        path = claim.chances(claim.horizon, states, _dealt(self._normals(claim.dimensions)(count)))
+        *earlier, (payoff, discount, _) = [(c.payoff, c.discount, c.features()) for c in path]
+        cash, rule = payoff * discount, []
+        for payoff, discount, features in reversed(earlier):
+            step, paying = None, payoff > 0
+            if paying.sum() >= _FEWEST_IN_THE_MONEY:
+                basis = Basis.of(features[paying], features.shape[1])
+                step = (
+                    basis,
+                    basis.fit(features[paying], (cash / discount)[paying], lasso=self.effort.lasso),
+                )
+                cash = np.where(
+                    paying & (payoff >= basis.evaluate(step[1], features)), payoff * discount, cash
+                )
+            rule.append(step)
+        return rule[::-1]
+
+    def _excess(self, time: float, states: Floats, paths: int) -> Floats:
+        """The mean discounted payoff from each state, less the European's if that is a control."""
+        claim, rule, draw = self.claim, self._rule, self._normals(self.claim.dimensions)
+        controlled = claim.european(time, states[:1]) is not None
+        size, means = max(_NORMALS_AT_ONCE // (paths * claim.dimensions), 1), []
+        for first in range(0, len(states), size):
+            starts = np.repeat(states[first : first + size], paths, axis=0)
+            cash, waiting = np.zeros(len(starts)), np.ones(len(starts), dtype=bool)
+            for date, chance in enumerate(claim.chances(time, starts, _dealt(draw(len(starts))))):
+                taken = waiting & (chance.payoff > 0)
+                if date < len(rule):
+                    step = rule[date]
+                    taken &= (
+                        chance.payoff >= step[0].evaluate(step[1], chance.features())
+                        if step
+                        else False
+                    )
+                cash += chance.payoff * chance.discount * (taken - float(controlled and date == 0))
+                waiting &= ~taken
+            means.append(cash.reshape(-1, paths).mean(axis=1))
+        return np.concatenate(means)
+
+    def _paths(self, states: int, share: int) -> int:
+        """A power of two for each state, out of one part in `share` of the effort."""
+        affordable = self.effort.normals // (share * states * self.claim.dimensions)
+        return 1 << max(min(affordable, 2**22 // states).bit_length() - 1, 0)
+
+    def _normals(self, dimensions: int) -> Callable[[int], Floats]:
+        """Successive blocks of one scrambled Sobol sequence, each block itself evenly spread."""
+        from scipy.stats import qmc  # Slow to import, and a service never needs it.
+
+        sobol = qmc.Sobol(dimensions, rng=self.rng)
+        sobol.random(1)  # Scipy checks only a first draw for being a power of two.
+        sobol.fast_forward(2**12 - 1)
+        return lambda count: ndtri(sobol.random(count) + 2.0**-31)
+
+
+def read_table(claim: Claim, table: Table, time: float, states: Floats) -> Floats:
+    """The value from a claim's table: never below 0, nor below its European control."""
+    share = time / claim.horizon
+    basis = Basis(table.axes[0], table.axes[3:], claim.cubic)
+    coefficients = (1 - share) * table.values[0, 0] + share * table.values[1, 0]
+    # Out of its range a cubic runs wild, so it is held at the edge and carried on straight.
+    features = claim.features(states)
+    inside = features.clip(table.axes[1], table.axes[2])
+    fitted = basis.evaluate(coefficients, inside)
+    if (beyond := (features != inside).any(axis=1)).any():
+        nudged = inside[beyond] + 1e-4 * (features - inside)[beyond]
+        fitted[beyond] += 1e4 * (basis.evaluate(coefficients, nudged) - fitted[beyond])
+    control = claim.european(time, states)
+    return np.maximum(fitted, 0.0) + (0.0 if control is None else control)
+
+
+def _dealt(normals: Floats) -> Normals:
+    used = 0
+
+    def deal(count: int) -> Floats:
+        nonlocal used
+        used += count
+        return normals[:, used - count : used]
+
+    return deal
