@@ -35,3 +35,4 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.logistic
 	$(BIN)/python -m benchmarks.learned
 	$(BIN)/python -m benchmarks.derivatives
+	$(BIN)/python -m benchmarks.credit

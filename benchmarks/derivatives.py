@@ -92,7 +92,7 @@ def var_table(title, data, desk, replications, *, nested=True):
         ("llsm", "llsm", replications, {}),
         ("delta-normal", "delta-normal", 1, {}),
         ("delta-gamma", "delta-gamma", 1, {}),
-        *[("nested", "nested", 1, {"paths": 2**15, "inner_paths": 2048})] * nested,
+        *[("nested", "nested", 1, {"paths": 2**14, "inner_paths": 1024})] * nested,
     ]
     rows, found = [], {}
     for label, method, count, terms in methods:

@@ -66,6 +66,11 @@ def estimate(
     the risk-neutral paths from each. Nothing is stored."""
     asked = {"method": method, "level": level, "paths": paths, "inner_paths": inner_paths}
     settings, started = validate(_Settings, asked), perf_counter()
+    if book.copula:
+        raise InputError.at(
+            "method",
+            "loans need no pricing; use robbins-monro or polyak-ruppert, or build the book",
+        )
     positions = tuple(position for position in book.positions if desk in (None, position.desk))
     if not positions:
         desks = dict.fromkeys(position.desk for position in book.positions if position.desk)

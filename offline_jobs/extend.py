@@ -12,11 +12,11 @@ from offline_jobs.simulate import simulate_cube
 from riskcore.arrays import Floats
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import InputError
+from riskcore.models import MODELS
 from riskcore.models.base import Runner
 from riskcore.models.cube import Extension
 from riskcore.models.fitted import Fitted
 from riskcore.monitor import RiskRequest
-from riskcore.monitor.snapshot import SnapshotReader
 
 Combine = Literal["data", "estimators"]
 _FEWEST_PATHS = 100
@@ -35,7 +35,11 @@ def extend(
 ) -> Version:
     """Publish a child of the live version, or of the request's, with paths from its snapshot."""
     parent = store.load(name, request.version)
-    snapshot = SnapshotReader(parent.profile).read(request, datetime.now(UTC))
+    snapshot = parent.snapshots.read(request, datetime.now(UTC))
+    if snapshot.settled:
+        raise InputError.at(
+            "factors", "paths cannot start from known defaults; rebuild without those loans"
+        )
     with pool(workers, progress) as run:
         child = add_paths(parent.fitted, snapshot.time, snapshot.state, paths, combine, run)
         return publish(child, store, run, promote=promote, parent=parent.version)
@@ -48,7 +52,7 @@ def add_paths(
     profile, cube = fitted.profile, fitted.cube
     if fitted.book is None:
         raise InputError.at("", "an imported cube has no dynamics to simulate more paths from")
-    if not any(model.learns_from_cube for model in fitted.models.values()):
+    if not any(MODELS[method].learns_from_cube for method in fitted.models):
         raise InputError.at(
             "",
             "more paths would change nothing, as no method of this version learns from them; "

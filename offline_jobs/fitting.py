@@ -5,7 +5,7 @@ from dataclasses import replace
 from riskcore.book import Book, Profile, Recipe
 from riskcore.measures import Distribution
 from riskcore.models import MODELS
-from riskcore.models.base import Model, Runner, Training
+from riskcore.models.base import Answering, Runner, Training
 from riskcore.models.cube import Cube
 from riskcore.models.fitted import Fitted
 from riskcore.models.limits import Limits
@@ -36,7 +36,7 @@ def relearn(fitted: Fitted, run: Runner) -> Fitted:
     return replace(fitted, models={method: models[method] for method in terms.methods})
 
 
-def _fit(training: Training, recipe: Recipe, *, learners: bool) -> dict[str, Model]:
+def _fit(training: Training, recipe: Recipe, *, learners: bool) -> dict[str, Answering]:
     return {
         method: MODELS[method].fit(training, recipe.settings[method])
         for method in dict.fromkeys(recipe.terms.methods)

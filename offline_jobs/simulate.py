@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.book import Book
+from riskcore.book import Book, Scope
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import InputError
 from riskcore.models.base import Runner
@@ -15,6 +15,7 @@ from riskcore.seeds import stream
 _CHUNK = 500
 """Paths in a task. It is fixed, so that the paths do not depend on the number of workers."""
 
+_CELLS_AT_ONCE = 2**17
 _MOST_BYTES = 16 * 2**30
 
 
@@ -53,6 +54,18 @@ def simulate_cube(
     return Cube(states, values, deltas)
 
 
+def sample_losses(
+    book: Book, scope: Scope, time: float, state: Floats, count: int, rng: np.random.Generator
+) -> Floats:
+    """Independent losses at the horizon from a snapshot, by full revaluation."""
+    size, losses = max(_CELLS_AT_ONCE // max(len(book.positions), len(state)), 64), np.empty(count)
+    for first in range(0, count, size):
+        start = np.tile(state, (min(size, count - first), 1))
+        final = book.market.simulate(start, np.array([time, book.context.horizon]), rng)[-1]
+        losses[first : first + size] = scope.losses(book.final_values(final, rng))
+    return losses
+
+
 def _chunk(book: Book, time: float, state: Floats, lot: int, span: slice) -> Cube:
     times, horizon, inner = book.profile.times, book.context.horizon, book.terms.inner_paths
     rng = stream(book.terms.seed, "cube", lot, span.start)
@@ -61,5 +74,5 @@ def _chunk(book: Book, time: float, state: Floats, lot: int, span: slice) -> Cub
     states = book.market.simulate(start, np.append(time, later), rng)
     states = states[np.maximum(np.arange(len(times)) - (len(times) - len(later) - 1), 0)]
     if inner is None:
-        return Cube(states, book.valuation.values(horizon, states[-1]))
+        return Cube(states, book.final_values(states[-1], rng))
     return Cube(states, *book.valuation.nested(horizon, states[-1], inner, rng))

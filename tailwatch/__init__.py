@@ -17,11 +17,15 @@ if TYPE_CHECKING:
     from offline_jobs.extend import extend as extend
     from offline_jobs.reading.book_file import make_book as make_book
     from offline_jobs.reading.book_file import read_book as read_book
+    from offline_jobs.sampling import estimate_exceedance as estimate_exceedance
+    from offline_jobs.sampling import estimate_shortfall as estimate_shortfall
     from offline_jobs.validation import validate as validate
     from riskcore.errors import InputError as InputError
     from riskcore.errors import NotFoundError as NotFoundError
     from riskcore.errors import StoreError as StoreError
     from riskcore.errors import TailwatchError as TailwatchError
+    from riskcore.measures import Shortfall as Shortfall
+    from riskcore.measures.root_finding import find_shortfall as find_shortfall
     from riskcore.monitor import BoundaryRequest as BoundaryRequest
     from riskcore.monitor import DistributionRequest as DistributionRequest
     from riskcore.monitor import Monitor as Monitor
@@ -37,6 +41,9 @@ _HOMES = {
     "offline_jobs.cubes": ["export_cube", "import_cube"],
     "offline_jobs.estimate": ["estimate"],
     "offline_jobs.extend": ["extend"],
+    "offline_jobs.sampling": ["estimate_exceedance", "estimate_shortfall"],
+    "riskcore.measures": ["Shortfall"],
+    "riskcore.measures.root_finding": ["find_shortfall"],
     "offline_jobs.validation": ["validate"],
     "riskcore.errors": ["InputError", "NotFoundError", "StoreError", "TailwatchError"],
     "riskcore.monitor": [

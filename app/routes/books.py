@@ -50,6 +50,8 @@ class BookDetail(Answer):
     factors: list[str]
     """Every snapshot must hold these."""
     fixings: list[Fixing]
+    defaults: list[str]
+    """A snapshot may hold any of these, as 1 for a loan that has defaulted."""
     desks: list[str]
     limit: Limit
     desk_limits: dict[str, Limit]
@@ -89,6 +91,7 @@ def book_detail(book: str, request: Request, version: int | None = None) -> Book
         default_method=monitor.fitted.default_method,
         factors=list(opening.factors),
         fixings=[Fixing(name=v.name, time=v.fixed_at) for v in profile.variables if v.follows],
+        defaults=list(monitor.snapshots.defaults),
         desks=list(profile.desks),
         limit=by_desk[None],
         desk_limits={desk: by_desk[desk] for desk in profile.desks},

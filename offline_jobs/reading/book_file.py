@@ -7,10 +7,11 @@ from typing import Any
 
 from offline_jobs.calendars import load_sessions
 from offline_jobs.reading.documents import Lines, load_json, load_yaml, overlay
+from offline_jobs.reading.loans import read_loans
 from offline_jobs.reading.table import number, read_table
 from offline_jobs.reading.text import read_text
 from riskcore.book import Book, parse_book
-from riskcore.errors import Fault, InputError
+from riskcore.errors import Fault, InputError, Location
 from riskcore.models import METHOD_SETTINGS
 
 
@@ -32,11 +33,26 @@ def read_book(path: str | Path, options: Mapping[str, Any] | None = None) -> Boo
             data["correlation"] = _with_tables(data["correlation"], path.parent)
         except InputError as error:
             faults, data["correlation"] = list(error.faults), None
+    rows: dict[Location, str] = {}
+    if isinstance(data, dict) and "loans" in data:
+        table, listed = data.pop("loans"), data.get("positions") or []
+        if not (isinstance(table, dict) and list(table) == ["file"] and isinstance(listed, list)):
+            raise InputError.at(
+                "loans", "must be {file: name}, beside a list of positions or none", str(path)
+            )
+        loans = read_loans(path.parent / str(table["file"]))
+        rows = {("positions", len(listed) + index): source for index, source in enumerate(loans)}
+        data["positions"] = [*listed, *loans.values()]
     try:
         book = make_book(data)
     except InputError as error:
-        lines = Lines(text)
-        placed = sorted(((lines.of(f.location) or 0, f) for f in error.faults), key=lambda p: p[0])
+        lines, written = Lines(text), [f for f in error.faults if f.location[:2] not in rows]
+        faults += (
+            Fault(f.location[2:], f.message, rows[f.location[:2]])
+            for f in error.faults
+            if f.location[:2] in rows
+        )
+        placed = sorted(((lines.of(f.location) or 0, f) for f in written), key=lambda p: p[0])
         faults += (replace(f, source=f"{path}:{n}" if n else str(path)) for n, f in placed)
     if faults:
         raise InputError(faults)

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from offline_jobs.simulate import sample_losses
 from offline_jobs.validation.depth import Depth
 from riskcore.arrays import Floats
 from riskcore.book import Book, Gate, Scope
@@ -17,7 +18,6 @@ from riskcore.monitor.scores import MethodScores, Scores
 from riskcore.seeds import stream
 
 _FEWEST_SCENARIOS = 4096
-_CELLS_AT_ONCE = 2**17
 _SMALLEST_SPREAD = 0.1
 """Of the standard deviation at time 0. Below it, an error in tiny deviations is not money."""
 
@@ -73,13 +73,7 @@ def _truth(
     profile, limits = fitted.profile, fitted.limits
     rng, time = stream(book.terms.seed, "validation", *task), float(profile.times[task[0]])
     state = book.market.simulate(profile.initial[None], np.array([0.0, time]), rng)[-1, 0]
-    size = max(_CELLS_AT_ONCE // max(len(profile.holdings), len(state)), 64)
-    losses = np.empty(scenarios)
-    for first in range(0, scenarios, size):
-        start = np.tile(state, (min(size, scenarios - first), 1))
-        final = book.market.simulate(start, np.array([time, profile.horizon]), rng)[-1]
-        losses[first : first + size] = scope.losses(book.valuation.values(profile.horizon, final))
-
+    losses = sample_losses(book, scope, time, state, scenarios, rng)
     loss, threshold = (
         Distribution.of_sample(losses, scope.resolution),
         limits.thresholds[scope.desk],

@@ -1,12 +1,23 @@
 """Chooses how a version is scored."""
 
+import math
+
+import numpy as np
+
 from offline_jobs.parallel import Progress, pool
+from offline_jobs.sampling import loss_sampler
 from offline_jobs.validation.brute_force import against_brute_force
 from offline_jobs.validation.depth import DEEP, Depth
 from offline_jobs.validation.held_out import against_held_out
-from riskcore.models.base import Runner
+from riskcore.book import Scope
+from riskcore.errors import InputError
+from riskcore.measures import shortfall_risk
+from riskcore.measures.root_finding import find_shortfall
+from riskcore.models.base import Odds, Runner
 from riskcore.models.fitted import Fitted
 from riskcore.monitor import Monitor, Validation
+from riskcore.monitor.scores import ShortfallCheck
+from riskcore.seeds import stream
 
 
 def validate(
@@ -37,4 +48,26 @@ def score(fitted: Fitted, depth: Depth, run: Runner, desk: str | None = None) ->
         gate=fitted.recipe.terms.gate,
         passed=not methods[fitted.default_method].failures,
         methods=methods,
+        shortfall_check=_check_shortfall(fitted, scope, depth),
     )
+
+
+def _check_shortfall(fitted: Fitted, scope: Scope, depth: Depth) -> ShortfallCheck | None:
+    loss = fitted.models[fitted.default_method].forecaster(scope)(0.0, fitted.profile.initial)
+    if fitted.book is None or isinstance(loss, Odds) or loss.certain:
+        return None
+    definition, rng = (
+        fitted.limits.shortfall_for(scope.desk),
+        stream(fitted.book.terms.seed, "shortfall check"),
+    )
+    steps = int(np.clip(depth.valuations / 10 / len(scope.weights), 1000, 3 * depth.scenarios))
+    try:
+        root = find_shortfall(loss_sampler(fitted.book, scope), definition, steps=steps, seed=rng)
+    except InputError:
+        return None
+    if root.caveats:
+        return None
+    served = shortfall_risk(loss, definition)
+    error = math.hypot(served.std_error, root.std_error)
+    agrees = abs(served.value - root.value) <= 4 * error
+    return ShortfallCheck(served=served.value, root=root.value, std_error=error, agrees=agrees)

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from riskcore.arrays import Floats
-from riskcore.book.profile import Holding, Profile
+from riskcore.arrays import Floats, integers
+from riskcore.book.profile import Holding, Profile, Scope
 from riskcore.book.recipe import Recipe
 from riskcore.book.terms import BookTerms
 from riskcore.book.valuation import Valuation
+from riskcore.credit import Copula
 from riskcore.dynamics import Market
 from riskcore.instruments import INSTRUMENTS, Context, Position
+from riskcore.instruments.loan import Loan
 from riskcore.pricing.grids import Table
 from riskcore.schema import Terms
 
@@ -56,6 +58,38 @@ class Book:
         """The variables that each position's value at the horizon depends on."""
         inputs = (position.final_inputs(self.context) for position in self.positions)
         return [tuple(self.market.column[variable.name] for variable in each) for each in inputs]
+
+    @cached_property
+    def copula(self) -> Copula | None:
+        """Its loans, if it has any."""
+        loans = {i: each for i, each in enumerate(self.positions) if isinstance(each, Loan)}
+        if not loans:
+            return None
+        return Copula(
+            integers(list(loans)),
+            np.array([loan.exposure * loan.lgd for loan in loans.values()]),
+            np.array([loan.pd for loan in loans.values()]),
+            np.array(
+                [
+                    [loan.loadings.get(f, 0.0) for f in self.context.factors]
+                    for loan in loans.values()
+                ]
+            ),
+            (self.terms.copula and self.terms.copula.degrees) or np.inf,
+        )
+
+    def final_values(self, states: Floats, rng: np.random.Generator) -> Floats:
+        """One unit of each position at the horizon, with defaults drawn; (states, positions)."""
+        values = self.valuation.values(self.context.horizon, states)
+        if self.copula:
+            values[:, self.copula.positions] -= self.copula.draw(states, rng)
+        return values
+
+    def certain_loss(self, scope: Scope) -> float:
+        """For a book of loans: the loss if no more of them default."""
+        return float(
+            scope.losses(self.valuation.values(self.context.horizon, self.market.initial[None])[0])
+        )
 
     def tabulate(self, position: Position) -> Table | None:
         """Do a position's offline pricing now, rather than when it is first valued."""

@@ -43,8 +43,11 @@ def correlation_matrix(written: Any, factors: Sequence[Factor], unsound: Collect
     """
     variables = [variable for factor in factors for variable in factor.variables()]
     spare = [f"{name}{suffix}" for name in sorted(unsound) for suffix in ("", ".vol")]
-    # A variance's shock is tied to its price's by the factor's own rho, so no block may name it.
-    names = [variable.name if variable.kind != "variance" else "" for variable in variables] + spare
+    # No block may name a variance, which its rho ties to its price, or a credit factor.
+    names = [
+        variable.name if variable.kind not in ("variance", "credit") else ""
+        for variable in variables
+    ] + spare
     matrix, first = _constant(np.nan, len(names) or 1), 0
     for factor in factors:
         span = slice(first, first := first + len(factor.variables()))
@@ -54,6 +57,8 @@ def correlation_matrix(written: Any, factors: Sequence[Factor], unsound: Collect
         _place_blocks([written] if isinstance(written, dict) else written, names, matrix)
     elif written is not None:
         prices = [index for index, variable in enumerate(variables) if variable.kind == "price"]
+        if factors and not prices and not unsound:
+            raise InputError.at("", "one number is for pairs of prices, and this book has none")
         matrix[np.ix_(prices, prices)] = _constant(validate(_AllPairs, written).root, len(prices))
     matrix = np.nan_to_num(matrix)
     values, vectors = np.linalg.eigh(matrix)
@@ -85,7 +90,8 @@ def _place(block: _Block, names: Sequence[str], matrix: Floats) -> None:
     if unknown := [name for name in block.factors if name not in column]:
         raise InputError(
             Fault(
-                ("factors",), f"no factor is named {name!r}; {choices(name, filter(None, names))}"
+                ("factors",),
+                f"no price, vol or rate is named {name!r}; {choices(name, filter(None, names))}",
             )
             for name in unknown
         )

@@ -1,7 +1,7 @@
 """From a book's raw keys and values to a `Book`, reporting all its faults together."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any, TypeVar, cast
@@ -12,8 +12,9 @@ from riskcore.book.recipe import parse_recipe
 from riskcore.book.terms import BookTerms, Day
 from riskcore.dynamics import DYNAMICS
 from riskcore.dynamics.clock import Clock, Sessions
+from riskcore.dynamics.credit import Credit
 from riskcore.dynamics.state import INSTANT
-from riskcore.errors import Fault, Faults, InputError, choices
+from riskcore.errors import Fault, Faults, InputError, choices, listing
 from riskcore.instruments import INSTRUMENTS, Context
 from riskcore.instruments.schedule import LONGEST_TERM
 from riskcore.schema import Name, Terms, When, validate
@@ -65,12 +66,28 @@ def parse_book(data: Any, calendars: Calendars, methods: Mapping[str, type[Terms
     terms = cast(BookTerms, recipe.terms)
     context = replace(context, rate=terms.rate, seed=terms.seed, correlation=correlation)
     book = Book(terms, context, tuple(positions.values()), recipe.settings)
+    Faults(_credit_faults(book)).check()
     names = Counter(variable.name for variable in book.market.variables)
     if twice := [name for name, count in names.items() if count > 1]:
         raise InputError.at(
             "factors", f"{twice[0]!r} would name two things in a snapshot; rename one"
         )
     return book
+
+
+def _credit_faults(book: Book) -> Iterator[Fault]:
+    market = [f.name for f in book.context.factors.values() if not isinstance(f, Credit)]
+    if book.copula and market:
+        yield Fault(
+            ("factors",),
+            f"a book of loans cannot also have market factors ({listing(market)}): nothing "
+            "says how defaults move with prices, and taking them as independent would understate "
+            "the tail. Keep them in two books",
+        )
+    if book.copula and book.terms.inner_paths:
+        yield Fault(("inner_paths",), "has no effect on loans")
+    if book.terms.copula and not book.copula:
+        yield Fault(("copula",), "has no effect without loans")
 
 
 def _listed(data: Mapping[str, Any], key: str) -> Sequence[Any]:

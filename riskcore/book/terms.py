@@ -2,9 +2,9 @@
 
 import re
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from riskcore.measures import Shortfall
 from riskcore.schema import Count, Name, Number, Positive, Probability, Rate, Terms, When
@@ -69,6 +69,19 @@ class RecipeTerms(Terms):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
 
 
+class CopulaTerms(Terms):
+    """How loans' defaults are tied together."""
+
+    family: Literal["normal", "student-t"] = "normal"
+    degrees: Annotated[Number, Field(ge=1, le=1000)] | None = None
+
+    @model_validator(mode="after")
+    def _degrees_for_t(self) -> Self:
+        if (self.family == "student-t") != (self.degrees is not None):
+            raise ValueError("needs degrees if its family is student-t, and only then")
+        return self
+
+
 class BookTerms(RecipeTerms):
     """Factors, correlation and positions are checked one by one, so here they are untyped."""
 
@@ -80,6 +93,7 @@ class BookTerms(RecipeTerms):
     paths: Annotated[Count, Field(ge=100, le=10_000_000)] = 10_000
     inner_paths: Annotated[Count, Field(le=100_000)] | None = None
     """Value the cube's options by nested simulation with this many paths, not by formula."""
+    copula: CopulaTerms | None = None
     factors: tuple[Any, ...] = Field(min_length=1)
     correlation: Any = None
     positions: tuple[Any, ...] = Field(min_length=1)

@@ -1,6 +1,7 @@
 """How market factors move under the real-world measure."""
 
 from riskcore.dynamics.base import Equity, Factor
+from riskcore.dynamics.credit import Credit
 from riskcore.dynamics.gbm import Gbm
 from riskcore.dynamics.heston import Heston
 from riskcore.dynamics.lmm import Lmm
@@ -8,7 +9,13 @@ from riskcore.dynamics.market import Market
 from riskcore.dynamics.merton import Merton
 from riskcore.dynamics.state import Variable
 
-DYNAMICS: dict[str, type[Factor]] = {"gbm": Gbm, "heston": Heston, "lmm": Lmm, "merton": Merton}
+DYNAMICS: dict[str, type[Factor]] = {
+    "credit": Credit,
+    "gbm": Gbm,
+    "heston": Heston,
+    "lmm": Lmm,
+    "merton": Merton,
+}
 """By the `model` that a book gives a factor."""
 
 __all__ = ["DYNAMICS", "Equity", "Factor", "Market", "Variable"]

@@ -24,6 +24,7 @@ class Step:
 
     start: float
     end: float
+    horizon: float
     shocks: list[Floats]
     """A standard normal for each of the factor's variables, correlated as the book says."""
     noise: Callable[[str], Floats]

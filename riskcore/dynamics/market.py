@@ -25,9 +25,11 @@ class Track:
     trackers: list[Tracker]
     columns: list[int]
     """The drivers, and then the trackers' columns."""
+    horizon: float
 
-    def dates(self, horizon: float, *, fine: bool) -> list[float]:
+    def dates(self, *, fine: bool) -> list[float]:
         """The times before the horizon at which its steps must end."""
+        horizon = self.horizon
         count = min(math.ceil(horizon / self.factor.longest_step(fine=fine)), _MOST_STEPS)
         even = (horizon * step / count for step in range(1, count))
         return distinct([*even, *(t for each in self.trackers for t in each.dates)], horizon)
@@ -41,7 +43,10 @@ class Track:
         draw: Callable[[], Floats],
     ) -> Coordinates:
         """The coordinates of its columns after a step. `draw` gives independent normals."""
-        step, count = Step(start, end, shocks, cache(lambda _: draw())), len(self.drivers)
+        step, count = (
+            Step(start, end, self.horizon, shocks, cache(lambda _: draw())),
+            len(self.drivers),
+        )
         moved = self.factor.step(state[:count], step)
         remembered = zip(self.trackers, state[count:], strict=True)
         return moved + [each.update(value, state[0], moved[0], step) for each, value in remembered]
@@ -67,7 +72,7 @@ class Market:
             drivers = [self.column[variable.name] for variable in variables]
             following = [each for each in trackers if each.underlying == factor.name]
             columns = drivers + [self.column[each.variable.name] for each in following]
-            self.tracks.append(Track(factor, drivers, following, columns))
+            self.tracks.append(Track(factor, drivers, following, columns, horizon))
         self.track_of = {column: track for track in self.tracks for column in track.columns}
 
     @cached_property
@@ -77,9 +82,7 @@ class Market:
 
     @cached_property
     def _dates(self) -> list[float]:
-        return distinct(
-            (t for each in self.tracks for t in each.dates(self.horizon, fine=True)), self.horizon
-        )
+        return distinct((t for each in self.tracks for t in each.dates(fine=True)), self.horizon)
 
     def simulate(self, start: Floats, times: Floats, rng: np.random.Generator) -> Floats:
         """Paths from `start` (paths, variables) at times[0]; shape (times, paths, variables)."""

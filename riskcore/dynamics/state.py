@@ -11,13 +11,14 @@ from riskcore.schema import LARGEST
 INSTANT = 1e-10
 """Times closer than this, in years, are the same time: a few milliseconds at most."""
 
-Kind = Literal["free", "price", "vol", "variance", "rate", "fixing", "average", "flag"]
+Kind = Literal["free", "price", "vol", "variance", "rate", "fixing", "average", "flag", "credit"]
 _BOUNDS: dict[Kind, tuple[float, float]] = {
     "free": (-math.inf, math.inf),
     "vol": (1e-6, 10.0),
     "variance": (0.0, 100.0),
     "rate": (1e-9, 5.0),
     "flag": (0.0, 1.0),
+    "credit": (-10.0, 10.0),
 }
 
 
@@ -46,6 +47,8 @@ class Variable:
         low, high = self.bounds
         if self.kind == "flag":
             return None if value in (0, 1) else f"must be 0 or 1, not {value:g}"
+        if self.kind == "credit" and not low <= value <= high:
+            return f"is in standard deviations, from {low:g} to {high:g}, not {value:g}"
         if value > high:
             return f"is a fraction, at most {high:g}, not {value:g}"
         if value >= low:
@@ -58,12 +61,12 @@ class Variable:
 
     def coordinate(self, value: Any) -> Any:
         """The scale on which it moves evenly: a variance's root, or a positive thing's log."""
-        if self.kind in ("free", "flag"):
+        if self.kind in ("free", "flag", "credit"):
             return value
         return np.sqrt(value) if self.kind == "variance" else np.log(value + self.displacement)
 
     def value(self, coordinate: Any) -> Any:
         """The inverse of `coordinate`."""
-        if self.kind in ("free", "flag"):
+        if self.kind in ("free", "flag", "credit"):
             return coordinate
         return coordinate**2 if self.kind == "variance" else np.exp(coordinate) - self.displacement

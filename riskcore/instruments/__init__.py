@@ -6,6 +6,7 @@ from riskcore.instruments.base import Context, Position, Pricer
 from riskcore.instruments.cash import CashPricer
 from riskcore.instruments.early_exercise import AmericanPricer, BermudanPricer
 from riskcore.instruments.european import EuropeanPricer
+from riskcore.instruments.loan import LoanPricer
 from riskcore.instruments.rainbow import RainbowPricer
 from riskcore.instruments.stock import StockPricer
 from riskcore.instruments.swap import SwapPricer
@@ -18,6 +19,7 @@ INSTRUMENTS: dict[str, type[Pricer]] = {
     "bermudan": BermudanPricer,
     "cash": CashPricer,
     "european": EuropeanPricer,
+    "loan": LoanPricer,
     "rainbow": RainbowPricer,
     "stock": StockPricer,
     "swap": SwapPricer,

@@ -68,7 +68,9 @@ class _SwaptionClaim(Claim):
         shocks = np.zeros((len(strip.forwards) - 1, len(normals)))
         shocks[:count] = matrix_root(strip.own_correlation()[:count, :count]) @ normals.T
         start = [variable.coordinate(variable.initial) for variable in strip.variables()]
-        logs = strip.step(start, Step(0.0, self.horizon, list(shocks), lambda _: np.empty(0)))
+        logs = strip.step(
+            start, Step(0.0, self.horizon, self.horizon, list(shocks), lambda _: np.empty(0))
+        )
         return np.exp(np.transpose(logs[:count])) - strip.displacement  # type: ignore[no-any-return]
 
     def features(self, states: Floats) -> Floats:

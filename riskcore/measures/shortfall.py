@@ -11,7 +11,7 @@ from riskcore.measures.distribution import Caveat, Distribution, Estimate
 from riskcore.schema import LARGEST, Number, Positive, Terms
 
 _VARIANCE_SHARE = 0.001
-_FEW_EFFECTIVE = 10
+FEW_EFFECTIVE = 10
 
 
 class Shortfall(Terms):
@@ -62,7 +62,7 @@ def shortfall_risk(distribution: Distribution, definition: Shortfall) -> Estimat
         value, error, effective = _exponential(distribution, definition.beta, definition.lambda_)
     else:
         value, error, effective = _polynomial(distribution, definition.eta or 2, definition.lambda_)
-    if distribution.certain or effective >= _FEW_EFFECTIVE:
+    if distribution.certain or effective >= FEW_EFFECTIVE:
         return distribution.estimate(value, error)
     message = (
         f"the shortfall rests on about {max(effective, 1):.0f} of {len(distribution.losses):,} "

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 from riskcore.arrays import Artifact, Floats
 from riskcore.book import Book, Profile, Scope
@@ -68,22 +68,8 @@ class Training:
         return self.book
 
 
-class Model(ABC):
+class Answering(ABC):
     """A fitted model. It is immutable, and safe to use from many threads."""
-
-    method: ClassVar[str]
-    settings: ClassVar[type[Terms]]
-    """The schema of what a book may say under the method's name."""
-    gives_distribution: ClassVar[bool] = True
-    learns_from_cube: ClassVar[bool] = True
-
-    @classmethod
-    @abstractmethod
-    def fit(cls, training: Training, settings: Any) -> Self: ...
-
-    @classmethod
-    @abstractmethod
-    def from_artifact(cls, artifact: Artifact, profile: Profile, book: Book | None) -> Self: ...
 
     @abstractmethod
     def to_artifact(self) -> Artifact: ...
@@ -100,3 +86,23 @@ class Model(ABC):
     @abstractmethod
     def work(self) -> int:
         """Roughly how many table look-ups an answer takes."""
+
+
+class Model(Answering):
+    """A method: how to fit it, and how to bring it back from the store."""
+
+    method: ClassVar[str]
+    settings: ClassVar[type[Terms]]
+    """The schema of what a book may say under the method's name."""
+    gives_distribution: ClassVar[bool] = True
+    learns_from_cube: ClassVar[bool] = True
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, training: Training, settings: Any) -> Answering: ...
+
+    @classmethod
+    @abstractmethod
+    def from_artifact(
+        cls, artifact: Artifact, profile: Profile, book: Book | None
+    ) -> Answering: ...

@@ -8,7 +8,7 @@ from riskcore.arrays import Artifact, pack, unpack
 from riskcore.book import Book, Profile, Recipe, parse_book, parse_recipe
 from riskcore.dynamics.clock import Sessions
 from riskcore.models import METHOD_SETTINGS, MODELS
-from riskcore.models.base import Model
+from riskcore.models.base import Answering
 from riskcore.models.cube import Cube
 from riskcore.models.limits import Limits
 from riskcore.pricing.grids import Table
@@ -24,13 +24,13 @@ class Fitted:
     recipe: Recipe
     cube: Cube
     limits: Limits
-    models: Mapping[str, Model]
+    models: Mapping[str, Answering]
     """By method, in the order the recipe gives."""
 
     @property
     def default_method(self) -> str:
         """The first that gives a distribution, if any does."""
-        return min(self.models, key=lambda method: not self.models[method].gives_distribution)
+        return min(self.models, key=lambda method: not MODELS[method].gives_distribution)
 
     def to_artifacts(self) -> dict[str, Artifact]:
         priced = self.book.context.tables if self.book else {}

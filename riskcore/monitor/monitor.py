@@ -1,12 +1,14 @@
 """Answers questions from one version of one book."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from riskcore.book import Scope
+from riskcore.book import Book, Scope
+from riskcore.credit import Copula
 from riskcore.errors import InputError, choices, listing
 from riskcore.measures import (
     Caveat,
@@ -19,6 +21,7 @@ from riskcore.measures import (
     shortfall_risk,
     value_at_risk,
 )
+from riskcore.models import MODELS
 from riskcore.models.base import Forecaster, Odds
 from riskcore.models.fitted import Fitted
 from riskcore.monitor.answers import DistributionAnswer, Histogram, Quantile, RiskAnswer
@@ -35,7 +38,7 @@ class Monitor:
     def __init__(self, fitted: Fitted, version: int, validation: Validation | None = None) -> None:
         self.fitted, self.version = fitted, version
         self.profile = fitted.profile
-        self._snapshots = SnapshotReader(fitted.profile)
+        self.snapshots = SnapshotReader(fitted)
         self._forecasters: dict[tuple[str, str | None], Forecaster] = {}
         self._doubts = {
             method: [
@@ -93,7 +96,9 @@ class Monitor:
     ) -> tuple[dict[str, Any], Distribution | Odds]:
         book, limits = self.fitted.book, self.fitted.limits
         method, scope = self._method(request), self.profile.scope(request.desk)
-        snapshot = self._snapshots.read(request, now)
+        snapshot = self.snapshots.read(request, now)
+        if snapshot.settled:
+            scope = self._settle(scope, snapshot.settled, method)
         current_loss, caveats = None, list(snapshot.caveats)
         if book:
             marks = book.valuation.values(snapshot.time, snapshot.state[None])[0]
@@ -102,7 +107,12 @@ class Monitor:
                 message = f"the snapshot is beyond the fitted values of {listing(beyond)}"
                 caveats.append(Caveat("outside_range", message))
         loss: Distribution | Odds
-        if current_loss is not None and snapshot.time == self.profile.horizon:
+        if (
+            current_loss is not None
+            and snapshot.time == self.profile.horizon
+            and book
+            and not book.copula
+        ):
             loss = Distribution.of_sample([current_loss], scope.resolution)
         else:
             loss = self._forecaster(method, scope)(snapshot.time, snapshot.state)
@@ -143,7 +153,22 @@ class Monitor:
             raise InputError.at("method", f"{method!r:.60} is not fitted in this version; {hint}")
         return method
 
+    def _settle(self, scope: Scope, settled: dict[int, bool], method: str) -> Scope:
+        """The scope with these loans turned into what they paid back."""
+        if MODELS[method].learns_from_cube:
+            cause = f"{method} learned from paths with no known default; only replay can take one"
+            raise InputError.at("method", cause)
+        copula = cast(Copula, cast(Book, self.fitted.book).copula)
+        weights, value = scope.weights.copy(), scope.value
+        for loan, defaulted in sorted(settled.items()):
+            position = int(copula.positions[loan])
+            repaid = self.profile.holdings[position].value - defaulted * copula.severities[loan]
+            value, weights[position] = value - weights[position] * repaid, 0.0
+        return replace(scope, weights=weights, value=value)
+
     def _forecaster(self, method: str, scope: Scope) -> Forecaster:
+        if scope is not self.profile.scopes[scope.desk]:
+            return self.fitted.models[method].forecaster(scope)
         key = method, scope.desk
         if key not in self._forecasters:
             self._forecasters[key] = self.fitted.models[method].forecaster(scope)

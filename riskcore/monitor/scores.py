@@ -41,6 +41,17 @@ class MethodScores(Answer):
     """Each way in which the method fails the gate."""
 
 
+class ShortfallCheck(Answer):
+    """The served shortfall at time 0, beside Polyak-Ruppert root finding on fresh draws."""
+
+    served: float
+    root: float
+    std_error: float
+    """Of their difference."""
+    agrees: bool
+    """Whether they are within four of those."""
+
+
 class Validation(Answer):
     """The scores on a model card."""
 
@@ -53,3 +64,5 @@ class Validation(Answer):
     passed: bool
     """Whether the default method passes the gate."""
     methods: dict[str, MethodScores]
+    shortfall_check: ShortfallCheck | None = None
+    """Null for an imported cube, and where too few draws reach the root to find it."""

@@ -7,10 +7,10 @@ from datetime import datetime
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.book import Profile
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import Fault, InputError, choices, listing
 from riskcore.measures import Caveat
+from riskcore.models.fitted import Fitted
 from riskcore.monitor.requests import RiskRequest
 
 _MOST_NAMED = 100
@@ -21,13 +21,17 @@ class Snapshot:
     time: float
     state: Floats
     caveats: tuple[Caveat, ...]
+    settled: dict[int, bool]
+    """The loans whose fate is known, by their place among the loans: whether each defaulted."""
 
 
 class SnapshotReader:
     """Reads snapshots for one book."""
 
-    def __init__(self, profile: Profile) -> None:
-        self._profile = profile
+    def __init__(self, fitted: Fitted) -> None:
+        self._profile = profile = fitted.profile
+        loans = fitted.book.copula.positions.tolist() if fitted.book and fitted.book.copula else []
+        self.defaults = {f"{profile.holdings[p].id}.defaulted": i for i, p in enumerate(loans)}
         self._variables = {variable.name: variable for variable in profile.variables}
         self._fixings = [variable for variable in profile.variables if variable.follows]
         self._floors, self._ceilings = np.array([v.bounds for v in profile.variables]).T
@@ -37,6 +41,7 @@ class SnapshotReader:
         """Raises an `InputError` naming every factor that is missing, unknown or impossible."""
         time = self._time(request.time, now)
         values, caveats = dict(request.factors), []
+        settled = self._settled(values, time) if self.defaults else {}
         if self._fixings:
             caveats += self._complete_fixings(values, time, request.fill is not None)
         if values.keys() != self._variables.keys():
@@ -51,7 +56,15 @@ class SnapshotReader:
             state[self._flags] % 1
         ).any():
             raise InputError(self._faults(values, time))
-        return Snapshot(time, state, tuple(caveats))
+        return Snapshot(time, state, tuple(caveats), settled)
+
+    def _settled(self, values: dict[str, float], time: float) -> dict[int, bool]:
+        """Takes the defaults out of `values`. Before the horizon, a 0 says nothing."""
+        posted = {name: values.pop(name) for name in values.keys() & self.defaults.keys()}
+        if wrong := sorted(name for name, flag in posted.items() if flag not in (0, 1)):
+            raise InputError(Fault(("factors", name), "must be 0 or 1") for name in wrong)
+        final = time == self._profile.horizon
+        return {self.defaults[name]: bool(flag) for name, flag in posted.items() if flag or final}
 
     def _time(self, asked: float | str | None, now: datetime | None) -> float:
         clock, horizon = self._profile.clock, self._profile.horizon
@@ -107,7 +120,10 @@ class SnapshotReader:
     def _faults(self, values: Mapping[str, float], time: float) -> Iterator[Fault]:
         unknown = [name for name in values if name not in self._variables]
         for name in unknown[:_MOST_NAMED]:
-            yield Fault(("factors", name), f"unknown factor; {choices(name, self._variables)}")
+            yield Fault(
+                ("factors", name),
+                f"unknown factor; {choices(name, [*self._variables, *self.defaults])}",
+            )
         for name, variable in self._variables.items():
             if name not in values:
                 when = self._profile.clock.describe(variable.fixed_at)

@@ -95,7 +95,7 @@ class Simulation:
     def table(self) -> Table:
         """Polynomials at time 0 and at the horizon, for `read_table`."""
         claim, effort = self.claim, self.effort
-        states = claim.at_horizon(_WIDENING * self._normals(len(claim.initial))(effort.states))
+        states = self._states(effort.states, _WIDENING)
         features, paths = claim.features(states), effort.paths or self._paths(effort.states, 1)
         basis = Basis.of(features, claim.cubic)
         first, last = (
@@ -108,7 +108,7 @@ class Simulation:
         first[0] += at_start - basis.evaluate(first, claim.features(start[:1]))[0]
 
         # Two independent estimates at fresh states: their noise drops out of the product.
-        fresh = claim.at_horizon(self._normals(len(claim.initial))(256))
+        fresh = self._states(256)
         fitted = basis.evaluate(last, claim.features(fresh))
         gaps = [fitted - self._excess(claim.horizon, fresh, self._paths(256, 8)) for _ in range(2)]
         products = gaps[0] * gaps[1]
@@ -127,7 +127,7 @@ class Simulation:
         count = min(
             8 * self.effort.states, 2 ** max((2**24 // claim.dimensions).bit_length() - 1, 10)
         )
-        states = claim.at_horizon(self._normals(len(claim.initial))(count))
+        states = self._states(count)
         path = claim.chances(claim.horizon, states, _dealt(self._normals(claim.dimensions)(count)))
         *earlier, (payoff, discount, _) = [(c.payoff, c.discount, c.features()) for c in path]
         cash, rule = payoff * discount, []
@@ -166,6 +166,11 @@ class Simulation:
                 waiting &= ~taken
             means.append(cash.reshape(-1, paths).mean(axis=1))
         return np.concatenate(means)
+
+    def _states(self, count: int, width: float = 1.0) -> Floats:
+        """At the horizon. Shuffled, since two Sobol sequences taken in step are not independent."""
+        normals = self._normals(len(self.claim.initial))(count)
+        return self.claim.at_horizon(width * self.rng.permutation(normals))
 
     def _paths(self, states: int, share: int) -> int:
         """A power of two for each state, out of one part in `share` of the effort."""

@@ -29,6 +29,11 @@ RequestFile = Annotated[
 Time = Annotated[str | None, typer.Option(help="Years, a date, trading days (3d) or a timestamp.")]
 VersionNumber = Annotated[int | None, typer.Option("--version", help="Else the live version.")]
 Desk = Annotated[str | None, typer.Option(help="One desk; else the whole book.")]
+Plot = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="PNG, SVG or PDF; else a PNG named after the book."),
+]
+NoPlot = Annotated[bool, typer.Option("--no-plot", help="Write no picture.")]
 Promote = Annotated[bool, typer.Option(help="Make the new version live, if it passes the gate.")]
 Methods = Annotated[
     list[str] | None,

@@ -7,8 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from riskcore.errors import TailwatchError, listing
-from tailwatch.cli.options import AsJson, BookName, Desk, Jobs, StorePath, VersionNumber
-from tailwatch.cli.output import print_json, print_table, progress_bars, tell
+from tailwatch.cli.options import (
+    AsJson,
+    BookName,
+    Desk,
+    Jobs,
+    NoPlot,
+    Plot,
+    StorePath,
+    VersionNumber,
+)
+from tailwatch.cli.output import money, print_json, print_table, progress_bars, tell
 
 if TYPE_CHECKING:
     from models_store import ModelCard
@@ -39,11 +48,8 @@ def validate(
         int | None, typer.Option(min=1000, help="Brute force's, for a snapshot; implies --deep.")
     ] = None,
     desk: Desk = None,
-    plot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="PNG, SVG or PDF; else NAME-vN-validation.png."),
-    ] = None,
-    no_plot: Annotated[bool, typer.Option("--no-plot", help="Write no file.")] = False,
+    plot: Plot = None,
+    no_plot: NoPlot = False,
     workers: Jobs = None,
     store: StorePath = None,
     as_json: AsJson = False,
@@ -65,7 +71,7 @@ def validate(
                 scores = job.validate(monitor, depth, desk=desk, workers=workers, progress=progress)
     title = f"{name}, version {card.version}" + (f", desk {desk}" if desk else "")
     if not no_plot:
-        from offline_jobs.validation.plots import plot_validation
+        from offline_jobs.plots import plot_validation
 
         plot = plot or Path(f"{name}-v{card.version}-validation.png")
         plot_validation(scores, title, plot)
@@ -104,6 +110,10 @@ def print_scores(card: "ModelCard", validation: "Validation", *, by_time: bool) 
     if overall.probability_noise is not None:
         tails = f" and {overall.tail_noise:.3f} in the tail" if overall.tail_noise else ""
         print(f"Brute force's own noise is {overall.probability_noise:.4f} in RMSE{tails}.")
+    if check := validation.shortfall_check:
+        verdict = "agrees with" if check.agrees else "DISAGREES with"
+        root = f"{money(check.root)} ± {money(check.std_error, check.root)}"
+        print(f"The shortfall at time 0, {money(check.served)}, {verdict} root finding: {root}.")
     for position, error in card.regression_errors.items():
         print(f"{position} is valued by regression, with a held-out error of {error:.2g} a unit.")
     for method, each in validation.methods.items():

@@ -20,6 +20,13 @@ def test_the_rainbow_of_ten_matches_nested_simulation():
     assert [found.var, found.cvar] == pytest.approx([0.343, 0.400], rel=0.02)
 
 
+def test_with_the_papers_one_path_the_lasso_beats_least_squares():
+    rainbow = make_book(example("rainbow-ten"))
+    lasso, plain = (estimate(rainbow, m, level=0.95, inner_paths=1).var for m in ("llsm", "lsm"))
+    assert lasso == pytest.approx(0.343, rel=3 * 0.07)  # The paper's spread between runs is 7%.
+    assert abs(lasso - 0.343) < abs(plain - 0.343)
+
+
 def test_the_swaption_formula_regression_and_nested_simulation_agree():
     swaptions, terms = make_book(example("swaptions")), {"level": 0.95, "desk": "european"}
     nested = estimate(swaptions, "nested", inner_paths=512, **terms)
@@ -66,4 +73,5 @@ def test_the_command(run):
         ).out
     )
     assert run("estimate", "book.json", "--level", 95).code == 2
+    assert "--steps: has no effect on llsm" in run("estimate", "book.json", "--steps", 500).err
     assert not Path("tailwatch-store").exists()

@@ -22,8 +22,10 @@ def perturb(training: Training, size: float, revalue: Revalue | None) -> tuple[F
 
     book, cube = training.require_book("logistic.perturbation", "perturbation"), training.cube
     market, paths = book.market, cube.original_paths
-    if any(variable.kind == "flag" for variable in market.variables):
-        cause = "cannot be used with barriers, whose touches do not scale with the starting price"
+    if book.copula or any(variable.kind == "flag" for variable in market.variables):
+        cause = (
+            "cannot be used with loans or barriers: defaults and touches do not scale with a price"
+        )
         raise InputError.at("logistic.perturbation", cause)
     sobol = qmc.Sobol(len(market.tracks), rng=stream(training.seed, "perturbation"))
     shifts = size * (2 * sobol.random_base2((paths - 1).bit_length())[:paths] - 1)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Any, cast
 
 import numpy as np
 from pydantic import field_validator
@@ -11,7 +11,8 @@ from pydantic import field_validator
 from riskcore.arrays import Artifact, Floats, pack, unpack
 from riskcore.book import Book, Profile, Scope
 from riskcore.measures import conditional_value_at_risk, exceedance_probability, value_at_risk
-from riskcore.models.base import Model, Training
+from riskcore.models.base import Answering, Model, Training
+from riskcore.models.replay.credit import CreditReplay
 from riskcore.models.replay.forecaster import ReplayForecaster
 from riskcore.models.replay.scenarios import Design, Scenarios
 from riskcore.models.replay.shocks import ShockPlan
@@ -50,8 +51,10 @@ class Replay(Model):
     surface_errors: list[dict[str, Any]]
 
     @classmethod
-    def fit(cls, training: Training, settings: ReplaySettings) -> Self:
+    def fit(cls, training: Training, settings: ReplaySettings) -> Answering:
         book, profile = training.require_book("methods", "replay"), training.profile
+        if book.copula:
+            return CreditReplay.fit(training, book, book.copula, settings.scenarios)
         surfaces = fit_surfaces(book, training.run)
         plan, weights = ShockPlan.of(book, surfaces), profile.scopes[None].weights
         errors = [
@@ -116,7 +119,9 @@ class Replay(Model):
         return Artifact({"surfaces": self.surface_errors}, drawn | pack("surfaces", self.surfaces))
 
     @classmethod
-    def from_artifact(cls, artifact: Artifact, profile: Profile, book: Book | None) -> Self:
+    def from_artifact(cls, artifact: Artifact, profile: Profile, book: Book | None) -> Answering:
+        if book and book.copula:
+            return CreditReplay.restore(book, artifact)
         arrays = artifact.arrays
         scenarios = Scenarios(arrays["steps"], arrays["weights"])
         return cls(

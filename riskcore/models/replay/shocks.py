@@ -67,7 +67,7 @@ class ShockPlan:
         dates: dict[int, list[float]] = {}
         for track in market.tracks:
             if stepped.intersection(track.columns):
-                ends = [*track.dates(market.horizon, fine=False), market.horizon]
+                ends = [*track.dates(fine=False), market.horizon]
                 steppings.append(
                     Stepping(track, ends, range(row, row := row + _draws(market, track, ends)))
                 )

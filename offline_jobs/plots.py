@@ -1,11 +1,13 @@
-"""A validation as a picture."""
+"""Pictures of a validation, and of a root finder's run."""
 
 from pathlib import Path
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from riskcore.errors import InputError
+from riskcore.measures.root_finding import Root
 from riskcore.monitor import Validation
 
 _MARKERS = "osD^vP"
@@ -33,7 +35,28 @@ def plot_validation(validation: Validation, title: str, path: Path) -> None:
     _agreement(first, validation)
     for axes, panel in zip(others, _PANELS[validation.against], strict=True):
         _by_time(axes, validation, *panel)
-    for axes in (first, *others):
+    _save(figure, path)
+
+
+def plot_convergence(root: Root, title: str, path: Path) -> None:
+    """The estimate by step, against its final 95% interval."""
+    figure = Figure(figsize=(9, 5), dpi=110, layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    axes, steps = (
+        figure.subplots(),
+        np.unique(np.linspace(0, len(root.iterates) - 1, 4000).astype(int)),
+    )
+    low, high = root.interval()
+    axes.axhspan(low, high, color="0.88", label=f"95% interval: {low:,.6g} to {high:,.6g}")
+    if root.estimates is not root.iterates:
+        axes.plot(steps + 1, root.iterates[steps], "C0", linewidth=0.6, alpha=0.6, label="iterates")
+    axes.plot(steps + 1, root.estimates[steps], "C1", label="estimate")
+    axes.set(xlabel="Step", ylabel="Shortfall risk")
+    _save(figure, path)
+
+
+def _save(figure: Figure, path: Path) -> None:
+    for axes in figure.axes:
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
         if axes.get_legend_handles_labels()[0]:
