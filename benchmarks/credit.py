@@ -7,7 +7,14 @@ from benchmarks.derivatives import built
 from benchmarks.harness import example, median_ms, print_table
 from offline_jobs.parallel import pool
 from offline_jobs.sampling import loss_sampler
-from tailwatch import RiskRequest, Shortfall, estimate_exceedance, find_shortfall, make_book
+from tailwatch import (
+    InputError,
+    RiskRequest,
+    Shortfall,
+    estimate_exceedance,
+    find_shortfall,
+    make_book,
+)
 
 
 def coverage(runs=1000):
@@ -26,13 +33,16 @@ def coverage(runs=1000):
         for method in ("robbins-monro", "polyak-ruppert"):
 
             def once(seed, sampler=sampler, definition=definition, method=method):
-                root = find_shortfall(sampler, definition, method, seed=seed)
+                try:
+                    root = find_shortfall(sampler, definition, method, seed=seed)
+                except InputError:  # One huge draw threw it to an edge; that counts as a miss.
+                    return np.nan, np.nan, np.nan
                 return root.value, *root.interval()
 
             with pool() as run:
                 values, low, high = np.transpose(list(run("", once, range(runs))))
             row += [
-                f"{values.mean():.4f} ± {values.std():.4f}",
+                f"{np.nanmean(values):.4f} ± {np.nanstd(values):.4f}",
                 f"{np.mean((low <= truth) & (truth <= high)):.1%}",
             ]
         rows.append(row)

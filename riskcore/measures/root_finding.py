@@ -139,7 +139,8 @@ def find_shortfall(
     ):  # Equation 20 needs a gain over half the best; short of it, take the worst.
         ratio = max(final_slope / slope, 0.6)
         error = math.sqrt(variance * ratio**2 / (2 * ratio - 1) / counts[-1]) / final_slope
-    if not low < value - 2 * error <= value + 2 * error < high:
+    margin = min(2 * error, (high - low) / 10)
+    if error == math.inf or not low + margin < value < high - margin:
         raise InputError.at(
             "bracket",
             f"the root, near {value:.6g}, cannot be told from an edge of [{low:.6g}, {high:.6g}]; "
