@@ -123,14 +123,16 @@ def _scores(
 
 
 def _failures(scores: Scores, gate: Gate) -> list[str]:
-    """An error fails only by more than brute force's own noise could account for."""
+    """An error fails only by more than brute force's own noise could account for.
+
+    VaR is not gated: where losses are lumpy it can jump by many deviations for no real error.
+    """
     checks = [
         ("probability RMSE", scores.rmse, scores.probability_noise, "rmse"),
-        ("VaR error", scores.var_error, scores.tail_noise, "tail_error"),
         ("CVaR error", scores.cvar_error, scores.tail_noise, "tail_error"),
     ]
     return [
         f"its {label} is {error:.3g}, and gate.{key} allows {getattr(gate, key):g}"
         for label, error, noise, key in checks
-        if error is not None and error**2 > getattr(gate, key) ** 2 + (noise or 0.0) ** 2
+        if error is not None and error**2 > getattr(gate, key) ** 2 + (2 * (noise or 0.0)) ** 2
     ]

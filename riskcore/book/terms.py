@@ -44,7 +44,7 @@ class Gate(Terms):
     rmse: Positive = 0.1
     """In the exceedance probability."""
     tail_error: Positive = 1.0
-    """In VaR and CVaR at 99%, in standard deviations of the loss."""
+    """In CVaR at 99%, in standard deviations of the loss."""
     var_breaches: Positive = 0.1
     """For an imported cube: the share of held-out losses above the 95% VaR."""
 

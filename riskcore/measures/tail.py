@@ -46,7 +46,12 @@ def value_at_risk(distribution: Distribution, level: float) -> Estimate:
     window = (1 - level) / 4
     below, var, above = distribution.quantiles([level - window, level, level + window])
     beyond = distribution.excess(var + distribution.resolution).lower
-    error = distribution.probability_error(beyond) * (above - below) / (2 * window)
+    doubt = distribution.probability_error(beyond)
+    error = doubt * (above - below) / (2 * window)
+    if min(above - var, var - below) <= distribution.resolution < above - below:
+        # Beside a jump in the losses a slope means nothing: either the doubt spans it or not.
+        span = min(2 * doubt, window)
+        error = float(np.ptp(distribution.quantiles([level - span, level + span]))) / 2
     count = np.count_nonzero(distribution.losses >= var - distribution.resolution)
     if count >= FEW_SCENARIOS:
         return distribution.estimate(var, error)

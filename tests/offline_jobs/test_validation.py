@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.credit_truth import credit_book
 from offline_jobs.parallel import pool
 from offline_jobs.validation import QUICK, score
 from offline_jobs.validation.held_out import _scores
@@ -39,6 +40,10 @@ def test_a_model_of_the_wrong_market_is_found_out():
 )
 def test_ties_and_empty_tails_do_not_fail_a_sound_model(position):
     assert scores_of(fitted(book(positions=[position]))).failures == []
+
+
+def test_a_var_that_sits_on_a_jump_does_not_fail_a_sound_model():
+    assert scores_of(fitted(credit_book([(100, 0.01, {"A": 0.01})]))).failures == []
 
 
 def test_a_version_that_fails_is_stored_unpromoted_and_warns(store):

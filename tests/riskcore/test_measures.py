@@ -39,6 +39,13 @@ def test_ranks_and_ties(losses, level, var, cvar):
     assert conditional_value_at_risk(distribution, level).value == pytest.approx(cvar)
 
 
+def test_var_at_a_jump_owns_up_to_the_jump():
+    losses = 100.0 * (np.random.default_rng(0).random(100_000) < 0.01)
+    distribution = Distribution.of_sample(losses)
+    assert value_at_risk(distribution, 1 - losses.mean() / 100).std_error == 50
+    assert value_at_risk(distribution, 0.95).std_error == 0
+
+
 def test_a_loss_equal_to_the_threshold_counts():
     distribution = Distribution.of_sample([-1, 0, 0, 1])
     found = [exceedance_probability(distribution, x).value for x in (-1, 0, 1, 1.001)]
