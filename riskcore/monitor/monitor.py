@@ -107,12 +107,9 @@ class Monitor:
                 message = f"the snapshot is beyond the fitted values of {listing(beyond)}"
                 caveats.append(Caveat("outside_range", message))
         loss: Distribution | Odds
-        if (
-            current_loss is not None
-            and snapshot.time == self.profile.horizon
-            and book
-            and not book.copula
-        ):
+        # A loan's fate is still open at the horizon unless the snapshot gives it.
+        settled = snapshot.time == self.profile.horizon and not (book and book.copula)
+        if settled and current_loss is not None:
             loss = Distribution.of_sample([current_loss], scope.resolution)
         else:
             loss = self._forecaster(method, scope)(snapshot.time, snapshot.state)

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, integers
 from riskcore.book import Book, Scope
 from riskcore.book.valuation import Valuation
 from riskcore.dynamics.state import INSTANT
@@ -55,7 +55,7 @@ class ReplayForecaster:
         for track in market.tracks:
             moves = getattr(track.factor, "lognormal", None) or (0.0, 0.0)
             self._drift[track.drivers[0]], self._vol[track.drivers[0]] = moves
-        self._ranged = np.array([each.columns[0] for each in held], dtype=np.int64)
+        self._ranged = integers([each.columns[0] for each in held])
         self._ranges = np.exp([[each.knots[end] for each in held] for end in (0, -1)])
         self._levelled = [
             (int(each.columns[1]), each.levels) for each in held if len(each.levels) > 2
@@ -73,8 +73,8 @@ class ReplayForecaster:
         names = dict.fromkeys(
             v.name for position in positions for v in position.inputs(book.context)
         )
-        self._inputs = {market.column[name]: place for place, name in enumerate(names)}
         places = {name: place for place, name in enumerate(names)}
+        self._inputs = {market.column[name]: place for name, place in places.items()}
         self._priced = Valuation(positions, book.context, places), scope.weights[priced]
         wanted = {*self._stepped, *(market.track_of[column] for column in self._inputs)}
         self._steppings = [each for each in plan.steppings if each.track in wanted]
