@@ -3,15 +3,12 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import lru_cache
 
 from models_store import Store
 from riskcore.errors import StoreError
 from riskcore.monitor import Monitor
 
-_POLL_SECONDS = 0.25
 _RETRY_SECONDS = 10.0
 _CACHED_VERSIONS = 16
 
@@ -21,8 +18,8 @@ log = logging.getLogger("tailwatch")
 class Catalog:
     """A request takes one `Monitor` and keeps it, so a promotion never reaches it halfway."""
 
-    def __init__(self, store: Store) -> None:
-        self.store = store
+    def __init__(self, store: Store, *, warm: bool = True) -> None:
+        self.store, self._warm = store, warm
         self._live: dict[str, Monitor] = {}
         self._failed: dict[str, tuple[int, float, str]] = {}
         self._loading = threading.Lock()
@@ -43,6 +40,12 @@ class Catalog:
         monitor = self._live.get(book)
         return monitor if monitor and version in (None, monitor.version) else None
 
+    def live(self, book: str, number: int | None) -> Monitor:
+        """For a caller who has just read the live version's number, which this may not have yet."""
+        if number is not None and not self.loaded(book, number):
+            self._follow(book, number)
+        return self.get(book)
+
     def get(self, book: str, version: int | None = None) -> Monitor:
         """The monitor of a version, or of the live one, loading it if need be."""
         if monitor := self.loaded(book, version):
@@ -59,31 +62,6 @@ class Catalog:
         for book, number in self.store.books().items():
             if number is not None:
                 self._follow(book, number)
-
-    @contextmanager
-    def following(self) -> Iterator[None]:
-        """Load the live versions, then follow promotions until the block ends."""
-        self.refresh()
-        stop = threading.Event()
-        thread = threading.Thread(target=self._watch, args=(stop,), name="catalog", daemon=True)
-        thread.start()
-        try:
-            yield
-        finally:
-            stop.set()
-            thread.join()
-
-    def _watch(self, stop: threading.Event) -> None:
-        reachable = True
-        while not stop.wait(_POLL_SECONDS):
-            try:
-                self.refresh()
-            except StoreError as error:
-                if reachable:
-                    log.error("Promotions are not being followed: %s", error)
-                reachable = False
-            else:
-                reachable = True
 
     def _follow(self, book: str, number: int) -> None:
         with self._loading:
@@ -105,5 +83,6 @@ class Catalog:
 
     def _load(self, book: str, number: int) -> Monitor:
         monitor = self.store.load(book, number)
-        monitor.warm()
+        if self._warm:
+            monitor.warm()
         return monitor

@@ -6,20 +6,22 @@ from importlib import metadata
 
 from fastapi import FastAPI
 
-from app.catalog import Catalog
 from app.problems import handle_errors
-from app.routes import books, health, risk
+from app.routes import analysis, books, feed, health, reports, risk
+from app.service import Service
+from app.settings import Settings
 from models_store import Store
 
 
-def create_app(store: Store | None = None) -> FastAPI:
-    """The ASGI application, on `store` or else on the one that the environment names."""
+def create_app(store: Store | None = None, settings: Settings | None = None) -> FastAPI:
+    """The ASGI application, with the environment's store and settings unless given."""
+    chosen = settings or Settings.from_environment()
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         with ExitStack() as stack:
-            app.state.catalog = Catalog(store or stack.enter_context(Store()))
-            stack.enter_context(app.state.catalog.following())
+            app.state.service = Service(store or stack.enter_context(Store()), chosen)
+            stack.enter_context(app.state.service.running())
             yield
 
     app = FastAPI(
@@ -30,6 +32,6 @@ def create_app(store: Store | None = None) -> FastAPI:
         redoc_url=None,
     )
     handle_errors(app)
-    for routes in (risk, books, health):
+    for routes in (risk, analysis, feed, books, reports, health):
         app.include_router(routes.router)
     return app

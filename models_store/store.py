@@ -14,7 +14,10 @@ import sqlalchemy as sa
 from models_store import registry
 from models_store.artifacts import FORMAT, find_damage, read_artifacts, write_artifacts
 from models_store.database import Database
+from models_store.events import Events
+from models_store.feeds import Feeds
 from models_store.registry import Version
+from models_store.reports import Reports
 from riskcore.errors import InputError, NotFoundError, StoreError, choices, listing
 from riskcore.models.fitted import Fitted
 from riskcore.monitor import Monitor, Validation
@@ -42,6 +45,9 @@ class Store:
         except OSError as error:
             raise StoreError(f"cannot keep a store at {self.path}: {error.strerror}") from error
         self._database = Database(database)
+        self.feeds = Feeds(self._database)
+        self.events = Events(self._database)
+        self.reports = Reports(self._database)
 
     def __enter__(self) -> Self:
         return self

@@ -2,9 +2,10 @@
 
 import sqlalchemy as sa
 
-REVISION = "0001"
+REVISION = "0002"
 
 metadata = sa.MetaData()
+_SERIAL = sa.BigInteger().with_variant(sa.Integer, "sqlite")
 
 books = sa.Table(
     "books",
@@ -37,4 +38,60 @@ promotions = sa.Table(
     sa.Column("version", sa.Integer, nullable=False),
     sa.Column("action", sa.String(16), nullable=False),
     sa.Column("made_at", sa.String(32), nullable=False),
+)
+
+feeds = sa.Table(
+    "feeds",
+    metadata,
+    sa.Column("book", sa.String(64), sa.ForeignKey("books.name"), primary_key=True),
+    sa.Column("run", sa.Integer, nullable=False),
+    sa.Column("sequence", sa.BigInteger, nullable=False),
+    sa.Column("version", sa.Integer, nullable=False),
+    sa.Column("state", sa.JSON, nullable=False),
+)
+
+ticks = sa.Table(
+    "ticks",
+    metadata,
+    sa.Column("book", sa.String(64), sa.ForeignKey("books.name"), primary_key=True),
+    sa.Column("sequence", sa.BigInteger, primary_key=True),
+    sa.Column("run", sa.Integer, nullable=False),
+    sa.Column("digest", sa.String(32), nullable=False),
+    sa.Column("at", sa.Double, nullable=False),
+    sa.Column("received", sa.Double, nullable=False, index=True),
+    sa.Column("factors", sa.JSON, nullable=False),
+    sa.Column("risk", sa.JSON, nullable=False),
+    sa.Index("ix_ticks_moment", "book", "run", "at", "digest", unique=True),
+)
+
+events = sa.Table(
+    "events",
+    metadata,
+    sa.Column("id", _SERIAL, primary_key=True),
+    sa.Column("book", sa.String(64), index=True),
+    sa.Column("run", sa.Integer),
+    sa.Column("created", sa.Double, nullable=False),
+    sa.Column("body", sa.JSON, nullable=False),
+    sa.Column("attempts", sa.Integer, nullable=False),
+    sa.Column("due", sa.Double, index=True),
+    sqlite_autoincrement=True,
+)
+
+reports = sa.Table(
+    "reports",
+    metadata,
+    sa.Column("id", _SERIAL, primary_key=True),
+    sa.Column("slot", sa.String(200), unique=True),
+    sa.Column("summary", sa.JSON, nullable=False),
+    sa.Column("document", sa.JSON, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+citations = sa.Table(
+    "citations",
+    metadata,
+    sa.Column("report", _SERIAL, sa.ForeignKey("reports.id"), primary_key=True),
+    sa.Column("book", sa.String(64), primary_key=True, index=True),
+    sa.Column("version", sa.Integer, nullable=False),
+    sa.Column("date", sa.String(10), nullable=False),
 )

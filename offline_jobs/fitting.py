@@ -30,8 +30,7 @@ def fit_models(
 
 def relearn(fitted: Fitted, run: Runner) -> Fitted:
     """Fit the models that learn from the cube, keeping the others and the limits."""
-    terms, thresholds = fitted.recipe.terms, fitted.limits.thresholds
-    training = Training(fitted.profile, fitted.book, fitted.cube, terms.seed, run, thresholds)
+    terms, training = fitted.recipe.terms, replace(fitted.training, run=run)
     models = {**fitted.models, **_fit(training, fitted.recipe, learners=True)}
     return replace(fitted, models={method: models[method] for method in terms.methods})
 

@@ -1,4 +1,4 @@
-"""Pictures of a validation, and of a root finder's run."""
+"""Pictures of a validation, a root finder's run, and a backtest."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from offline_jobs.backtest import Backtest
 from riskcore.errors import InputError
 from riskcore.measures.root_finding import Root
 from riskcore.monitor import Validation
@@ -52,6 +53,25 @@ def plot_convergence(root: Root, title: str, path: Path) -> None:
         axes.plot(steps + 1, root.iterates[steps], "C0", linewidth=0.6, alpha=0.6, label="iterates")
     axes.plot(steps + 1, root.estimates[steps], "C1", label="estimate")
     axes.set(xlabel="Step", ylabel="Shortfall risk")
+    _save(figure, path)
+
+
+def plot_backtest(backtest: Backtest, path: Path) -> None:
+    """Each day's loss against the VaR and CVaR of the night before."""
+    figure, tests = Figure(figsize=(11, 5), dpi=110, layout="constrained"), backtest.coverage
+    name = backtest.book + (f", desk {backtest.desk}" if backtest.desk else "")
+    outcome = f"{tests.exceptions} exceptions in {tests.days} days, {tests.expected:.1f} expected"
+    figure.suptitle(f"{name}: {outcome} ({tests.traffic_light})", parse_math=False)
+    axes, days = figure.subplots(), np.array([day.date for day in backtest.days], "datetime64[D]")
+    var, cvar, loss, missed = np.array(
+        [(d.var, d.cvar, d.loss, d.exception) for d in backtest.days]
+    ).T
+    axes.bar(days, loss, width=1, color=np.where(missed, "C3", "0.7"))
+    axes.step(days, var, "C0", where="mid", label=f"{100 * backtest.level:g}% VaR")
+    axes.step(days, cvar, "C0:", where="mid", linewidth=1, label="CVaR")
+    axes.plot(days[missed > 0], loss[missed > 0], "C3x", label="loss above VaR")
+    axes.yaxis.set_major_formatter("{x:,.10g}")
+    axes.set(ylabel="One day's loss")
     _save(figure, path)
 
 

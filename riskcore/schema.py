@@ -4,7 +4,16 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+)
 
 from riskcore.errors import Fault, InputError, choices
 
@@ -87,6 +96,15 @@ Name = Annotated[
 
 Document = TypeVar("Document", bound=BaseModel)
 
+_FORMS = ("<name>", "<terms>")
+
+
+def name_or(terms: type[Terms]) -> Any:
+    """The type of a field that takes a name, or else terms written out."""
+    forms = Annotated[Name, Tag(_FORMS[0])] | Annotated[terms, Tag(_FORMS[1])]  # type: ignore[valid-type]
+    return Annotated[forms, Discriminator(lambda value: _FORMS[isinstance(value, dict | terms)])]
+
+
 _WORDING = {
     "missing": "is required",
     "float_parsing": "must be a number",
@@ -120,7 +138,10 @@ def validate(schema: type[Document], data: Any) -> Document:
 
 def explain(errors: Iterable[Mapping[str, Any]], schema: type[BaseModel] | None) -> list[Fault]:
     """Pydantic's errors as faults. The schema, if known, supplies hints for unknown keys."""
-    return [Fault(tuple(error["loc"]), _message(error, schema)) for error in errors]
+    return [
+        Fault(tuple(step for step in error["loc"] if step not in _FORMS), _message(error, schema))
+        for error in errors
+    ]
 
 
 def _message(error: Mapping[str, Any], schema: type[BaseModel] | None) -> str:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from app import create_app as create_app
     from models_store import ModelCard as ModelCard
     from models_store import Store as Store
+    from offline_jobs.backtest import backtest as backtest
     from offline_jobs.build import build as build
     from offline_jobs.cubes import export_cube as export_cube
     from offline_jobs.cubes import import_cube as import_cube
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from offline_jobs.extend import extend as extend
     from offline_jobs.reading.book_file import make_book as make_book
     from offline_jobs.reading.book_file import read_book as read_book
+    from offline_jobs.reading.prices import read_closes as read_closes
+    from offline_jobs.rolling import roll as roll
     from offline_jobs.sampling import estimate_exceedance as estimate_exceedance
     from offline_jobs.sampling import estimate_shortfall as estimate_shortfall
     from offline_jobs.validation import validate as validate
@@ -28,12 +31,26 @@ if TYPE_CHECKING:
     from riskcore.measures.root_finding import find_shortfall as find_shortfall
     from riskcore.monitor import BoundaryRequest as BoundaryRequest
     from riskcore.monitor import DistributionRequest as DistributionRequest
+    from riskcore.monitor import ExplainRequest as ExplainRequest
+    from riskcore.monitor import HedgeRequest as HedgeRequest
     from riskcore.monitor import Monitor as Monitor
     from riskcore.monitor import RiskAnswer as RiskAnswer
     from riskcore.monitor import RiskRequest as RiskRequest
+    from riskcore.monitor import StressRequest as StressRequest
+    from riskcore.monitor import WhatIfRequest as WhatIfRequest
+    from riskcore.monitor import explain as explain
     from riskcore.monitor import find_boundary as find_boundary
+    from riskcore.monitor import hedge as hedge
+    from riskcore.monitor import stress as stress
+    from riskcore.monitor import what_if as what_if
+    from tailwatch.client import Client as Client
+    from tailwatch.client import ServiceError as ServiceError
 
 _HOMES = {
+    "offline_jobs.backtest": ["backtest"],
+    "offline_jobs.rolling": ["roll"],
+    "offline_jobs.reading.prices": ["read_closes"],
+    "tailwatch.client": ["Client", "ServiceError"],
     "app": ["create_app"],
     "models_store": ["ModelCard", "Store"],
     "offline_jobs.build": ["build"],
@@ -53,6 +70,14 @@ _HOMES = {
         "RiskAnswer",
         "RiskRequest",
         "find_boundary",
+        "ExplainRequest",
+        "HedgeRequest",
+        "StressRequest",
+        "WhatIfRequest",
+        "explain",
+        "hedge",
+        "stress",
+        "what_if",
     ],
 }
 

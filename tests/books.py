@@ -64,3 +64,25 @@ def ask(monitor, time=0.0, factors=None, **more):
 
 def codes(answer):
     return {warning.code for warning in answer.warnings}
+
+
+def loan_book(sizes=range(1, 9), **more):
+    terms = {"type": "loan", "pd": 0.04, "loadings": {"Z": 0.5}}
+    loans = [{"id": f"loan-{i}", "exposure": size, **terms} for i, size in enumerate(sizes)]
+    return book([{"name": "Z", "model": "credit"}], loans, rate=0, **more)
+
+
+def dated_book(**more):
+    """Two desks, with a fixing, an average and a barrier inside a horizon of five days."""
+    barrier = {"type": "barrier", "barrier": 92, "knock": "down-and-out", "id": "out"}
+    asian = {"type": "asian", "fixings": ["2020-01-03", "2020-01-07", "2020-02-03"], "id": "mean"}
+    positions = [
+        stock("A", 300, desk="cash"),
+        stock("B", 100, desk="cash"),
+        option("A", "call", 101, "2020-01-03", -100, desk="vol"),
+        option("A", "call", 100, "2020-03-20", 50, desk="vol", **barrier),
+        option("B", "put", 50, "2020-02-03", 100, desk="vol", **asian),
+    ]
+    terms = {"as_of": "2019-12-31", "horizon": "5d", "steps": 5, "replay": {"scenarios": 4096}}
+    factors = [gbm("A", 100, 0.3, dividend=0.01), gbm("B", 50, 0.4)]
+    return book(factors, positions, **terms | {"correlation": 0.5, "limit": {"loss": 3000}} | more)

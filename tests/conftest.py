@@ -26,9 +26,9 @@ def serve():
     """Starts real servers on loopback, and gives a client for each."""
     with ExitStack() as stack:
 
-        def start(store):
+        def start(store, settings=None):
             listener = stack.enter_context(listen("127.0.0.1", 0))
-            server = uvicorn.Server(uvicorn.Config(create_app(store), log_config=None))
+            server = uvicorn.Server(uvicorn.Config(create_app(store, settings), log_config=None))
             thread = threading.Thread(target=server.run, args=([listener],))
             address = address_of(listener)
             thread.start()

@@ -2,10 +2,10 @@
 
 from fastapi import Request
 
-from app.catalog import Catalog
+from app.service import Service
 
 
-def catalog_of(request: Request) -> Catalog:
-    """The running service's catalog. As a dependency it would cost each request tens of µs."""
-    catalog: Catalog = request.app.state.catalog
-    return catalog
+def service_of(request: Request) -> Service:
+    """The running service. As a dependency it would cost each request tens of µs."""
+    service: Service = request.app.state.service
+    return service

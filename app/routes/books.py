@@ -7,9 +7,10 @@ from fastapi import APIRouter, Request
 from pydantic import BaseModel
 
 from app.problems import RESPONSES
-from app.routes import catalog_of
+from app.routes import service_of
 from models_store import ModelCard, VersionSummary
 from riskcore.book import Holding, Limit
+from riskcore.book.shocks import Shock, named_shocks
 from riskcore.measures import Shortfall
 from riskcore.monitor.answers import Answer
 
@@ -57,6 +58,8 @@ class BookDetail(Answer):
     desk_limits: dict[str, Limit]
     ratings: dict[str, float]
     shortfall: Shortfall
+    shocks: list[Shock]
+    """The named ones."""
     value: float
     """At time 0."""
     positions: list[Holding]
@@ -67,19 +70,15 @@ class BookDetail(Answer):
 @router.get("")
 def books(request: Request) -> BookList:
     """Every book, with its live version."""
-    live = catalog_of(request).store.books()
+    live = service_of(request).store.books()
     return BookList(books=[BookEntry(name=name, live_version=n) for name, n in live.items()])
 
 
 @router.get("/{book}")
 def book_detail(book: str, request: Request, version: int | None = None) -> BookDetail:
     """The factors that a book needs, its desks and limits, and a request ready to post."""
-    monitor = catalog_of(request).get(book, version)
+    monitor = service_of(request).catalog.get(book, version)
     profile, limits = monitor.profile, monitor.fitted.limits
-    by_desk = {
-        desk: Limit(loss=loss, probability=limits.probability)
-        for desk, loss in limits.thresholds.items()
-    }
     opening = monitor.opening_request()
     return BookDetail(
         name=book,
@@ -93,10 +92,11 @@ def book_detail(book: str, request: Request, version: int | None = None) -> Book
         fixings=[Fixing(name=v.name, time=v.fixed_at) for v in profile.variables if v.follows],
         defaults=list(monitor.snapshots.defaults),
         desks=list(profile.desks),
-        limit=by_desk[None],
-        desk_limits={desk: by_desk[desk] for desk in profile.desks},
-        ratings=dict(limits.ratings),
+        limit=limits.of[None],
+        desk_limits={desk: limits.of[desk] for desk in profile.desks},
+        ratings=dict(limits.terms.ratings),
         shortfall=limits.shortfall_for(None),
+        shocks=list(named_shocks(limits.terms.stresses, profile.variables).values()),
         value=profile.scopes[None].value,
         positions=list(profile.holdings),
         request=opening.model_dump(exclude_unset=True),
@@ -106,11 +106,11 @@ def book_detail(book: str, request: Request, version: int | None = None) -> Book
 @router.get("/{book}/versions")
 def versions(book: str, request: Request) -> VersionList:
     """The book's history, oldest first."""
-    history = catalog_of(request).store.versions(book)
+    history = service_of(request).store.versions(book)
     return VersionList(book=book, versions=[VersionSummary.of(each) for each in history])
 
 
 @router.get("/{book}/versions/{number}")
 def model_card(book: str, number: int, request: Request) -> ModelCard:
     """How a version was made, its validation scores, and its risk at time 0."""
-    return ModelCard.of(catalog_of(request).store.version(book, number))
+    return ModelCard.of(service_of(request).store.version(book, number))

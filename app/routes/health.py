@@ -6,7 +6,7 @@ from fastapi import APIRouter, Request
 from pydantic import BaseModel
 
 from app.problems import RESPONSES
-from app.routes import catalog_of
+from app.routes import service_of
 from riskcore.errors import StoreError
 
 router = APIRouter(tags=["health"])
@@ -31,7 +31,7 @@ async def health() -> Health:
 @router.get("/readyz", responses={503: RESPONSES[503]})
 async def readiness(request: Request) -> Readiness:
     """The live versions are loaded and warm. One damaged book does not hold up the others."""
-    catalog = catalog_of(request)
+    catalog = service_of(request).catalog
     if catalog.failures and not catalog.served:
         raise StoreError("; ".join(catalog.failures.values()))
     return Readiness(books=catalog.served, failures=catalog.failures)

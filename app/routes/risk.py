@@ -7,17 +7,9 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 
 from app.problems import RESPONSES
-from app.routes import catalog_of
+from app.routes import service_of
 from riskcore.errors import Faults
-from riskcore.monitor import (
-    BoundaryAnswer,
-    BoundaryRequest,
-    DistributionAnswer,
-    DistributionRequest,
-    RiskAnswer,
-    RiskRequest,
-    find_boundary,
-)
+from riskcore.monitor import Monitor, RiskAnswer, RiskRequest
 from riskcore.schema import Terms
 
 router = APIRouter(prefix="/v1/books/{book}", tags=["risk"], responses=RESPONSES)
@@ -37,35 +29,24 @@ class BatchAnswer(BaseModel):
 @router.post("/risk")
 async def risk(book: str, body: RiskRequest, request: Request) -> RiskAnswer:
     """The probability of breaching the limit, the status, VaR, CVaR and shortfall."""
-    catalog, now = catalog_of(request), datetime.now(UTC)
-    monitor = catalog.loaded(book, body.version)
-    if monitor and monitor.work(body) <= _INLINE_WORK:
+    service, now = service_of(request), datetime.now(UTC)
+    monitor = service.catalog.loaded(book, body.version)
+    if monitor and body.fill != "feed" and monitor.work(body) <= _INLINE_WORK:
         return monitor.risk(body, now)
-    return await run_in_threadpool(lambda: catalog.get(book, body.version).risk(body, now))
+    return await run_in_threadpool(lambda: Monitor.risk(*service.open(book, body), now))
 
 
 @router.post("/risk/batch")
 def batch(book: str, body: Batch, request: Request) -> BatchAnswer:
     """Many risk requests, answered in order. If any is wrong, none is answered."""
-    catalog, now = catalog_of(request), datetime.now(UTC)
+    service, now = service_of(request), datetime.now(UTC)
     versions = {each.version for each in body.requests} or {None}
-    monitors = {version: catalog.get(book, version) for version in versions}
+    monitors = {version: service.catalog.get(book, version) for version in versions}
     results: list[RiskAnswer] = []
     faults = Faults()
     for index, each in enumerate(body.requests):
         with faults.under("requests", index):
-            results.append(monitors[each.version].risk(each, now))
+            asked = service.feed.complete(book, each) if each.fill == "feed" else each
+            results.append(monitors[each.version].risk(asked, now))
     faults.check()
     return BatchAnswer(results=results)
-
-
-@router.post("/distribution")
-def distribution(book: str, body: DistributionRequest, request: Request) -> DistributionAnswer:
-    """The risk answer, with quantiles and a histogram of the loss."""
-    return catalog_of(request).get(book, body.version).distribution(body, datetime.now(UTC))
-
-
-@router.post("/boundary")
-def boundary(book: str, body: BoundaryRequest, request: Request) -> BoundaryAnswer:
-    """The values of one factor at which the status changes, with the others as posted."""
-    return find_boundary(catalog_of(request).get(book, body.version), body, datetime.now(UTC))

@@ -3,19 +3,17 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from offline_jobs.calendars import load_sessions
 from offline_jobs.calibration.implied import implied_dynamics, implied_volatility
-from offline_jobs.calibration.market import Calibration, calibrate
+from offline_jobs.calibration.market import Calibration, calibrate, rounded, short
 from offline_jobs.reading.book_file import make_book
 from offline_jobs.reading.positions import Lot, read_positions
 from offline_jobs.reading.prices import read_closes
 from offline_jobs.reading.symbols import SHARES_PER_CONTRACT
-from riskcore.arrays import Floats
 from riskcore.book import Book
 from riskcore.dynamics.clock import TRADING_DAYS, Clock
 from riskcore.errors import Fault, InputError, listing
@@ -47,17 +45,28 @@ def draft_book(
     vols: Path | None = None,
     european: bool = False,
     fixed_vol: bool = False,
+    as_of: date | None = None,
 ) -> Draft:
     """Model every position, or raise an `InputError` that lists those that cannot be."""
     held = read_positions(positions)
     lots, price_files = held.lots, listing(map(str, prices))
     closes = read_closes(prices, dict.fromkeys(lot.ticker for lot in lots))
+    if as_of:
+        closes = {
+            t: kept
+            for t, days in closes.items()
+            if (kept := {d: c for d, c in days.items() if d <= as_of})
+        }
     if unpriced := [lot for lot in lots if lot.ticker not in closes]:
         raise InputError(
             Fault(("symbol",), f"{lot.ticker} has no closes in {price_files}", lot.source)
             for lot in unpriced
         )
     market = calibrate({t: closes[t] for t in sorted(closes)}, calendar, price_files)
+    if as_of and as_of != market.as_of:
+        raise InputError.at(
+            "", f"has no closes on {as_of}; the last before it are on {market.as_of}", price_files
+        )
     clock = Clock(load_sessions(calendar, market.as_of))
     try:
         days = round(clock.years(horizon) * TRADING_DAYS)
@@ -73,10 +82,10 @@ def draft_book(
         "rate": rate or 0.0,
         "limit": {"probability": 0.05} if limit is None else {"loss": limit, "probability": 0.05},
         "factors": [
-            {"name": t, "model": "gbm", "spot": spot, "drift": 0, "vol": _short(market.vols[t], 4)}
+            {"name": t, "model": "gbm", "spot": spot, "drift": 0, "vol": short(market.vols[t], 4)}
             for t, spot in market.spots.items()
         ],
-        "correlation": [{"factors": list(market.spots), "matrix": _rounded(market.correlation)}],
+        "correlation": [{"factors": list(market.spots), "matrix": rounded(market.correlation)}],
     }
     # The rate is checked before any volatility is implied from it.
     make_book({**document, "positions": [{"id": "cash", "type": "cash", "quantity": 0}]})
@@ -95,7 +104,7 @@ def draft_book(
             if factor["name"] in dynamics.terms:
                 factor["implied_vol"] = dynamics.terms[factor["name"]]
         document["correlation"] = [
-            {"factors": dynamics.names, "matrix": _rounded(dynamics.correlation)}
+            {"factors": dynamics.names, "matrix": rounded(dynamics.correlation)}
         ]
     if rate is None:
         notes.append("The interest rate is taken as 0; --rate sets it.")
@@ -144,7 +153,7 @@ def _terms(lot: Lot, spot: float, context: Context, kind: str) -> dict[str, Any]
             raise ValueError(
                 f"{error}. Correct the price, or leave it empty to use the stock's volatility"
             ) from None
-        terms["vol"] = _short(vol, 6)
+        terms["vol"] = short(vol, 6)
     return terms
 
 
@@ -160,16 +169,3 @@ def _notes(lots: list[Lot], market: Calibration) -> list[str]:
     if unpriced := [lot.symbol for lot in lots if lot.option and lot.price is None]:
         notes.append(f"Valued at the stock's volatility, having no price: {listing(unpriced)}.")
     return notes
-
-
-def _short(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
-
-
-def _rounded(correlation: Floats) -> list[list[float]]:
-    """With the fewest decimals that leave it a possible correlation matrix."""
-    for decimals in (3, 6, 12):
-        rounded = correlation.round(decimals)
-        if np.linalg.eigvalsh(rounded)[0] >= 0:
-            break
-    return rounded.tolist()  # type: ignore[no-any-return]

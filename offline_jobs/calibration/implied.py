@@ -1,6 +1,7 @@
 """Implied volatility: an option's from its price, and how a stock's moves."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
@@ -63,7 +64,7 @@ def implied_dynamics(
     for position in sorted(document["positions"], key=lambda each: each["underlying"]):
         if "strike" in position:
             options.setdefault(position["underlying"], []).append(position)
-    terms, links = {}, []
+    terms, links = {}, {}
     for ticker, held in options.items():
         if ticker in history:
             found, link = _from_history(
@@ -83,16 +84,9 @@ def implied_dynamics(
             }
             link = DEFAULT_CORRELATION
         terms[ticker] = {key: float(f"{value:.4g}") for key, value in found.items()}
-        links.append(link)
+        links[ticker] = link
 
-    # A volatility's shock is its stock's times its link, plus a part correlated as stocks are.
-    stocks = list(market.spots)
-    rows = [*range(len(stocks)), *map(stocks.index, terms)]
-    shared = np.append(np.ones(len(stocks)), links)
-    apart = np.sqrt(1 - shared**2)
-    correlation = (np.outer(shared, shared) + np.outer(apart, apart)) * market.correlation[
-        np.ix_(rows, rows)
-    ]
+    names, correlation = linked_correlation(list(market.spots), market.correlation, links)
     notes = []
     if terms:
         notes.append(
@@ -104,7 +98,22 @@ def implied_dynamics(
             f"reversion {DEFAULT_REVERSION:g}, vol {DEFAULT_VOL:g}, and a correlation of "
             f"{DEFAULT_CORRELATION:g} with the price. --vols estimates them."
         )
-    return ImpliedDynamics(terms, [*stocks, *(f"{t}.vol" for t in terms)], correlation, notes)
+    return ImpliedDynamics(terms, names, correlation, notes)
+
+
+def linked_correlation(
+    stocks: list[str], correlation: Floats, links: Mapping[str, float]
+) -> tuple[list[str], Floats]:
+    """Over the stocks and then the volatilities, given each volatility's with its own stock.
+
+    A volatility's shock is its stock's times that link, plus a part correlated as stocks are.
+    """
+    place = {stock: row for row, stock in enumerate(stocks)}
+    rows = [*place.values(), *(place[stock] for stock in links)]
+    shared = np.append(np.ones(len(stocks)), list(links.values()))
+    apart = np.sqrt(1 - shared**2)
+    matrix = (np.outer(shared, shared) + np.outer(apart, apart)) * correlation[np.ix_(rows, rows)]
+    return [*stocks, *(f"{stock}.vol" for stock in links)], matrix
 
 
 def _from_history(

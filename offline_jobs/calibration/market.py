@@ -73,3 +73,17 @@ def calibrate(closes: Closes, calendar: str, source: str) -> Calibration:
         len(returns),
         notes,
     )
+
+
+def short(value: float, digits: int) -> float:
+    """To so many significant figures, for a book that is read by people."""
+    return float(f"{value:.{digits}g}")
+
+
+def rounded(correlation: Floats) -> list[list[float]]:
+    """With the fewest decimals that leave it a possible correlation matrix."""
+    for decimals in (3, 6, 12):
+        written = correlation.round(decimals)
+        if np.linalg.eigvalsh(written)[0] >= 0:
+            break
+    return written.tolist()  # type: ignore[no-any-return]

@@ -1,101 +1,91 @@
-"""Writing a drafted book as commented YAML."""
+"""Writing a book as commented YAML."""
 
 import csv
 import io
+import json
+import re
+from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML
-
-from offline_jobs.calibration.draft import Draft
 from offline_jobs.calibration.estimators import DECAY
+from offline_jobs.calibration.market import Calibration
+from offline_jobs.files import write_whole
 from riskcore.errors import InputError
 
 _MOST_INLINE = 24
+_PLAIN = re.compile(r"[A-Za-z][\w.~-]*|\d+d", re.ASCII)
+_WORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
 
-_TEMPLATE = """\
-# Edit this book freely, then run `tailwatch build` on it.
-name: {name}
-
-# Time 0 is the close of as_of. The loss is the value then, less the value at the horizon.
-as_of: {as_of}
-calendar: {calendar}
-horizon: {horizon}
-steps: {steps}
-
-# Continuously compounded, a year. The options' volatilities below were implied at this rate.
-rate: {rate}
-
-# The book is dangerous when the chance of losing `loss` or more is above `probability`.
-# Without a `loss`, it is the 99% VaR at time 0.
-limit: {limit}
-
-# spot is the last close, and vol an EWMA of daily log returns with a decay of {decay}.
-# drift is 0: a price history is too short to tell it from noise.
-# implied_vol, on a stock with options: they are marked at it, and its log reverts from initial
-# to mean at `reversion` a year, with a volatility of `vol`. Snapshots give it as NAME.vol.
-factors:
-{factors}
-
-# From {returns} daily returns, moved {shrinkage:.0%} of the way to the mean of all pairs.
-correlation:
-{correlation}
-
-# An option's vol is implied by its price; one without a vol takes its stock's mark.
-positions:
-{positions}
-"""
+_LAST = ("factors", "correlation", "positions")
+_COMMENTS = {
+    "name": "Edit this book freely, then run `tailwatch build` on it.",
+    "as_of": "Time 0 is the close of as_of. The loss is the value then, less that at the horizon.",
+    "rate": "Continuously compounded, a year. Options' volatilities were implied at this rate.",
+    "limit": "The book is dangerous when the chance of losing `loss` or more is above\n"
+    "`probability`. Without a `loss`, it is the 99% VaR at time 0.",
+    "factors": "spot is the last close, and vol an EWMA of log returns, decaying {decay} a day.\n"
+    "No drift is estimated: a price history is too short to tell it from noise.\n"
+    "implied_vol, on a stock with options: they are marked at it, and its log reverts from\n"
+    "initial to mean at `reversion` a year, with a volatility of `vol`. In a snapshot: NAME.vol.",
+    "correlation": "From {returns} returns, moved {shrinkage:.0%} of the way to the mean pair's.",
+    "positions": "An option's vol is implied by its price; one without takes its stock's mark.",
+}
 
 
-def write_draft(draft: Draft, path: Path, *, overwrite: bool) -> None:
+def write_book(
+    document: Mapping[str, Any],
+    market: Calibration,
+    path: Path,
+    *,
+    overwrite: bool,
+    table: str = "correlation",
+) -> None:
     """Write the book, and beside it the correlation table if that is too large to read inline."""
-    document = draft.document
     names, matrix = (document["correlation"][0][key] for key in ("factors", "matrix"))
-    files = {}
+    files, bodies = (
+        {},
+        {key: f" {_flow(value)}" for key, value in document.items() if key not in _LAST},
+    )
+    for key in ("factors", "positions"):
+        bodies[key] = "".join(f"\n- {_flow(item)}" for item in document[key])
     if len(names) <= _MOST_INLINE:
-        rows = "\n".join(f"  - {_flow(row)}" for row in matrix)
-        correlation = f"- factors: {_flow(names)}\n  matrix:\n{rows}"
+        rows = "".join(f"\n  - {_flow(row)}" for row in matrix)
+        bodies["correlation"] = f"\n- factors: {_flow(names)}\n  matrix:{rows}"
     else:
-        table, text = path.with_name(f"{path.stem}-correlation.csv"), io.StringIO()
+        beside, text = path.with_name(f"{path.stem}-{table}.csv"), io.StringIO()
         # Quotes mark the names as text, for the spreadsheets that this table is edited in.
         writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
         writer.writerows(
             [["factor", *names], *([n, *r] for n, r in zip(names, matrix, strict=True))]
         )
-        files[table] = text.getvalue()
-        correlation = f"  file: {_flow(table.name)}"
-    lists = ("factors", "positions")
-    files[path] = _TEMPLATE.format(
-        **{
-            key: _flow(value)
-            for key, value in document.items()
-            if key not in (*lists, "correlation")
-        },
-        **{key: "\n".join(f"- {_flow(item)}" for item in document[key]) for key in lists},
-        correlation=correlation,
-        decay=DECAY,
-        returns=draft.calibration.returns,
-        shrinkage=draft.calibration.shrinkage,
-    )
+        files[beside] = text.getvalue()
+        bodies["correlation"] = f"\n  file: {_flow(beside.name)}"
+    lines = []
+    for key in [*(key for key in document if key not in _LAST), *_LAST]:
+        if key in _COMMENTS:
+            comment = _COMMENTS[key].format(decay=DECAY, **vars(market))
+            lines += ["", *(f"# {line}" for line in comment.splitlines())]
+        lines.append(f"{key}:{bodies[key]}")
+    files[path] = "\n".join(lines).lstrip() + "\n"
     for file in files:
         if file.exists() and not overwrite:
             raise InputError.at("", "already exists; --force replaces it", str(file))
     for file, content in files.items():
-        try:
-            file.parent.mkdir(parents=True, exist_ok=True)
-            file.write_text(content, "utf-8")
-        except OSError as error:
-            raise InputError.at("", f"cannot be written: {error.strerror}", str(file)) from None
+        write_whole(file, content.encode())
 
 
 def _flow(value: Any) -> str:
     """A value on one line, quoted wherever a reader of YAML 1.1 or 1.2 could mistake it."""
-    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
-    yaml.version, yaml.default_flow_style, yaml.width = (1, 1), True, 1_000_000
-    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     if isinstance(value, dict):
-        value = {
-            k: int(v) if isinstance(v, float) and v.is_integer() else v for k, v in value.items()
-        }
-    yaml.dump(value, text)
-    return text.getvalue().partition("---")[2].removesuffix("\n...\n").strip()
+        return "{" + ", ".join(f"{_flow(key)}: {_flow(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_flow, value)) + "]"
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    if isinstance(value, str) and _PLAIN.fullmatch(value) and value.lower() not in _WORDS:
+        return value
+    return json.dumps(value, ensure_ascii=False)

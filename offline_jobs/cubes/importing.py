@@ -11,6 +11,7 @@ from offline_jobs.parallel import Progress, pool
 from offline_jobs.publishing import publish
 from offline_jobs.reading.documents import overlay
 from riskcore.book import parse_recipe
+from riskcore.errors import Faults
 from riskcore.models import METHOD_SETTINGS
 
 
@@ -33,5 +34,6 @@ def import_cube(
     data = {"name": name, "limit": {"loss": limit}, "methods": list(methods or ["location-scale"])}
     recipe = parse_recipe(overlay(data, options or {}), METHOD_SETTINGS)
     profile, cube = read_cube(Path(folder), recipe.terms.name)
+    Faults(recipe.terms.faults(profile.desks, profile.variables)).check()
     with pool(workers, progress) as run:
         return publish(fit_models(profile, None, recipe, cube, run), store, run, promote=promote)

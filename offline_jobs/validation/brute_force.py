@@ -54,11 +54,15 @@ def against_brute_force(
     for method, model in fitted.models.items():
         forecast = model.forecaster(scope)
         pairs = [(measure(forecast(t.time, t.state), *asked), t) for t in truths]
-        overall = _scores(None, pairs, limits.probability)
+        overall = _scores(None, pairs, limits.of[scope.desk].probability)
         scored[method] = MethodScores(
             overall=overall,
             by_time=[
-                _scores(time, [pair for pair in pairs if pair[1].time == time], limits.probability)
+                _scores(
+                    time,
+                    [pair for pair in pairs if pair[1].time == time],
+                    limits.of[scope.desk].probability,
+                )
                 for time in profile.times[indices].tolist()
             ],
             points=[_probabilities(*pair) for pair in pairs],

@@ -12,8 +12,8 @@ from offline_jobs.fitting import relearn
 from offline_jobs.validation.depth import Depth
 from riskcore.arrays import Floats
 from riskcore.book import Gate, Scope
-from riskcore.measures import exceedance_probability
-from riskcore.models.base import Odds, Runner
+from riskcore.measures import Odds, exceedance_probability
+from riskcore.models.base import Runner
 from riskcore.models.cube import Cube
 from riskcore.models.fitted import Fitted
 from riskcore.monitor.scores import MethodScores, Scores

@@ -11,9 +11,9 @@ from offline_jobs.validation.depth import DEEP, Depth
 from offline_jobs.validation.held_out import against_held_out
 from riskcore.book import Scope
 from riskcore.errors import InputError
-from riskcore.measures import shortfall_risk
+from riskcore.measures import Odds, shortfall_risk
 from riskcore.measures.root_finding import find_shortfall
-from riskcore.models.base import Odds, Runner
+from riskcore.models.base import Runner
 from riskcore.models.fitted import Fitted
 from riskcore.monitor import Monitor, Validation
 from riskcore.monitor.scores import ShortfallCheck

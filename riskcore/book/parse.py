@@ -66,7 +66,8 @@ def parse_book(data: Any, calendars: Calendars, methods: Mapping[str, type[Terms
     terms = cast(BookTerms, recipe.terms)
     context = replace(context, rate=terms.rate, seed=terms.seed, correlation=correlation)
     book = Book(terms, context, tuple(positions.values()), recipe.settings)
-    Faults(_credit_faults(book)).check()
+    desks = dict.fromkeys(position.desk for position in book.positions if position.desk)
+    Faults([*_credit_faults(book), *terms.faults(desks, book.market.variables)]).check()
     names = Counter(variable.name for variable in book.market.variables)
     if twice := [name for name, count in names.items() if count > 1]:
         raise InputError.at(

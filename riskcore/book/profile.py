@@ -62,6 +62,11 @@ class Profile:
         return np.array([variable.initial for variable in self.variables])
 
     @cached_property
+    def place(self) -> dict[str, int]:
+        """Each position's, by its id."""
+        return {holding.id: index for index, holding in enumerate(self.holdings)}
+
+    @cached_property
     def desks(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(h.desk for h in self.holdings if h.desk is not None))
 

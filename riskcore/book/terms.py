@@ -1,11 +1,15 @@
 """The top level of a book, as it is written."""
 
 import re
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from riskcore.book.shocks import Shock
+from riskcore.dynamics import Variable
+from riskcore.errors import Fault, choices
 from riskcore.measures import Shortfall
 from riskcore.schema import Count, Name, Number, Positive, Probability, Rate, Terms, When
 
@@ -28,6 +32,7 @@ def _iso_date(value: Any) -> date:
 
 BookName = Annotated[Name, AfterValidator(_book_name)]
 Day = Annotated[date, BeforeValidator(_iso_date)]
+Share = Annotated[Positive, Field(le=1)]
 
 
 class Limit(Terms):
@@ -36,6 +41,16 @@ class Limit(Terms):
     loss: Number | None = None
     """The 99% VaR at time 0 unless given."""
     probability: Probability = 0.05
+    warning: Share = 0.7
+    """The share of `probability` at which the warning band begins."""
+
+
+class DeskLimit(Terms):
+    """A desk's `loss` is its own 99% VaR at time 0 unless given, and the rest is the book's."""
+
+    loss: Number | None = None
+    probability: Probability | None = None
+    warning: Share | None = None
 
 
 class Gate(Terms):
@@ -61,12 +76,28 @@ class RecipeTerms(Terms):
 
     name: BookName
     limit: Limit = Limit()
+    desk_limits: dict[Name, DeskLimit] = Field(default={})
+    stresses: tuple[Shock, ...] = Field(default=(), max_length=100)
+    stale_after: Positive = 300.0
+    """The seconds after which a price in the feed is stale."""
     ratings: Annotated[dict[Name, Positive], AfterValidator(_rising_to_one)] = Field(default={})
     """Each rating, with the highest exceedance probability that earns it."""
     shortfall: Shortfall = Shortfall()
     methods: tuple[Name, ...] = Field(default=("replay",), min_length=1)
     gate: Gate = Gate()
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+
+    def faults(self, desks: Collection[str], variables: Sequence[Variable]) -> Iterator[Fault]:
+        """The desks and factors that it names, and that the book does not have."""
+        for desk in self.desk_limits:
+            if desk not in desks:
+                yield Fault(("desk_limits", desk), f"no position has it; {choices(desk, desks)}")
+        for index, shock in enumerate(self.stresses):
+            if "name" not in shock.model_fields_set:
+                yield Fault(("stresses", index, "name"), "is required")
+            elif any(shock.name == earlier.name for earlier in self.stresses[:index]):
+                yield Fault(("stresses", index, "name"), f"duplicate: {shock.name!r}")
+            yield from (fault.under("stresses", index) for fault in shock.faults(variables))
 
 
 class CopulaTerms(Terms):

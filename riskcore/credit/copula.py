@@ -32,6 +32,9 @@ class Obligors:
     mixing: Floats
     """The mixing variable at `SCORES`. It falls, so that high is bad here too."""
 
+    def some(self, which: Integers) -> "Obligors":
+        return Obligors(self.amounts[which], self.offsets[which], self.slopes[which], self.mixing)
+
     def drivers(self, normals: Floats) -> Floats:
         """Both have shape (1 + factors, scenarios)."""
         drivers = normals.copy()
@@ -57,15 +60,22 @@ class Copula:
     degrees: float
     """Infinite for the normal copula."""
 
+    def amounts(self, weights: Floats) -> Floats:
+        """What each default loses a book with these weights."""
+        return weights[self.positions] * self.severities
+
+    def all_given(self, weights: Floats, levels: Floats, share_left: float) -> Obligors:
+        """With the factors at `levels`, and this share of their variance still to come."""
+        loadings = self.loadings / self._own[:, None]
+        slopes = [-self._thresholds / self._own, math.sqrt(max(share_left, 0.0)) * loadings]
+        return Obligors(
+            self.amounts(weights), loadings @ levels, np.column_stack(slopes), self._mixing
+        )
+
     def given(self, weights: Floats, levels: Floats, share_left: float) -> Obligors:
-        """Those that a book's `weights` hold, with the factors at `levels` and this share of their
-        variance still to come."""
-        amounts = weights[self.positions] * self.severities
-        held = np.flatnonzero(amounts)
-        loadings = self.loadings[held] / self._own[held, None]
-        thresholds = self._thresholds[held] / self._own[held]
-        slopes = np.column_stack([-thresholds, math.sqrt(max(share_left, 0.0)) * loadings])
-        return Obligors(amounts[held], loadings @ levels, slopes, self._mixing)
+        """Those of them that are held."""
+        everyone = self.all_given(weights, levels, share_left)
+        return everyone.some(np.flatnonzero(everyone.amounts))
 
     def draw(self, finals: Floats, rng: np.random.Generator) -> Floats:
         """What one unit of each loan loses, given the factors at the horizon on each path."""

@@ -115,3 +115,32 @@ def draw_defaults(
                         logs[k, start + n] += math.log(products[k, n])
                         products[k, n] = 1.0
     return losses, logs
+
+
+@kernel
+def default_masses(units: Integers, chances: Floats, weights: Floats, densities: Floats) -> Floats:
+    """E[density(loss); obligor i defaults], for each row of `densities` over `convolve`'s cells.
+
+    The distribution of the obligors before i is convolved forwards, and the density's mean over
+    those after it backwards. `chances` has shape (scenarios, obligors).
+    """
+    count, cells = len(units), densities.shape[1]
+    found, before = np.zeros((len(densities), count)), np.zeros((count + 1, cells))
+    for n in range(len(weights)):
+        before[0, 0] = weights[n]
+        for i in range(count):
+            size, p = abs(units[i]), chances[n, i] if units[i] > 0 else 1 - chances[n, i]
+            for cell in range(cells):
+                before[i + 1, cell] = (1 - p) * before[i, cell]
+            for cell in range(cells - size):
+                before[i + 1, cell + size] += p * before[i, cell]
+        for k in range(len(densities)):
+            after = densities[k].copy()
+            for i in range(count - 1, -1, -1):
+                size, p = abs(units[i]), chances[n, i] if units[i] > 0 else 1 - chances[n, i]
+                landing, total = size if units[i] > 0 else 0, 0.0
+                for cell in range(cells - size):
+                    total += before[i, cell] * after[cell + landing]
+                    after[cell] = (1 - p) * after[cell] + p * after[cell + size]
+                found[k, i] += chances[n, i] * total
+    return found

@@ -53,8 +53,8 @@ class Clock:
                 return float(days[1]) / TRADING_DAYS
             if _DATE.fullmatch(when):
                 return self._at_close(when)
-            if _STAMP.fullmatch(when):
-                return self._at_moment(_timestamp(when))
+            if moment := timestamp_of(when):
+                return self._at_moment(moment)
         try:
             years = float(when)
         except ValueError:
@@ -72,7 +72,19 @@ class Clock:
         sessions = self.sessions
         if sessions and index < len(sessions.days) and math.isclose(index, years * TRADING_DAYS):
             return f"the close of {sessions.day(index)}"
-        return f"{years:.10g} years"
+        return f"{years:.10g} year{'s' * (years != 1)}"
+
+    def at_second(self, unix_time: float) -> float:
+        """A dated book's time in years; 0 before time 0."""
+        sessions = self._dated(unix_time)
+        return float(np.interp(unix_time, sessions.seconds, sessions.elapsed)) / TRADING_DAYS
+
+    def moment(self, years: float) -> float:
+        """The first Unix time at which a dated book's clock shows this time."""
+        sessions, days = self._dated(years), round(years * TRADING_DAYS, 9)
+        index = min(int(sessions.elapsed.searchsorted(days)), len(sessions.elapsed) - 1)
+        span = slice(max(index - 1, 0), index + 1)
+        return float(np.interp(days, sessions.elapsed[span], sessions.seconds[span]))
 
     def _dated(self, when: object) -> Sessions:
         if self.sessions is None:
@@ -95,11 +107,13 @@ class Clock:
         sessions = self._dated(moment.isoformat())
         if moment.timestamp() < sessions.seconds[0]:
             raise ValueError(f"{moment.isoformat()} is before time 0, the close of {self.as_of}")
-        days = np.interp(moment.timestamp(), sessions.seconds, sessions.elapsed)
-        return float(days) / TRADING_DAYS
+        return self.at_second(moment.timestamp())
 
 
-def _timestamp(text: str) -> datetime:
+def timestamp_of(text: str) -> datetime | None:
+    """None if it has no time of day. Raises `ValueError` if it has one, but no date or offset."""
+    if not _STAMP.fullmatch(text):
+        return None
     try:
         moment = datetime.fromisoformat(text.upper())
     except ValueError:

@@ -37,6 +37,11 @@ class Variable:
     """For a rate: what is added to make it positive."""
 
     @property
+    def moves_freely(self) -> bool:
+        """Whether it is a factor's own value, and not something remembered of a path."""
+        return self.kind not in ("fixing", "average", "flag")
+
+    @property
     def bounds(self) -> tuple[float, float]:
         """The least and the most that it can be."""
         low, high = _BOUNDS.get(self.kind, (1 / LARGEST, math.inf))

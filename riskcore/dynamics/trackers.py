@@ -1,5 +1,6 @@
 """What a position remembers of a price's path. All values are coordinates, as in a step."""
 
+import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
 from dataclasses import dataclass
@@ -45,6 +46,9 @@ class Knock(Tracker):
     side: float
     """1 for a barrier above, -1 for one below."""
     vol: float
+
+    def is_touched(self, price: float) -> bool:
+        return self.side * (math.log(price) - self.log_barrier) >= 0
 
     def update(self, value: Any, before: Any, after: Any, step: Step) -> Any:
         if step.end > self.dates[-1] + INSTANT:

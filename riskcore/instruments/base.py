@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, cast
 
 import numpy as np
@@ -37,6 +37,10 @@ class Context:
     tables: dict[str, Table | None] = field(default_factory=dict)
     """Each position's offline pricing, by its id: loaded with a version, or made on first use."""
     _fixings: dict[tuple[str, float], Tracker] = field(default_factory=dict)
+
+    def apart(self) -> "Context":
+        """A copy in which positions from outside the book can be valued, leaving no trace here."""
+        return replace(self, tables={}, _fixings=dict(self._fixings))
 
     def equity(self, name: str) -> Equity:
         """The factor of a checked position on a price."""
@@ -93,6 +97,10 @@ class Position(Terms):
     def final_inputs(self, context: Context) -> tuple[Variable, ...]:
         """Those that still matter at the horizon."""
         return self.inputs(context)
+
+    def quotes_per_unit(self, time: float, context: Context) -> float:
+        """How many of what the market quotes one unit has become by this time."""
+        return 1.0
 
     def kinks(self) -> tuple[float, ...]:
         """Prices at which its value may bend sharply."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PlainValidator, TypeAdapter, ValidationError
+from pydantic import PlainSerializer, PlainValidator, TypeAdapter, ValidationError
 
 from riskcore.arrays import Floats
 from riskcore.dynamics.clock import Clock
@@ -30,7 +30,9 @@ def _schedule(value: Any) -> int | tuple[str, ...]:
     return found
 
 
-Schedule = Annotated[int | tuple[str, ...], PlainValidator(_schedule)]
+Schedule = Annotated[
+    int | tuple[str, ...], PlainValidator(_schedule), PlainSerializer(lambda each: each)
+]
 """Times, or a count of them spread evenly after time 0 and up to the expiry."""
 
 

@@ -1,5 +1,6 @@
 """Shares, with their dividends reinvested."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,9 @@ from riskcore.instruments.base import Context, OnUnderlying, Pricer
 
 class Stock(OnUnderlying):
     """`quantity` is the number of shares at time 0."""
+
+    def quotes_per_unit(self, time: float, context: Context) -> float:
+        return math.exp(context.equity(self.underlying).dividend * time)
 
 
 class StockPricer(Pricer):

@@ -1,6 +1,7 @@
 """Risk measures, each written once against a `Distribution` of losses."""
 
 from riskcore.measures.distribution import Caveat, Distribution, Estimate
+from riskcore.measures.odds import Odds
 from riskcore.measures.shortfall import Shortfall, shortfall_risk
 from riskcore.measures.tail import (
     conditional_value_at_risk,
@@ -13,6 +14,7 @@ __all__ = [
     "Caveat",
     "Distribution",
     "Estimate",
+    "Odds",
     "Shortfall",
     "conditional_value_at_risk",
     "exceedance_probability",

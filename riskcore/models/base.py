@@ -1,6 +1,5 @@
 """What every model provides, and what it is fitted from."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,34 +7,14 @@ from typing import Any, ClassVar, Protocol, TypeVar
 
 from riskcore.arrays import Artifact, Floats
 from riskcore.book import Book, Profile, Scope
-from riskcore.errors import InputError, listing
-from riskcore.measures import Caveat, Distribution, Estimate
+from riskcore.errors import InputError
+from riskcore.measures import Distribution, Odds
 from riskcore.models.cube import Cube
+from riskcore.models.outlook import Outlook
 from riskcore.schema import Terms
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-
-
-@dataclass(frozen=True)
-class Odds:
-    """What a model without a distribution knows: the probability of some thresholds."""
-
-    estimates: Mapping[float, Estimate]
-    caveats: tuple[Caveat, ...]
-
-    def of(self, threshold: float) -> Estimate:
-        """P(loss ≥ threshold), if that threshold was fitted."""
-        for fitted, estimate in self.estimates.items():
-            if math.isclose(fitted, threshold, rel_tol=1e-9):
-                return estimate
-        fitted_ones = listing((f"{each:.12g}" for each in self.estimates), most=50)
-        cause = f"{threshold:.12g} was not fitted; this method has only {fitted_ones}"
-        raise InputError.at("threshold", cause)
-
-
-Forecaster = Callable[[float, Floats], Distribution | Odds]
-"""From a time in years and a state, what is known of the loss at the horizon."""
 
 
 class Runner(Protocol):
@@ -44,6 +23,11 @@ class Runner(Protocol):
     def __call__(
         self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task]
     ) -> Iterable[Result]: ...
+
+
+def in_turn(label: str, work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+    """The `Runner` that does one task after another."""
+    return [work(task) for task in tasks]
 
 
 @dataclass(frozen=True)
@@ -66,6 +50,18 @@ class Training:
                 field, f"{feature} needs a book's dynamics; an imported cube has none"
             )
         return self.book
+
+
+class Forecaster(ABC):
+    """One model's view of one scope."""
+
+    @abstractmethod
+    def __call__(self, time: float, state: Floats) -> Distribution | Odds:
+        """From a time in years and a state, what is known of the loss at the horizon."""
+
+    @abstractmethod
+    def outlook(self, training: Training, time: float, state: Floats) -> Outlook:
+        """The same, with the means to ask about positions."""
 
 
 class Answering(ABC):

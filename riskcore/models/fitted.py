@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import cast
 
-from riskcore.arrays import Artifact, pack, unpack
+import numpy as np
+
+from riskcore.arrays import Artifact, Floats, pack, unpack
 from riskcore.book import Book, Profile, Recipe, parse_book, parse_recipe
 from riskcore.dynamics.clock import Sessions
 from riskcore.models import METHOD_SETTINGS, MODELS
-from riskcore.models.base import Answering
+from riskcore.models.base import Answering, Training, in_turn
 from riskcore.models.cube import Cube
 from riskcore.models.limits import Limits
 from riskcore.pricing.grids import Table
@@ -31,6 +34,20 @@ class Fitted:
     def default_method(self) -> str:
         """The first that gives a distribution, if any does."""
         return min(self.models, key=lambda method: not MODELS[method].gives_distribution)
+
+    @cached_property
+    def training(self) -> Training:
+        """For a model that goes back to the cube when it is asked about a trade."""
+        seed, thresholds = self.recipe.terms.seed, self.limits.thresholds
+        return Training(self.profile, self.book, self.cube, seed, in_turn, thresholds)
+
+    @cached_property
+    def spreads(self) -> Floats:
+        """The standard deviation of each variable's coordinate at the horizon, from time 0."""
+        final = zip(
+            self.profile.variables, self.cube.states[-1, : self.cube.original_paths].T, strict=True
+        )
+        return np.array([variable.coordinate(values).std() for variable, values in final])
 
     def to_artifacts(self) -> dict[str, Artifact]:
         priced = self.book.context.tables if self.book else {}
@@ -61,6 +78,6 @@ class Fitted:
             book,
             recipe,
             Cube.from_artifact(artifacts["cube"]),
-            Limits.from_artifact(artifacts["limits"]),
+            Limits.from_artifact(artifacts["limits"], recipe.terms),
             {m: MODELS[m].from_artifact(artifacts[m], profile, book) for m in recipe.terms.methods},
         )

@@ -1,22 +1,24 @@
-"""The threshold and shortfall definition that a request gets unless it gives its own."""
+"""Each scope's limit, and the shortfall definition that a request gets by default."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
 
 from riskcore.arrays import Artifact
-from riskcore.book.terms import RecipeTerms
+from riskcore.book.terms import Limit, RecipeTerms
 from riskcore.measures import Distribution, Shortfall, value_at_risk
 
 DEFAULT_LEVEL = 0.99
+
+Band = Literal["clear", "warning", "breach"]
 
 
 @dataclass(frozen=True)
 class Limits:
     """Mappings are by desk, with the whole book under None."""
 
-    probability: float
-    ratings: Mapping[str, float]
-    shortfall: Shortfall
+    terms: RecipeTerms
     thresholds: Mapping[str | None, float]
     variances: Mapping[str | None, float]
     """Of the loss at time 0, from which a missing lambda is set."""
@@ -24,42 +26,49 @@ class Limits:
     @classmethod
     def settle(cls, terms: RecipeTerms, at_start: Mapping[str | None, Distribution]) -> "Limits":
         """Fill in what the book leaves open from each scope's loss distribution at time 0."""
-        thresholds = {desk: value_at_risk(d, DEFAULT_LEVEL).value for desk, d in at_start.items()}
+        thresholds: dict[str | None, float] = {
+            desk: value_at_risk(d, DEFAULT_LEVEL).value for desk, d in at_start.items()
+        }
         for desk, distribution in at_start.items():
             if distribution.certain:  # A desk that holds only cash must not breach by rounding.
                 thresholds[desk] += max(1e3 * distribution.resolution, 1e-9)
-        if terms.limit.loss is not None:
-            thresholds[None] = terms.limit.loss
+        given = [(None, terms.limit.loss), *((d, own.loss) for d, own in terms.desk_limits.items())]
+        thresholds |= {desk: loss for desk, loss in given if loss is not None}
         variances = {desk: distribution.variance for desk, distribution in at_start.items()}
-        return cls(terms.limit.probability, terms.ratings, terms.shortfall, thresholds, variances)
+        return cls(terms, thresholds, variances)
+
+    @cached_property
+    def of(self) -> dict[str | None, Limit]:
+        """Each scope's limit, with nothing left open."""
+        own = self.terms.desk_limits
+        return {
+            desk: self.terms.limit.model_copy(
+                update=(own[desk].document() if desk in own else {}) | {"loss": threshold}
+            )
+            for desk, threshold in self.thresholds.items()
+        }
 
     def rating(self, probability: float) -> str | None:
         """The best rating whose band holds this probability, if the book has ratings."""
-        return next((name for name, top in self.ratings.items() if probability <= top), None)
+        return next((name for name, top in self.terms.ratings.items() if probability <= top), None)
 
     def shortfall_for(self, desk: str | None, asked: Shortfall | None = None) -> Shortfall:
         """A complete definition: the one asked for, or else the book's."""
-        return (asked or self.shortfall).scaled_to(self.variances[desk])
+        return asked.scaled_to(self.variances[desk]) if asked else self._shortfalls[desk]
+
+    @cached_property
+    def _shortfalls(self) -> dict[str | None, Shortfall]:
+        return {desk: self.terms.shortfall.scaled_to(v) for desk, v in self.variances.items()}
 
     def to_artifact(self) -> Artifact:
-        return Artifact(
-            {
-                "probability": self.probability,
-                "ratings": dict(self.ratings),
-                "shortfall": self.shortfall.model_dump(),
-                "thresholds": list(self.thresholds.items()),
-                "variances": list(self.variances.items()),
-            }
-        )
+        facts = {"thresholds": self.thresholds, "variances": self.variances}
+        return Artifact({key: list(each.items()) for key, each in facts.items()})
 
     @classmethod
-    def from_artifact(cls, artifact: Artifact) -> "Limits":
-        facts = artifact.facts
-        shortfall = Shortfall.model_validate(facts["shortfall"])
-        return cls(
-            facts["probability"],
-            facts["ratings"],
-            shortfall,
-            dict(facts["thresholds"]),
-            dict(facts["variances"]),
-        )
+    def from_artifact(cls, artifact: Artifact, terms: RecipeTerms) -> "Limits":
+        return cls(terms, dict(artifact.facts["thresholds"]), dict(artifact.facts["variances"]))
+
+
+def band_of(utilisation: float, limit: Limit) -> Band:
+    """Where a probability stands, given as a share of the limit's."""
+    return "breach" if utilisation > 1 else "warning" if utilisation >= limit.warning else "clear"

@@ -2,18 +2,34 @@
 
 from riskcore.monitor.answers import DistributionAnswer, RiskAnswer
 from riskcore.monitor.boundary import BoundaryAnswer, BoundaryRequest, find_boundary
+from riskcore.monitor.explaining import ExplainAnswer, ExplainRequest, explain
+from riskcore.monitor.hedging import HedgeAnswer, HedgeRequest, hedge
 from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.requests import DistributionRequest, RiskRequest
 from riskcore.monitor.scores import Validation
+from riskcore.monitor.stressing import StressAnswer, StressRequest, stress
+from riskcore.monitor.trading import WhatIfAnswer, WhatIfRequest, what_if
 
 __all__ = [
     "BoundaryAnswer",
     "BoundaryRequest",
     "DistributionAnswer",
     "DistributionRequest",
+    "ExplainAnswer",
+    "ExplainRequest",
+    "HedgeAnswer",
+    "HedgeRequest",
     "Monitor",
     "RiskAnswer",
     "RiskRequest",
+    "StressAnswer",
+    "StressRequest",
     "Validation",
+    "WhatIfAnswer",
+    "WhatIfRequest",
+    "explain",
     "find_boundary",
+    "hedge",
+    "stress",
+    "what_if",
 ]

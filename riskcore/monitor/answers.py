@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 from riskcore.measures import Caveat, Shortfall
+from riskcore.models.limits import Band
 
 
 class Answer(BaseModel):
@@ -37,6 +38,12 @@ class RiskAnswer(Answer):
     """P(loss ≥ threshold)."""
     status: Literal["safe", "dangerous"]
     """Dangerous if that probability exceeds the limit's."""
+    limit_probability: float | None = None
+    """Like the next two, it is null only on the model card of a version in format 1."""
+    utilisation: float | None = None
+    """The probability as a share of the limit's."""
+    band: Band | None = None
+    """`warning` from the limit's warning share, and `breach` when dangerous."""
     rating: str | None = None
     """The band that the probability falls in, if the book has ratings."""
     level: float
@@ -68,3 +75,19 @@ class DistributionAnswer(RiskAnswer):
 
     quantiles: list[Quantile]
     histogram: Histogram
+
+
+class Difference(Answer):
+    """One risk answer less another. What either lacks is null."""
+
+    exceedance_probability: float
+    var: float | None
+    cvar: float | None
+    shortfall: float | None
+    expected_loss: float | None
+    current_loss: float | None
+
+    @classmethod
+    def of(cls, before: RiskAnswer, after: RiskAnswer) -> "Difference":
+        pairs = ((name, getattr(before, name), getattr(after, name)) for name in cls.model_fields)
+        return cls.model_validate({n: None if None in (a, b) else b - a for n, a, b in pairs})

@@ -1,19 +1,24 @@
 """Answers questions from one version of one book."""
 
+import json
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import lru_cache, partial
 from typing import Any, cast
 
 import numpy as np
 
-from riskcore.book import Book, Scope
+from riskcore.arrays import Floats
+from riskcore.book import Book, Limit, Scope
+from riskcore.book.newcomer import Newcomer
 from riskcore.credit import Copula
 from riskcore.errors import InputError, choices, listing
 from riskcore.measures import (
     Caveat,
     Distribution,
     Estimate,
+    Odds,
     Shortfall,
     conditional_value_at_risk,
     exceedance_probability,
@@ -22,14 +27,35 @@ from riskcore.measures import (
     value_at_risk,
 )
 from riskcore.models import MODELS
-from riskcore.models.base import Forecaster, Odds
+from riskcore.models.base import Forecaster
 from riskcore.models.fitted import Fitted
+from riskcore.models.limits import band_of
+from riskcore.models.outlook import Known, Line, Outlook
 from riskcore.monitor.answers import DistributionAnswer, Histogram, Quantile, RiskAnswer
 from riskcore.monitor.requests import DistributionRequest, RiskRequest
 from riskcore.monitor.scores import Validation
-from riskcore.monitor.snapshot import SnapshotReader
+from riskcore.monitor.snapshot import Snapshot, SnapshotReader
 
 _HISTOGRAM_SPAN = (0.0001, 0.9999)
+_KEPT_NEWCOMERS = 128
+
+
+@dataclass(eq=False, slots=True)
+class Situation:
+    """A checked request."""
+
+    request: RiskRequest
+    method: str
+    scope: Scope
+    snapshot: Snapshot
+    marks: Floats | None
+    """One unit of each position; None for an imported cube."""
+    current_loss: float | None
+    final: bool
+    """Whether the loss is known."""
+    limit: Limit
+    threshold: float
+    caveats: tuple[Caveat, ...]
 
 
 class Monitor:
@@ -40,34 +66,36 @@ class Monitor:
         self.profile = fitted.profile
         self.snapshots = SnapshotReader(fitted)
         self._forecasters: dict[tuple[str, str | None], Forecaster] = {}
+        self.newcomer = lru_cache(_KEPT_NEWCOMERS)(partial(_newcomer, fitted))
+        """From its terms as JSON. They are kept, as an American option takes a lattice."""
         self._doubts = {
-            method: [
-                Caveat("failed_validation", f"{method} failed validation: {scores.failures[0]}")
-            ]
+            method: (
+                Caveat("failed_validation", f"{method} failed validation: {scores.failures[0]}"),
+            )
             for method, scores in (validation.methods if validation else {}).items()
             if scores.failures
         }
 
     def risk(self, request: RiskRequest, now: datetime | None = None) -> RiskAnswer:
         """Every measure, from one distribution."""
-        return RiskAnswer(**self._assess(request, now)[0])
+        case = self.situate(request, now)
+        return self.answer(case, self.forecast(case))
 
     def distribution(
         self, request: DistributionRequest, now: datetime | None = None
     ) -> DistributionAnswer:
         """The risk answer, with quantiles and a histogram."""
-        fields, loss = self._assess(request, now)
+        case = self.situate(request, now)
+        loss = self.forecast(case)
         if isinstance(loss, Odds):
-            raise InputError.at(
-                "method", f"{fields['method']} gives probabilities, not a distribution"
-            )
+            raise InputError.at("method", f"{case.method} gives probabilities, not a distribution")
         low, high, *losses = loss.quantiles([*_HISTOGRAM_SPAN, *request.levels])
         spread = high - low > max(loss.resolution, 1e-9 * abs(high))
         edges = np.linspace(low, high, request.bins + 1 if spread else 2)
         bars = edges[1:-1].searchsorted(loss.losses, side="right")
         probabilities = np.bincount(bars, loss.weights, minlength=len(edges) - 1)
         return DistributionAnswer(
-            **fields,
+            **dict(self.answer(case, loss)),
             quantiles=[
                 Quantile(level=p, loss=x) for p, x in zip(request.levels, losses, strict=True)
             ],
@@ -91,55 +119,92 @@ class Monitor:
         for method in self.fitted.models:
             self.risk(self.opening_request().model_copy(update={"method": method}))
 
-    def _assess(
-        self, request: RiskRequest, now: datetime | None
-    ) -> tuple[dict[str, Any], Distribution | Odds]:
-        book, limits = self.fitted.book, self.fitted.limits
+    def situate(self, request: RiskRequest, now: datetime | None) -> Situation:
+        """Check a request, and mark the book at its snapshot."""
+        book = self.fitted.book
         method, scope = self._method(request), self.profile.scope(request.desk)
         snapshot = self.snapshots.read(request, now)
-        if snapshot.settled:
-            scope = self._settle(scope, snapshot.settled, method)
-        current_loss, caveats = None, list(snapshot.caveats)
+        marks, current_loss, caveats = None, None, snapshot.caveats
         if book:
             marks = book.valuation.values(snapshot.time, snapshot.state[None])[0]
+            if snapshot.settled:
+                scope = self._settle(scope, snapshot.settled, marks, method)
             current_loss = float(scope.losses(marks))
             if beyond := book.valuation.extrapolated(snapshot.state):
                 message = f"the snapshot is beyond the fitted values of {listing(beyond)}"
-                caveats.append(Caveat("outside_range", message))
-        loss: Distribution | Odds
+                caveats += (Caveat("outside_range", message),)
         # A loan's fate is still open at the horizon unless the snapshot gives it.
-        settled = snapshot.time == self.profile.horizon and not (book and book.copula)
-        if settled and current_loss is not None:
-            loss = Distribution.of_sample([current_loss], scope.resolution)
-        else:
-            loss = self._forecaster(method, scope)(snapshot.time, snapshot.state)
-            caveats += [*loss.caveats, *self._doubts.get(method, ())]
-
-        threshold = (
-            limits.thresholds[scope.desk] if request.threshold is None else request.threshold
+        final = snapshot.time == self.profile.horizon and bool(book and not book.copula)
+        limit = self.fitted.limits.of[scope.desk]
+        return Situation(
+            request,
+            method,
+            scope,
+            snapshot,
+            marks,
+            current_loss,
+            final,
+            limit,
+            cast(float, limit.loss if request.threshold is None else request.threshold),
+            caveats if final else caveats + self._doubts.get(method, ()),
         )
-        definition = limits.shortfall_for(scope.desk, request.shortfall)
-        estimates = measure(loss, threshold, request.level, definition)
+
+    def forecast(self, case: Situation, state: Floats | None = None) -> Distribution | Odds:
+        """The loss at the horizon, from the snapshot or from another state at its time."""
+        time, state = case.snapshot.time, case.snapshot.state if state is None else state
+        if not case.final:
+            return self._forecaster(case.method, case.scope)(time, state)
+        marks = cast(Book, self.fitted.book).valuation.values(time, state[None])[0]
+        return Distribution.of_sample([case.scope.losses(marks)], case.scope.resolution)
+
+    def outlook(self, case: Situation) -> Outlook:
+        """The forecast, opened up by position."""
+        if case.final:
+            loss = cast(Distribution, self.forecast(case))
+            return Known(loss, cast(Floats, case.marks), partial(self.mark, case))
+        forecaster = self._forecaster(case.method, case.scope)
+        return forecaster.outlook(self.fitted.training, case.snapshot.time, case.snapshot.state)
+
+    def mark(self, case: Situation, line: Line) -> float:
+        """One unit's value at the snapshot, for a version with a book."""
+        if isinstance(line, int):
+            return float(cast(Floats, case.marks)[line])
+        state, column = case.snapshot.state, cast(Book, self.fitted.book).market.column
+        prices = state[[column[line.position.underlying]]]
+        vols = (state[column[variable.name]] for variable in line.inputs[1:])
+        return float(line.values(case.snapshot.time, prices, *vols)[0])
+
+    def answer(self, case: Situation, loss: Distribution | Odds) -> RiskAnswer:
+        """Read every measure off a forecast."""
+        limits, level, desk = self.fitted.limits, case.request.level, case.scope.desk
+        definition = limits.shortfall_for(desk, case.request.shortfall)
+        estimates = measure(loss, case.threshold, level, definition)
         probability = estimates["exceedance_probability"]
+        utilisation = probability.value / case.limit.probability
+        caveats = [*case.caveats, *loss.caveats]
         caveats += (caveat for estimate in estimates.values() for caveat in estimate.caveats)
-        caveats += _near_limit(probability, limits.probability)
-        fields = {
-            "book": self.profile.name,
-            "version": self.version,
-            "method": method,
-            "desk": scope.desk,
-            "time": snapshot.time,
-            "threshold": threshold,
-            "status": "dangerous" if probability.value > limits.probability else "safe",
-            "rating": limits.rating(probability.value),
-            "level": request.level,
-            "shortfall_definition": definition if "shortfall" in estimates else None,
-            "current_loss": current_loss,
-            **{name: estimate.value for name, estimate in estimates.items()},
-            "std_error": {name: estimate.std_error for name, estimate in estimates.items()},
-            "warnings": list(dict.fromkeys(caveats)),
-        }
-        return fields, loss
+        caveats += _near_limit(probability, case.limit.probability)
+        fields: dict[str, Any] = {name: estimate.value for name, estimate in estimates.items()}
+        errors: Any = {name: estimate.std_error for name, estimate in estimates.items()}
+        return RiskAnswer(
+            book=self.profile.name,
+            version=self.version,
+            method=case.method,
+            desk=desk,
+            time=case.snapshot.time,
+            threshold=case.threshold,
+            status="dangerous" if utilisation > 1 else "safe",
+            limit_probability=case.limit.probability,
+            utilisation=utilisation,
+            band=band_of(utilisation, case.limit),
+            rating=limits.rating(probability.value),
+            level=level,
+            shortfall_definition=definition if "shortfall" in estimates else None,
+            current_loss=case.current_loss,
+            std_error=errors,
+            warnings=list(dict.fromkeys(caveats)),
+            **fields,
+        )
 
     def _method(self, request: RiskRequest) -> str:
         if request.version not in (None, self.version):
@@ -150,17 +215,18 @@ class Monitor:
             raise InputError.at("method", f"{method!r:.60} is not fitted in this version; {hint}")
         return method
 
-    def _settle(self, scope: Scope, settled: dict[int, bool], method: str) -> Scope:
-        """The scope with these loans turned into what they paid back."""
+    def _settle(self, scope: Scope, settled: dict[int, bool], marks: Floats, method: str) -> Scope:
+        """The scope with these positions turned into what they paid back, as their marks become."""
         if MODELS[method].learns_from_cube:
             cause = f"{method} learned from paths with no known default; only replay can take one"
             raise InputError.at("method", cause)
         copula = cast(Copula, cast(Book, self.fitted.book).copula)
         weights, value = scope.weights.copy(), scope.value
-        for loan, defaulted in sorted(settled.items()):
-            position = int(copula.positions[loan])
-            repaid = self.profile.holdings[position].value - defaulted * copula.severities[loan]
-            value, weights[position] = value - weights[position] * repaid, 0.0
+        for position, defaulted in sorted(settled.items()):
+            marks[position] -= (
+                defaulted * copula.severities[copula.positions.searchsorted(position)]
+            )
+            value, weights[position] = value - weights[position] * marks[position], 0.0
         return replace(scope, weights=weights, value=value)
 
     def _forecaster(self, method: str, scope: Scope) -> Forecaster:
@@ -186,6 +252,12 @@ def measure(
         "shortfall": shortfall_risk(loss, definition),
         "expected_loss": expected_loss(loss),
     }
+
+
+def _newcomer(fitted: Fitted, terms: str) -> Newcomer:
+    return Newcomer.of(
+        {**json.loads(terms), "id": "new", "quantity": 0}, fitted.profile, fitted.book
+    )
 
 
 def _near_limit(probability: Estimate, limit: float) -> Iterable[Caveat]:

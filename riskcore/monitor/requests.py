@@ -1,11 +1,11 @@
 """What can be asked."""
 
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, Strict
 
-from riskcore.measures import Shortfall
+from riskcore.measures import Caveat, Shortfall
 from riskcore.models.limits import DEFAULT_LEVEL
 from riskcore.schema import LARGEST, Confidence, Count, Number, Probability, Terms
 
@@ -33,8 +33,9 @@ class RiskRequest(Terms):
     with an offset, and takes now if this is missing."""
     factors: dict[str, Quote]
     """The value of each factor, and of each fixing that has passed."""
-    fill: Literal["book"] | None = None
-    """`book` takes missing factors at their values at time 0."""
+    fill: Literal["book", "feed"] | None = None
+    """`book` takes missing factors at their values at time 0. `feed` takes them, and a missing
+    time, from the recorded feed."""
     threshold: Number | None = None
     """The loss whose probability is wanted; the limit unless given."""
     level: Confidence = DEFAULT_LEVEL
@@ -47,6 +48,22 @@ class RiskRequest(Terms):
     """The live version unless given."""
     desk: str | None = None
     """The whole book unless given."""
+
+    _caveats: tuple[Caveat, ...] = ()
+
+    def completed(
+        self, time: float, factors: dict[str, float], caveats: tuple[Caveat, ...]
+    ) -> Self:
+        """With what it leaves out taken from a feed, whose caveats its answers will carry."""
+        time_asked = time if self.time is None else self.time
+        update = {"time": time_asked, "factors": factors | self.factors, "fill": None}
+        request = self.model_copy(update=update)
+        request._caveats = caveats
+        return request
+
+    @property
+    def caveats(self) -> tuple[Caveat, ...]:
+        return self._caveats
 
 
 class DistributionRequest(RiskRequest):

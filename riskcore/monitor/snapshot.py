@@ -22,7 +22,7 @@ class Snapshot:
     state: Floats
     caveats: tuple[Caveat, ...]
     settled: dict[int, bool]
-    """The loans whose fate is known, by their place among the loans: whether each defaulted."""
+    """The loans whose fate is known, by their place in the book: whether each defaulted."""
 
 
 class SnapshotReader:
@@ -31,16 +31,19 @@ class SnapshotReader:
     def __init__(self, fitted: Fitted) -> None:
         self._profile = profile = fitted.profile
         loans = fitted.book.copula.positions.tolist() if fitted.book and fitted.book.copula else []
-        self.defaults = {f"{profile.holdings[p].id}.defaulted": i for i, p in enumerate(loans)}
+        self.defaults = {f"{profile.holdings[p].id}.defaulted": p for p in loans}
         self._variables = {variable.name: variable for variable in profile.variables}
+        self._column = {name: column for column, name in enumerate(self._variables)}
         self._fixings = [variable for variable in profile.variables if variable.follows]
         self._floors, self._ceilings = np.array([v.bounds for v in profile.variables]).T
         self._flags = np.flatnonzero([variable.kind == "flag" for variable in profile.variables])
 
     def read(self, request: RiskRequest, now: datetime | None) -> Snapshot:
         """Raises an `InputError` naming every factor that is missing, unknown or impossible."""
-        time = self._time(request.time, now)
-        values, caveats = dict(request.factors), []
+        if request.fill == "feed":
+            raise InputError.at("fill", "feed is for the service and the command, which record one")
+        time = self.time(request.time, now)
+        values, caveats = dict(request.factors), list(request.caveats)
         settled = self._settled(values, time) if self.defaults else {}
         if self._fixings:
             caveats += self._complete_fixings(values, time, request.fill is not None)
@@ -58,6 +61,11 @@ class SnapshotReader:
             raise InputError(self._faults(values, time))
         return Snapshot(time, state, tuple(caveats), settled)
 
+    def followers(self, time: float) -> list[tuple[int, int]]:
+        """The column of each fixing that is still to come, with that of the price it follows."""
+        coming = (each for each in self._fixings if each.fixed_at > time + INSTANT)
+        return [(self._column[each.name], self._column[str(each.follows)]) for each in coming]
+
     def _settled(self, values: dict[str, float], time: float) -> dict[int, bool]:
         """Takes the defaults out of `values`. Before the horizon, a 0 says nothing."""
         posted = {name: values.pop(name) for name in values.keys() & self.defaults.keys()}
@@ -66,7 +74,8 @@ class SnapshotReader:
         final = time == self._profile.horizon
         return {self.defaults[name]: bool(flag) for name, flag in posted.items() if flag or final}
 
-    def _time(self, asked: float | str | None, now: datetime | None) -> float:
+    def time(self, asked: float | str | None, now: datetime | None) -> float:
+        """In years, within the horizon."""
         clock, horizon = self._profile.clock, self._profile.horizon
         when = now if asked is None and clock.as_of else asked
         if when is None:
@@ -87,7 +96,7 @@ class SnapshotReader:
 
     def _complete_fixings(self, values: dict[str, float], time: float, fill: bool) -> list[Caveat]:
         """Until it is fixed, a fixing is the price that it follows."""
-        self._respell(values)
+        self.respell(values)
         early = []
         for fixing in self._fixings:
             price = values.get(str(fixing.follows), fixing.initial if fill else 1.0)
@@ -101,7 +110,7 @@ class SnapshotReader:
         message = f"not used, since their time is still to come: {listing(early)}"
         return [Caveat("early_fixing", message)] if early else []
 
-    def _respell(self, values: dict[str, float]) -> None:
+    def respell(self, values: dict[str, float]) -> None:
         """Take `A@0.10` for `A@0.1`, and a date for the same count of trading days."""
         for name in [name for name in values if "@" in name and name not in self._variables]:
             underlying, _, when = name.partition("@")
@@ -117,13 +126,27 @@ class SnapshotReader:
                         del values[name]
                     break
 
+    def check(self, values: Mapping[str, float]) -> None:
+        """For some of a snapshot's values: refuse any that is unknown or impossible."""
+        faults: list[Fault] = []
+        for name, value in values.items():
+            if name in self.defaults:
+                objection = None if value in (0, 1) else "must be 0 or 1"
+            elif name in self._variables:
+                objection = self._variables[name].objection(value)
+            else:
+                objection = self._unknown(name) if len(faults) < _MOST_NAMED else "unknown factor"
+            faults += [Fault(("factors", name), objection)] if objection else []
+        if faults:
+            raise InputError(faults)
+
+    def _unknown(self, name: str) -> str:
+        return f"unknown factor; {choices(name, [*self._variables, *self.defaults])}"
+
     def _faults(self, values: Mapping[str, float], time: float) -> Iterator[Fault]:
         unknown = [name for name in values if name not in self._variables]
         for name in unknown[:_MOST_NAMED]:
-            yield Fault(
-                ("factors", name),
-                f"unknown factor; {choices(name, [*self._variables, *self.defaults])}",
-            )
+            yield Fault(("factors", name), self._unknown(name))
         for name, variable in self._variables.items():
             if name not in values:
                 when = self._profile.clock.describe(variable.fixed_at)

@@ -5,12 +5,25 @@ Commands import what they call when they run, which keeps `--help` quick.
 
 import io
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from riskcore.errors import InputError, NotFoundError, TailwatchError
-from tailwatch.cli import building, estimating, querying, serving, starting, validating, versions
+from tailwatch.cli import (
+    building,
+    estimating,
+    monitoring,
+    querying,
+    reporting,
+    rolling,
+    serving,
+    starting,
+    trading,
+    validating,
+    versions,
+)
 from tailwatch.cli.output import report_error
 
 cli = typer.Typer(
@@ -20,24 +33,36 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-for command in (
-    serving.demo,
-    starting.init,
-    building.build,
-    serving.serve,
-    querying.risk,
-    querying.boundary,
-    validating.validate,
-    estimating.estimate,
-    building.extend,
-    building.import_cube,
-    building.export_cube,
-    versions.versions,
-    versions.promote,
-    versions.rollback,
-    versions.verify,
-):
-    cli.command()(command)
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Start": [serving.demo, starting.init, building.build, serving.serve],
+    "Ask": [
+        querying.risk,
+        trading.what_if,
+        querying.explain,
+        trading.hedge,
+        querying.stress,
+        querying.boundary,
+    ],
+    "Through the day": [
+        monitoring.snapshot,
+        monitoring.history,
+        monitoring.watch,
+        reporting.report,
+        rolling.roll,
+    ],
+    "Models": [
+        validating.validate,
+        rolling.backtest,
+        estimating.estimate,
+        building.extend,
+        building.import_cube,
+        building.export_cube,
+    ],
+    "The store": [versions.versions, versions.promote, versions.rollback, versions.verify],
+}
+for panel, commands in _COMMANDS.items():
+    for command in commands:
+        cli.command(rich_help_panel=panel)(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -44,7 +44,7 @@ def build(
     from offline_jobs.reading.book_file import read_book
 
     checked = read_book(book, book_options(options) | ({"methods": methods} if methods else {}))
-    _publish(lambda **common: job(checked, **common), store, promote, workers, as_json)
+    publish(lambda **common: job(checked, **common), store, promote, workers, as_json)
 
 
 def extend(
@@ -71,7 +71,7 @@ def extend(
     asked = validate(RiskRequest, request_body(request, settings, time=time, version=version))
     if asked.fill:
         tell("Factors that are not given are taken at their values at time 0.")
-    _publish(
+    publish(
         lambda **common: job(name, asked, paths=paths, combine=combine, **common),
         store,
         promote,
@@ -98,7 +98,7 @@ def import_cube(
     from offline_jobs.cubes import import_cube as job
 
     more = book_options(options)
-    _publish(
+    publish(
         lambda **common: job(
             folder, name=name, limit=limit, methods=methods or (), options=more, **common
         ),
@@ -136,7 +136,7 @@ def export_cube(
         print(f"Wrote {paths:,} paths of {name}, version {monitor.version}, to {folder}.")
 
 
-def _publish(
+def publish(
     job: Callable[..., "Version"],
     store: Path | None,
     promote: bool,

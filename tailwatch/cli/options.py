@@ -29,6 +29,10 @@ RequestFile = Annotated[
 Time = Annotated[str | None, typer.Option(help="Years, a date, trading days (3d) or a timestamp.")]
 VersionNumber = Annotated[int | None, typer.Option("--version", help="Else the live version.")]
 Desk = Annotated[str | None, typer.Option(help="One desk; else the whole book.")]
+Prices = Annotated[list[Path], typer.Option(metavar="FILE...", help="Histories of closing prices.")]
+Vols = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Daily implied volatilities, a column a ticker.")
+]
 Plot = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="PNG, SVG or PDF; else a PNG named after the book."),

@@ -58,11 +58,16 @@ def money(amount: float | None, scale: float | None = None) -> str:
     return f"{amount:z,.{decimals}f}"
 
 
-def print_risks(answers: Sequence["RiskAnswer"]) -> None:
+def scale_of(answer: "RiskAnswer") -> float:
+    """The size of the amounts in an answer."""
+    return max(abs(answer.threshold), abs(answer.var or 0))
+
+
+def print_risks(answers: Sequence["RiskAnswer"], names: Sequence[str] = ()) -> None:
     """Answers side by side, each figure with its standard error, and then their warnings."""
 
     def column(answer: "RiskAnswer") -> list[str]:
-        errors, scale = answer.std_error, max(abs(answer.threshold), abs(answer.var or 0))
+        errors, scale = answer.std_error, scale_of(answer)
         figures = [
             f"{money(value, scale)} ± {money(error, scale)}" if value is not None else "-"
             for value, error in [
@@ -76,19 +81,25 @@ def print_risks(answers: Sequence["RiskAnswer"]) -> None:
             answer.status + (f", {answer.rating}" if answer.rating else ""),
             money(answer.threshold, scale),
             f"{answer.exceedance_probability:.2%} ± {errors.exceedance_probability:.2%}",
+            "-"
+            if answer.utilisation is None
+            else f"{answer.utilisation:.0%}" + ", warning" * (answer.band == "warning"),
             *figures,
             money(answer.current_loss, scale),
         ]
 
     level = f"{100 * answers[0].level:.10g}%"
-    labels = ["Status", "Threshold", "P(loss ≥ threshold)", f"VaR {level}", f"CVaR {level}"]
-    labels += ["Shortfall", "Expected loss", "Loss so far"]
-    names = [answer.desk or "whole book" for answer in answers]
+    labels = ["Status", "Threshold", "P(loss ≥ threshold)", "Limit use"]
+    labels += [f"VaR {level}", f"CVaR {level}", "Shortfall", "Expected loss", "Loss so far"]
+    names = names or [answer.desk or "whole book" for answer in answers]
     rows = zip(labels, *map(column, answers), strict=True)
     print_table(["", *names], (row for row in rows if set(row[1:]) != {"-"}))
+    warned: dict[str, list[str]] = {}
     for name, answer in zip(names, answers, strict=True):
         for warning in answer.warnings:
-            print(f"warning ({name}): {warning.message}")
+            warned.setdefault(warning.message, []).append(name)
+    for message, where in warned.items():
+        print(f"warning ({'all' if len(where) == len(names) > 1 else ', '.join(where)}): {message}")
 
 
 @contextmanager

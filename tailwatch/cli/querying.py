@@ -1,93 +1,44 @@
-"""`risk` and `boundary`."""
+"""`risk`, `boundary`, `explain` and `stress`."""
 
 from datetime import UTC, datetime
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from tailwatch.cli.options import (
-    AsJson,
-    BookName,
-    Desk,
-    RequestFile,
-    Settings,
-    StorePath,
-    Time,
-    VersionNumber,
-    request_body,
-)
-from tailwatch.cli.output import print_json, print_risks
+from riskcore.errors import InputError
+from tailwatch.cli.asking import Question, asks
+from tailwatch.cli.output import money, print_risks, print_table, scale_of
 
 if TYPE_CHECKING:
-    from riskcore.monitor import Monitor, RiskAnswer, RiskRequest
-
-Request = TypeVar("Request", bound="RiskRequest")
-Threshold = Annotated[float | None, typer.Option(help="A loss; else the limit.")]
-Method = Annotated[str | None, typer.Option(help="A fitted method; else the default.")]
+    from riskcore.monitor import StressAnswer
 
 
-def risk(
-    name: BookName,
-    request: RequestFile = None,
-    time: Time = None,
-    settings: Settings = None,
-    threshold: Threshold = None,
-    level: Annotated[float | None, typer.Option(help="VaR's confidence; else 0.99.")] = None,
-    desk: Desk = None,
-    method: Method = None,
-    version: VersionNumber = None,
-    store: StorePath = None,
-    as_json: AsJson = False,
-) -> None:
-    """Answer a risk request from the store, with no server.
-
-    Flags override the request file. Without one, factors that are not set stay at their values
-    at time 0, and with neither `--time` nor `--set` the answer is for time 0.
-    """
+@asks
+def risk(question: Question) -> None:
+    """Answer a risk request from the store, with no server."""
     from riskcore.monitor import RiskRequest
 
-    flags = {"threshold": threshold, "level": level, "desk": desk, "method": method}
-    monitor, asked = _open(
-        RiskRequest, name, store, request, settings, time=time, version=version, **flags
-    )
-    _print(monitor, monitor.risk(asked, datetime.now(UTC)), as_json)
+    monitor, asked = question.open(RiskRequest)
+    answer = monitor.risk(asked, datetime.now(UTC))
+    if question.begin(monitor, answer, answer):
+        print_risks([answer])
 
 
+@asks
 def boundary(
-    name: BookName,
+    question: Question,
     factor: Annotated[str, typer.Option(help="The factor to move.")],
-    request: RequestFile = None,
-    time: Time = None,
-    settings: Settings = None,
     low: Annotated[float | None, typer.Option(help="Else the lowest simulated.")] = None,
     high: Annotated[float | None, typer.Option(help="Else the highest simulated.")] = None,
-    threshold: Threshold = None,
-    desk: Desk = None,
-    method: Method = None,
-    version: VersionNumber = None,
-    store: StorePath = None,
-    as_json: AsJson = False,
 ) -> None:
     """Find the values of one factor at which the book turns dangerous."""
     from riskcore.monitor import BoundaryRequest, find_boundary
 
-    flags = {"factor": factor, "low": low, "high": high, "threshold": threshold, "desk": desk}
-    monitor, asked = _open(
-        BoundaryRequest,
-        name,
-        store,
-        request,
-        settings,
-        time=time,
-        method=method,
-        version=version,
-        **flags,
-    )
+    monitor, asked = question.open(BoundaryRequest, factor=factor, low=low, high=high)
     answer = find_boundary(monitor, asked, datetime.now(UTC))
-    _print(monitor, answer, as_json)
-    if as_json:
+    if not question.begin(monitor, answer, answer):
         return
+    print_risks([answer])
     print(f"\nWith {factor} from {answer.scan[0].value:,.6g} to {answer.scan[-1].value:,.6g}:")
     for crossing in answer.crossings:
         doubts = "".join(f" (warning: {warning.message})" for warning in crossing.warnings)
@@ -96,30 +47,152 @@ def boundary(
         print("- the status never changes")
 
 
-def _open(
-    schema: type[Request],
-    name: str,
-    store: Path | None,
-    file: Path | None,
-    settings: Settings,
-    **flags: Any,
-) -> tuple["Monitor", Request]:
-    from models_store import Store
-    from riskcore.schema import validate
+@asks
+def explain(
+    question: Question,
+    top: Annotated[
+        int | None, typer.Option(help="Rows in each list; else 10, or all in JSON.")
+    ] = None,
+) -> None:
+    """Show what each position, underlying and desk contributes, and which factors matter."""
+    from riskcore import monitor as core
 
-    asked = validate(schema, request_body(file, settings, **flags))
-    with Store(store, create=False) as opened:
-        monitor = opened.load(name, asked.version)
-    if file is None and asked.time is None and not settings:
-        opening = monitor.opening_request()
-        asked = asked.model_copy(update={"time": opening.time, "factors": opening.factors})
-    return monitor, asked
-
-
-def _print(monitor: "Monitor", answer: "RiskAnswer", as_json: bool) -> None:
-    if as_json:
-        print_json(answer)
+    rows = 10 if top is None and not question.as_json else top
+    monitor, asked = question.open(core.ExplainRequest, top=rows)
+    answer = core.explain(monitor, asked, datetime.now(UTC))
+    if not question.begin(monitor, answer, answer):
         return
-    when = monitor.profile.clock.describe(answer.time)
-    print(f"{answer.book}, version {answer.version}, by {answer.method}, at {when}:\n")
     print_risks([answer])
+    scale = scale_of(answer)
+    for title, parts in answer.contributions or ():
+        if any(part.name for part in parts):
+            print()
+            print_table(
+                [title.capitalize(), "VaR", "CVaR"],
+                (
+                    [
+                        p.name or (f"{p.rest} more" if p.rest else "(none)"),
+                        money(p.var, scale),
+                        money(p.cvar, scale),
+                    ]
+                    for p in parts
+                ),
+            )
+    print()
+    print_table(
+        ["If it rises", "by", "Probability", "VaR", "CVaR"],
+        (
+            [s.factor, f"{s.sd / 10:,.3g}", f"{s.exceedance_probability * s.sd / 10:+z.2%}"]
+            + [money(None if each is None else each * s.sd / 10, scale) for each in (s.var, s.cvar)]
+            for s in answer.sensitivities
+        ),
+    )
+
+
+@asks
+def stress(
+    question: Question,
+    shocks: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--shock",
+            metavar="SHOCK",
+            help="A name, or moves such as prices=-10%,A.vol=0.05; repeatable.",
+        ),
+    ] = None,
+    axes: Annotated[
+        list[str] | None,
+        typer.Option("--grid", metavar="A=-10%,0%,10%", help="Give it twice: rows, then columns."),
+    ] = None,
+    nearest: Annotated[bool, typer.Option(help="Search for the nearest dangerous market.")] = True,
+) -> None:
+    """Show the risk after shocks, and the most plausible move that makes the book dangerous."""
+    from riskcore import monitor as core
+
+    if axes and len(axes) != 2:
+        raise InputError.at("--grid", "must be given twice: for the rows, and for the columns")
+    monitor, asked = question.open(
+        core.StressRequest,
+        shocks=shocks and [_shock(each) for each in shocks],
+        grid=axes and {"rows": _axis(axes[0]), "columns": _axis(axes[1])},
+        nearest=None if nearest else False,
+    )
+    answer = core.stress(monitor, asked, datetime.now(UTC))
+    if not question.begin(monitor, answer, answer):
+        return
+    labels = ["as posted", *(each.shock.name for each in answer.shocks)]
+    print_risks([answer, *(each.risk for each in answer.shocks)], labels)
+    _print_grid(answer)
+    if asked.nearest:
+        _print_nearest(answer)
+
+
+def _move(text: str, flag: str) -> tuple[str, float]:
+    try:
+        return (
+            ("relative", float(text[:-1]) / 100)
+            if text.endswith("%")
+            else ("absolute", float(text))
+        )
+    except ValueError:
+        raise InputError.at(flag, f"a move is a percentage or an amount, not {text!r}") from None
+
+
+def _shock(text: str) -> str | dict[str, Any]:
+    if "=" not in text:
+        return text
+    shock: dict[str, Any] = {"name": text[:200]}
+    for name, _, move in (part.strip().rpartition("=") for part in text.split(",")):
+        kind, size = _move(move, f"--shock {text}")
+        shock.setdefault(kind, {})[name] = size
+    return shock
+
+
+def _axis(text: str) -> dict[str, Any]:
+    name, _, written = text.rpartition("=")
+    moves = [_move(each.strip(), f"--grid {text}") for each in written.split(",")]
+    kinds = {kind for kind, size in moves if size} or {"absolute"}
+    return {"factor": name} | {kind: [size for _, size in moves] for kind in kinds}
+
+
+def _print_grid(answer: "StressAnswer") -> None:
+    if grid := answer.grid:
+        downs, acrosses = (
+            [f"{axis.factor} {100 * m:+g}%" for m in axis.relative]
+            + [f"{axis.factor} {m:+g}" for m in axis.absolute]
+            for axis in (grid.rows, grid.columns)
+        )
+        print("\nThe probability of a breach; ! is dangerous, and ? beyond the model's range:\n")
+        print_table(
+            ["", *acrosses],
+            (
+                [
+                    down,
+                    *(
+                        "?" * any(w.code == "outside_range" for w in c.warnings)
+                        + "!" * (c.status == "dangerous")
+                        + f" {c.exceedance_probability:.2%}"
+                        for c in row
+                    ),
+                ]
+                for down, row in zip(downs, grid.cells, strict=True)
+            ),
+        )
+
+
+def _print_nearest(answer: "StressAnswer") -> None:
+    from riskcore.monitor.nearest import FARTHEST
+
+    if (nearest := answer.nearest) is None:
+        print(f"\nNo dangerous market was found within {FARTHEST:g} standard deviations.")
+    elif not nearest.moves:
+        print("\nIt is dangerous already.")
+    else:
+        print(
+            f"\nThe nearest dangerous market is {nearest.distance:.2f} standard deviations away:\n"
+        )
+        rows = (
+            [m.factor, f"{m.before:,.5g}", f"{m.after:,.5g}", f"{m.sds:+.2f}"]
+            for m in nearest.moves[:10]
+        )
+        print_table(["Factor", "From", "To", "Standard deviations"], rows)

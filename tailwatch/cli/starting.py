@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from tailwatch.cli.options import AsJson
+from tailwatch.cli.options import AsJson, Prices, Vols
 from tailwatch.cli.output import money, print_json, tell
 
 
@@ -15,9 +15,7 @@ def init(
     positions: Annotated[
         Path, typer.Option(metavar="FILE", help="CSV of symbol, quantity, and maybe price, desk.")
     ],
-    prices: Annotated[
-        list[Path], typer.Option(metavar="FILE...", help="CSVs of daily closes, a column a ticker.")
-    ],
+    prices: Prices,
     horizon: Annotated[str, typer.Option(help="Trading days (10d), a date, or years.")],
     out: Annotated[Path, typer.Option(metavar="BOOK", help="The YAML book to write.")],
     more_prices: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
@@ -25,10 +23,7 @@ def init(
     rate: Annotated[float | None, typer.Option(help="The interest rate, as in 0.016.")] = None,
     limit: Annotated[float | None, typer.Option(help="The loss limit; else the 99% VaR.")] = None,
     calendar: Annotated[str, typer.Option(help="The exchange's trading calendar.")] = "XNYS",
-    vols: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="CSV of daily implied volatilities, a column a ticker."),
-    ] = None,
+    vols: Vols = None,
     european: Annotated[bool, typer.Option("--european", help="Take options as European.")] = False,
     fixed_vol: Annotated[
         bool, typer.Option("--fixed-vol", help="Leave out volatility risk.")
@@ -38,7 +33,7 @@ def init(
 ) -> None:
     """Write a book from a positions table and a history of daily closes."""
     from offline_jobs.calibration.draft import draft_book
-    from offline_jobs.calibration.write import write_draft
+    from offline_jobs.calibration.write import write_book
 
     draft = draft_book(
         positions,
@@ -52,7 +47,7 @@ def init(
         european=european,
         fixed_vol=fixed_vol,
     )
-    write_draft(draft, out, overwrite=force)
+    write_book(draft.document, draft.calibration, out, overwrite=force)
     profile = draft.book.profile
     summary = {
         "book": profile.name,

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from offline_jobs.calibration.draft import draft_book
 from offline_jobs.calibration.estimators import ewma_volatility, shrunk_correlation
-from offline_jobs.calibration.write import write_draft
+from offline_jobs.calibration.write import write_book
 from tailwatch import InputError, read_book
 from tests.desk_files import POSITIONS, write_prices
 
@@ -48,7 +48,7 @@ def test_shrinkage_matches_its_definition_pair_by_pair():
 
 def test_the_written_book_is_the_drafted_one_and_reprices_its_options(draft, tmp_path):
     drafted, path = draft(), tmp_path / "desk.yaml"
-    write_draft(drafted, path, overwrite=False)
+    write_book(drafted.document, drafted.calibration, path, overwrite=False)
     book = read_book(path)
     assert book.profile.holdings == drafted.book.profile.holdings
     assert book.profile.holdings[3].value == pytest.approx(2.4, abs=1e-4)
@@ -64,7 +64,7 @@ def test_the_written_book_is_the_drafted_one_and_reprices_its_options(draft, tmp
     assert book.correlation[0, 1] == pytest.approx(0.5, abs=4 * 0.75 / np.sqrt(500))
     assert YAML().load(path)["factors"][0]["name"] == "7203"
     with pytest.raises(InputError, match="--force"):
-        write_draft(drafted, path, overwrite=False)
+        write_book(drafted.document, drafted.calibration, path, overwrite=False)
 
 
 def test_volatility_dynamics_come_from_a_history_or_from_stated_defaults(draft, tmp_path):
@@ -94,7 +94,7 @@ def test_volatility_dynamics_come_from_a_history_or_from_stated_defaults(draft, 
 def test_a_large_correlation_matrix_goes_in_a_table(draft, tmp_path):
     tickers = [f"T{i}" for i in range(25)]
     drafted = draft("symbol,quantity\n" + "".join(f"{t},1\n" for t in tickers), tickers=tickers)
-    write_draft(drafted, tmp_path / "big.yaml", overwrite=False)
+    write_book(drafted.document, drafted.calibration, tmp_path / "big.yaml", overwrite=False)
     assert "file: big-correlation.csv" in (tmp_path / "big.yaml").read_text()
     assert np.array_equal(read_book(tmp_path / "big.yaml").correlation, drafted.book.correlation)
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from riskcore.arrays import Artifact, Floats, unpack
 from riskcore.book import Book, Profile, Scope
 from riskcore.dynamics.state import INSTANT
-from riskcore.measures import Caveat, Distribution
-from riskcore.models.base import Forecaster, Model, Odds
+from riskcore.measures import Caveat, Distribution, Odds
+from riskcore.models.base import Forecaster, Model, Training
 from riskcore.models.learned.frame import Frame
+from riskcore.models.outlook import Outlook
 
 
 class Learned(Model):
@@ -33,13 +34,18 @@ class Learned(Model):
         return dict(self._artifact.facts)
 
     def forecaster(self, scope: Scope) -> Forecaster:
-        return partial(self._forecast, scope, list(self._profile.scopes).index(scope.desk))
+        return _Forecaster(self, scope, list(self._profile.scopes).index(scope.desk))
 
     @abstractmethod
     def _forecast(
         self, scope: Scope, number: int, time: float, state: Floats
     ) -> Distribution | Odds:
         """`number` is the scope's place among the profile's."""
+
+    @abstractmethod
+    def _outlook(
+        self, training: Training, scope: Scope, number: int, time: float, state: Floats
+    ) -> Outlook: ...
 
     def _bracket(self, time: float) -> tuple[int, float]:
         """The last fitted time not after this one, and the share of the way to the next."""
@@ -64,6 +70,19 @@ class Learned(Model):
     def _caveats(self, time: float, state: Floats) -> tuple[Caveat, ...]:
         index, share = self._bracket(time)
         return self._frames[index + (share > 0)].caveats(state, self._profile.variables)
+
+
+@dataclass(frozen=True, eq=False)
+class _Forecaster(Forecaster):
+    model: Learned
+    scope: Scope
+    number: int
+
+    def __call__(self, time: float, state: Floats) -> Distribution | Odds:
+        return self.model._forecast(self.scope, self.number, time, state)
+
+    def outlook(self, training: Training, time: float, state: Floats) -> Outlook:
+        return self.model._outlook(training, self.scope, self.number, time, state)
 
 
 def scope_losses(profile: Profile, values: Floats) -> Floats:

@@ -1,42 +1,29 @@
 """Fitting the location-scale model, and answering from it."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
 import numpy as np
 
-from riskcore.arrays import Artifact, Flags, Floats, Integers, Steps, integers, pack, unpack
+from riskcore.arrays import Artifact, Flags, Floats, Integers, integers, pack, unpack
 from riskcore.book import Profile, Scope
 from riskcore.measures import Distribution
 from riskcore.models.base import Training
-from riskcore.models.learned.frame import Frame, coordinates, lognormal_variables
+from riskcore.models.learned.frame import coordinates, lognormal_variables
 from riskcore.models.learned.model import Learned
 from riskcore.models.location_scale.drivers import Spline, decompose, spline_basis
-from riskcore.models.location_scale.moments import Moments, fit_moments
+from riskcore.models.location_scale.moments import Moments
+from riskcore.models.location_scale.moves import Residuals, blend, fit_time, stops_of
+from riskcore.models.location_scale.outlook import Split, SplitOutlook
 from riskcore.pricing.curves import fit_curves
 from riskcore.pricing.tables import Totals
 from riskcore.schema import Terms
-from riskcore.seeds import stream
 
-_MOST_SCENARIOS = 2**16
-# Residuals are rounded to these: steps of 0.005 in the middle, and out to 270 for the rare jump.
-_NODES = np.sinh(np.linspace(-6.3, 6.3, 2560))
-_EDGES = (_NODES[1:] + _NODES[:-1]) / 2
 _GRAIN = 0.002
 
 
 class LocationScaleSettings(Terms):
     """It has none: every choice is made from the data."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Residuals:
-    """Standardised, on each path: a row for each driver's move, then each scope's remainder."""
-
-    steps: Steps
-    nodes: Floats
-    """Just those that the steps reach."""
 
 
 class LocationScale(Learned):
@@ -48,9 +35,9 @@ class LocationScale(Learned):
         self._drivers = artifact.arrays["drivers"]
         self._curves = unpack("curves", Totals, artifact.arrays)
         self._moments = unpack("moments", Moments, artifact.arrays)
-        self._residuals = unpack("residuals", _Residuals, artifact.arrays)
-        stops = [v.fixed_at if v.kind == "fixing" else np.inf for v in profile.variables]
-        self._stops = np.append(np.array(stops)[self._drivers], [np.inf] * len(profile.scopes))
+        self._residuals = unpack("residuals", Residuals, artifact.arrays)
+        self._stops = stops_of(profile, self._drivers, len(profile.scopes))
+        self._split: Split | None = None
 
     @classmethod
     def fit(cls, training: Training, settings: LocationScaleSettings) -> Self:
@@ -60,7 +47,7 @@ class LocationScale(Learned):
         drivers = integers(sorted({spline.variable for spline in parts.splines}))
         curves = [_curves(parts.splines, drivers, logs, scope.weights) for scope in scopes]
         remainders = np.array([parts.remainders @ scope.weights for scope in scopes])
-        work = partial(_fit_time, training, logs, drivers, remainders, parts.shared)
+        work = partial(fit_time, training, logs, drivers, remainders, parts.shared)
         fits = training.run("Fitting location-scale", work, range(len(profile.times)))
         frames, moments, residuals = zip(*fits, strict=True)
 
@@ -79,17 +66,10 @@ class LocationScale(Learned):
 
     def _forecast(self, scope: Scope, number: int, time: float, state: Floats) -> Distribution:
         index, share = self._bracket(time)
-        means, variances = self._moments[index].at(self._frames[index].scores(state, clip=True))
-        if share:
-            later = self._moments[index + 1].at(self._frames[index + 1].scores(state, clip=True))
-            # A fixing does all its moving before it is fixed, which may be before the next time.
-            start, end = self._profile.times[index : index + 2]
-            shares = np.minimum((time - start) / (self._stops.clip(time, end) - start), 1.0)
-            means = means + shares * (later[0] - means)
-            variances = variances + shares * (later[1] - variances)
-
+        fits = [(self._frames[i], self._moments[i]) for i in range(index, index + 1 + bool(share))]
+        means, spreads = blend(fits, self._profile.times[index:], self._stops, time, state)
         curves, residuals = self._curves[number], self._residuals[index]
-        spreads, remainder = np.sqrt(variances), len(self._drivers) + number
+        remainder = len(self._drivers) + number
         table = scope.value - means[remainder] - spreads[remainder] * residuals.nodes
         losses = table.take(residuals.steps[remainder])
         columns, logs = self._drivers[curves.rows], self._frames[index].logs
@@ -101,6 +81,14 @@ class LocationScale(Learned):
         curves.subtract(losses, residuals.steps, centres, spreads[curves.rows], residuals.nodes)
         weights = np.full(len(losses), 1 / len(losses))
         return Distribution(losses, weights, scope.resolution, _GRAIN, self._caveats(time, state))
+
+    def _outlook(
+        self, training: Training, scope: Scope, number: int, time: float, state: Floats
+    ) -> SplitOutlook:
+        if self._split is None:  # Only the scopes' totals are stored.
+            self._split = Split(training, self._frames[0].logs)
+        loss = self._forecast(scope, number, time, state)
+        return SplitOutlook(loss, self._split, scope, (*self._bracket(time), time, state))
 
 
 def _curves(splines: list[Spline], drivers: Integers, logs: Flags, weights: Floats) -> Totals:
@@ -130,24 +118,3 @@ def _curve(parts: list[tuple[Floats, Floats]], log: bool) -> tuple[Floats, Float
         lambda x: 1e-7 * (size + np.abs(values(x)[:, 0])) + 1e-300,
     )
     return fitted.knots, fitted.coefficients[0]
-
-
-def _fit_time(
-    training: Training,
-    logs: Flags,
-    drivers: Integers,
-    remainders: Floats,
-    shared: Integers,
-    index: int,
-) -> tuple[Frame, Moments, _Residuals]:
-    cube = training.cube
-    # Shuffled, so that blocks of scenarios are independent whatever order the paths came in.
-    paths = stream(training.seed, "location-scale").permutation(cube.reaching(index))
-    states = cube.states[index, paths]
-    frame = Frame.of(states, logs)
-    moves = coordinates(cube.states[-1, paths], logs) - coordinates(states, logs)
-    quantities = np.vstack([moves.T[drivers], remainders[:, paths]])
-    moments, residuals = fit_moments(frame.scores(states), quantities, shared)
-    steps = _EDGES.searchsorted(residuals[:, :_MOST_SCENARIOS])
-    first, last = steps.min(), steps.max()
-    return frame, moments, _Residuals((steps - first).astype(np.uint16), _NODES[first : last + 1])

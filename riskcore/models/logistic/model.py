@@ -1,8 +1,9 @@
 """One regression for each time, scope and threshold."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -11,15 +12,17 @@ from scipy.special import expit
 
 from riskcore.arrays import Artifact, Flags, Floats, pack, unpack
 from riskcore.book import Profile, Scope
-from riskcore.measures import Caveat, Estimate
+from riskcore.measures import Caveat, Estimate, Odds
 from riskcore.measures.distribution import FEW_SCENARIOS
-from riskcore.models.base import Odds, Training
+from riskcore.models.base import Training
 from riskcore.models.learned.frame import Frame
 from riskcore.models.learned.model import Learned
+from riskcore.models.learned.paths import path_values
 from riskcore.models.logistic.auto import automatic_fit
 from riskcore.models.logistic.basis import Basis, Fit, linear_columns, terms_of
 from riskcore.models.logistic.lasso import cross_validated_lasso
 from riskcore.models.logistic.perturbation import Revalue, perturb
+from riskcore.models.outlook import Change, Refitted
 from riskcore.schema import Number, Terms
 from riskcore.seeds import stream
 
@@ -56,6 +59,10 @@ class _Member(Fit):
     target: int
 
 
+_Members = Callable[[int], list[list[_Member]]]
+"""From a time's index to the fits of each target."""
+
+
 class Logistic(Learned):
     """It gives probabilities only. It has no fit at the horizon, where the paths separate."""
 
@@ -73,9 +80,7 @@ class Logistic(Learned):
     @classmethod
     def fit(cls, training: Training, settings: LogisticSettings) -> Self:
         profile, cube = training.profile, training.cube
-        multipliers, values = np.ones((1, 1)), cube.values
-        if settings.perturbation:
-            multipliers, values = perturb(training, settings.perturbation, settings.revalue)
+        multipliers, values = _paths(training, settings)
         targets, outcomes = [], []
         for number, (desk, scope) in enumerate(profile.scopes.items()):
             losses, more = scope.losses(values), settings.thresholds if desk is None else ()
@@ -107,26 +112,60 @@ class Logistic(Learned):
         return len(self._targets) * (2 * len(self._profile.variables)) ** 2
 
     def _forecast(self, scope: Scope, number: int, time: float, state: Floats) -> Odds:
-        chosen = [index for index, target in enumerate(self._targets) if target.scope == number]
+        chosen = {i: target for i, target in enumerate(self._targets) if target.scope == number}
+
+        def members(index: int) -> list[list[_Member]]:
+            return [self._members[index, target] for target in chosen]
+
+        return self._odds(list(chosen.values()), members, time, state)
+
+    def _outlook(
+        self, training: Training, scope: Scope, number: int, time: float, state: Floats
+    ) -> Refitted:
+        def refit(change: Change) -> Odds:
+            """The paper's section 2.3: new weights on the retained paths, and a new regression."""
+            facts = self._artifact.facts
+            settings = LogisticSettings(
+                **{k: facts[k] for k in LogisticSettings.model_fields if k in facts}
+            )
+            multipliers, values = _paths(training, settings)
+            traded = path_values(training, change.lines, values, multipliers)
+            losses = change.applied(scope.losses(values), traded)
+            events = (losses >= change.threshold - change.resolution).astype(np.float64)
+            common = training, settings, multipliers, self._frames[0].logs, [(losses, events)]
+            members = cache(lambda index: [_fit_time(*common, index)[1]])
+            target = _Target(number, change.threshold, int(events.sum()))
+            return self._odds([target], members, time, state)
+
+        return Refitted(self._forecast(scope, number, time, state), refit)
+
+    def _odds(self, targets: list[_Target], members: _Members, time: float, state: Floats) -> Odds:
         # A logit grows as 1/√(time left), so its product with that root is what is interpolated.
         left = max(self._profile.horizon - time, 1e-6 * self._profile.horizon)
-        logits = self._interpolate(partial(self._logits, chosen), time, state) / math.sqrt(left)
+        logits = self._interpolate(partial(self._logits, members), time, state) / math.sqrt(left)
         estimates = {
-            self._targets[index].threshold: _estimate(self._targets[index], logit, abs(error))
-            for index, (logit, error) in zip(chosen, logits.tolist(), strict=True)
+            target.threshold: _estimate(target, logit, abs(error))
+            for target, (logit, error) in zip(targets, logits.tolist(), strict=True)
         }
         return Odds(estimates, self._caveats(time, state))
 
-    def _logits(self, targets: list[int], index: int, state: Floats) -> Floats:
+    def _logits(self, members: _Members, index: int, state: Floats) -> Floats:
         """Each target's logit and its error, times √(time left); shape (targets, 2)."""
         terms, rows = terms_of(self._frames[index], state), []
-        for target in targets:
+        for fits in members(index):
             # Separate estimators are weighted by inverse variance (equation 17). On the logit
             # scale, one that is extrapolating cannot win weight by saturating at 0 or 1.
-            logits, variances = np.array([m.logit(terms) for m in self._members[index, target]]).T
+            logits, variances = np.array([fit.logit(terms) for fit in fits]).T
             precision = (1 / variances).sum()
             rows.append(((logits / variances).sum() / precision, precision**-0.5))
         return np.array(rows) * math.sqrt(self._profile.horizon - self._profile.times[index])
+
+
+def _paths(training: Training, settings: LogisticSettings) -> tuple[Floats, Floats]:
+    """What the cube's states are multiplied by, and the positions' values on those paths."""
+    if settings.perturbation:
+        return perturb(training, settings.perturbation, settings.revalue)
+    return np.ones((1, 1)), training.cube.values
 
 
 def _fit_time(

@@ -1,8 +1,9 @@
 """One boosted density for each time and scope."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Self
 
 import numpy as np
@@ -13,10 +14,12 @@ from riskcore.measures import Distribution
 from riskcore.models.base import Training
 from riskcore.models.learned.frame import Frame, lognormal_variables
 from riskcore.models.learned.model import Learned, scope_losses
+from riskcore.models.learned.paths import path_values
 from riskcore.models.ngboost.additive import fit_additive, powers
 from riskcore.models.ngboost.boosting import NgBoostSettings, boost
 from riskcore.models.ngboost.family import DEGREES, WEIGHTS, Family, standard_outcomes, tilt_of
 from riskcore.models.ngboost.forest import Forest
+from riskcore.models.outlook import Change, Refitted
 from riskcore.seeds import stream
 
 _GRAIN = float(WEIGHTS.max())
@@ -34,6 +37,10 @@ class _Density:
     tilt: float
     errors: Floats
     """Of the location, in scales, and of the log scale."""
+
+
+_Fits = Callable[[int], tuple[_Density, Forest]]
+"""From a time's index to one scope's fit."""
 
 
 class NgBoost(Learned):
@@ -70,34 +77,54 @@ class NgBoost(Learned):
         return len(WEIGHTS)
 
     def _forecast(self, scope: Scope, number: int, time: float, state: Floats) -> Distribution:
-        location, *variances = self._interpolate(partial(self._moments, number), time, state)
+        def stored(index: int) -> tuple[_Density, Forest]:
+            place = index * len(self._profile.scopes) + number
+            return self._densities[place], self._forests[place]
+
+        return self._distribution(stored, scope.resolution, time, state)
+
+    def _outlook(
+        self, training: Training, scope: Scope, number: int, time: float, state: Floats
+    ) -> Refitted:
+        def refit(change: Change) -> Distribution:
+            facts, values = self._artifact.facts, training.cube.values
+            settings = NgBoostSettings(
+                **{k: facts[k] for k in NgBoostSettings.model_fields if k in facts}
+            )
+            traded = path_values(training, change.lines, values)
+            losses = change.applied(scope.losses(values), traded)[None]
+            common = training, settings, losses, self._frames[0].logs
+            fits = cache(lambda index: _fit_time(*common, index)[1][0])
+            return self._distribution(fits, change.resolution, time, state)
+
+        return Refitted(self._forecast(scope, number, time, state), refit)
+
+    def _distribution(
+        self, fits: _Fits, resolution: float, time: float, state: Floats
+    ) -> Distribution:
+        location, *variances = self._interpolate(partial(self._moments, fits), time, state)
         deviation, location_error, scale_error = np.sqrt(np.maximum(variances, 0.0))
-        density = self._densities[self._place(number, self._bracket(time)[0])]
+        density = fits(self._bracket(time)[0])[0]
         outcomes = standard_outcomes(density.degrees, density.tilt)
         scale = deviation * math.sqrt(1 - 2 / density.degrees)
         return Distribution(
             location + scale * outcomes,
             WEIGHTS,
-            scope.resolution,
+            resolution,
             _GRAIN,
             self._caveats(time, state),
             location_error=location_error,
             scale_error=scale_error / deviation if deviation else 0.0,
         )
 
-    def _place(self, number: int, index: int) -> int:
-        return index * len(self._profile.scopes) + number
-
-    def _moments(self, number: int, index: int, state: Floats) -> Floats:
+    def _moments(self, fits: _Fits, index: int, state: Floats) -> Floats:
         """The mean, the variance, and their errors as variances: all change evenly with time."""
-        place, frame = self._place(number, index), self._frames[index]
-        density, scores = self._densities[place], frame.scores(state, clip=True)
+        (density, forest), frame = fits(index), self._frames[index]
+        scores = frame.scores(state, clip=True)
         # Beyond the training range only the straight part of the regression is carried on.
         trend = np.vdot(powers(scores), density.additive)
         trend += density.additive[0] @ (frame.scores(state) - scores)
-        location, log_scale = density.constants + self._forests[place].total(
-            np.append(scores, trend)
-        )
+        location, log_scale = density.constants + forest.total(np.append(scores, trend))
         variance = (density.unit * math.exp(log_scale)) ** 2 / (1 - 2 / density.degrees)
         return np.array(
             [

@@ -12,8 +12,9 @@ from riskcore.arrays import Artifact, Floats, pack, unpack
 from riskcore.book import Book, Profile, Scope
 from riskcore.measures import conditional_value_at_risk, exceedance_probability, value_at_risk
 from riskcore.models.base import Answering, Model, Training
-from riskcore.models.replay.credit import CreditReplay
 from riskcore.models.replay.forecaster import ReplayForecaster
+from riskcore.models.replay.layout import Layout
+from riskcore.models.replay.loans import CreditReplay
 from riskcore.models.replay.scenarios import Design, Scenarios
 from riskcore.models.replay.shocks import ShockPlan
 from riskcore.models.replay.surfaces import Surface, fit_surfaces, held_out_error
@@ -54,7 +55,7 @@ class Replay(Model):
     def fit(cls, training: Training, settings: ReplaySettings) -> Answering:
         book, profile = training.require_book("methods", "replay"), training.profile
         if book.copula:
-            return CreditReplay.fit(training, book, book.copula, settings.scenarios)
+            return CreditReplay.fit(training, book, settings.scenarios)
         surfaces = fit_surfaces(book, training.run)
         plan, weights = ShockPlan.of(book, surfaces), profile.scopes[None].weights
         errors = [
@@ -97,20 +98,20 @@ class Replay(Model):
         return True
 
     @cached_property
-    def _plan(self) -> ShockPlan:
-        return ShockPlan.of(self.book, self.surfaces)
+    def _layout(self) -> Layout:
+        return Layout(self.book, self.surfaces)
 
     def forecaster(self, scope: Scope) -> ReplayForecaster:
-        return ReplayForecaster(self.book, self._plan, self.surfaces, self.scenarios, scope)
+        return ReplayForecaster(self._layout, self.scenarios, scope)
 
-    @property
+    @cached_property
     def work(self) -> int:
-        return len(self.scenarios.weights) * self._plan.work
+        return len(self.scenarios.weights) * self._layout.plan.work
 
     def describe(self) -> dict[str, Any]:
         return {
             "scenarios": len(self.scenarios.weights),
-            "shocks": self._plan.rows,
+            "shocks": self._layout.plan.rows,
             "surfaces": self.surface_errors,
         }
 

@@ -10,6 +10,7 @@ any other, the factor is stepped from the snapshot with them, and may need indep
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -42,6 +43,10 @@ class ShockPlan:
     bridges: dict[int, list[tuple[float, int]]]
     """For a variable: the date and row of each step, latest first."""
     steppings: list[Stepping]
+
+    @cached_property
+    def stepping_of(self) -> dict[Track, Stepping]:
+        return {stepping.track: stepping for stepping in self.steppings}
 
     @property
     def rows(self) -> int:

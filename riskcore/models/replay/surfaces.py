@@ -47,11 +47,13 @@ class Surface:
     """Shape (members, levels, pieces, ORDER)."""
 
     def __post_init__(self) -> None:
-        self.knots.flags.writeable = False  # As stored ones are, so one compilation serves all.
+        # As stored ones are, so that one compilation serves all.
+        self.knots.flags.writeable = self.coefficients.flags.writeable = False
 
     def weighted(self, weights: Floats) -> Floats:
-        """The pieces of the book's total; shape (levels, pieces, ORDER)."""
-        return np.tensordot(weights[self.members], self.coefficients, axes=1)
+        """The pieces of its members' total; shape (levels, pieces, ORDER)."""
+        total: Floats = weights @ self.coefficients.reshape(len(weights), -1)
+        return total.reshape(self.coefficients.shape[1:])
 
     def subtract(self, losses: Floats, pieces: Floats, coordinates: list[Floats]) -> None:
         """Take off `losses` the value in each scenario, tabulated over just the range they span."""
@@ -102,7 +104,7 @@ def held_out_error(book: Book, surface: Surface, weights: Floats, states: Floats
     coordinates = [
         market.variables[c].coordinate(states[:, c].copy()) for c in surface.columns.tolist()
     ]
-    surface.subtract(gaps, surface.weighted(weights), coordinates)
+    surface.subtract(gaps, surface.weighted(weights[surface.members]), coordinates)
     return float(np.sqrt(np.mean(gaps**2)))
 
 
@@ -150,5 +152,9 @@ def _fit_surface(book: Book, group: tuple[tuple[int, ...], list[int]]) -> Surfac
     )
     pieces = curves.coefficients.reshape(len(levels), len(members), *curves.coefficients.shape[1:])
     return Surface(
-        integers(members), integers(columns), levels, curves.knots, pieces.swapaxes(0, 1)
+        integers(members),
+        integers(columns),
+        levels,
+        curves.knots,
+        np.ascontiguousarray(pieces.swapaxes(0, 1)),
     )

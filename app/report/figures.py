@@ -1,0 +1,116 @@
+"""One book's part of a report, which depends only on its version and its close."""
+
+from datetime import date
+
+from app.report.schemas import BookReport, Close, Diversification, Health, Section, StressLine
+from models_store import ModelCard
+from riskcore.models import MODELS
+from riskcore.monitor import (
+    DistributionRequest,
+    ExplainAnswer,
+    ExplainRequest,
+    Monitor,
+    RiskAnswer,
+    StressRequest,
+    explain,
+    stress,
+)
+from riskcore.monitor.answers import Difference
+
+_CONTRIBUTORS = 5
+
+
+def book_report(
+    monitor: Monitor,
+    card: ModelCard,
+    day: date | None,
+    close: Close,
+    level: float,
+    previous: tuple[int, BookReport] | None,
+) -> BookReport:
+    profile, asked = monitor.profile, {"time": close.time, "factors": close.factors, "level": level}
+    start = profile.clock.describe(float(profile.times[0]))
+    earlier = {s.risk.desk: s.risk for s in previous[1].sections} if previous else {}
+    sections, explained = [], []
+    for desk in profile.scopes:
+        top = max(_CONTRIBUTORS, len(profile.desks) + 1)
+        detail = ExplainRequest.model_validate(
+            {**asked, "desk": desk, "top": top, "sensitivities": False}
+        )
+        explained.append(explain(monitor, detail))
+        stressed = stress(
+            monitor, StressRequest.model_validate({**asked, "desk": desk, "nearest": False})
+        )
+        risk, contributions = RiskAnswer.model_validate(dict(stressed)), explained[-1].contributions
+        same_start = bool(previous and previous[1].start == start)
+        sections.append(
+            Section(
+                risk=risk,
+                change=_change(earlier.get(desk), risk, same_start),
+                contributors=contributions.positions if contributions else [],
+                stresses=[
+                    StressLine.model_validate(
+                        {**dict(each.risk), "shock": each.shock, "loss": each.change.current_loss}
+                    )
+                    for each in stressed.shocks
+                ],
+            )
+        )
+    histogram = None
+    if MODELS[card.default_method].gives_distribution:
+        histogram = monitor.distribution(
+            DistributionRequest.model_validate({**asked, "bins": 48})
+        ).histogram
+    return BookReport(
+        book=profile.name,
+        outcome="dangerous" if any(s.risk.status == "dangerous" for s in sections) else "safe",
+        date=day,
+        version=monitor.version,
+        start=start,
+        horizon=profile.clock.describe(profile.horizon),
+        close=close,
+        previous=previous[0] if previous else None,
+        sections=sections,
+        diversification=_diversification(monitor, explained),
+        histogram=histogram,
+        health=_health(card),
+    )
+
+
+def _change(before: RiskAnswer | None, after: RiskAnswer, same_start: bool) -> Difference | None:
+    """Only figures that mean the same in both are compared."""
+    if before is None:
+        return None
+    unlike = [] if before.level == after.level else ["var", "cvar"]
+    unlike += [] if same_start else ["current_loss"]
+    return Difference.of(before, after).model_copy(update=dict.fromkeys(unlike))
+
+
+def _diversification(monitor: Monitor, explained: list[ExplainAnswer]) -> Diversification | None:
+    """Positions with no desk count on both sides for what they contribute to the book."""
+    whole, *desks = explained
+    loose = any(holding.desk is None for holding in monitor.profile.holdings)
+    if len(desks) < 2 or whole.var is None or (loose and not whole.contributions):
+        return None
+    others = (
+        [row for row in whole.contributions.desks if row.name is None]
+        if whole.contributions
+        else []
+    )
+    var, cvar = (
+        sum(getattr(part, key) for part in (*desks, *others)) - getattr(whole, key)
+        for key in ("var", "cvar")
+    )
+    return Diversification(var=var, cvar=cvar)
+
+
+def _health(card: ModelCard) -> Health:
+    scores = card.validation.methods[card.default_method].overall
+    return Health(
+        built_at=card.created_at,
+        method=card.default_method,
+        passed=card.passed,
+        against=card.validation.against,
+        probability_error=scores.calibration_error if scores.rmse is None else scores.rmse,
+        cvar_error=scores.cvar_error,
+    )

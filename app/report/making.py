@@ -1,0 +1,112 @@
+"""Making, archiving and checking reports."""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+from functools import cache, partial
+from os import cpu_count
+from typing import Any
+
+from app.feed import Feed
+from app.feed.schemas import ReportEvent
+from app.report.closing import Closes, Closing
+from app.report.figures import book_report
+from app.report.schemas import BookReport, Report, ReportRequest
+from models_store import ModelCard, Store
+from riskcore.errors import NotFoundError, TailwatchError
+
+_WORST_FIRST = ("incomplete", "dangerous", "safe")
+
+
+def make_report(
+    feed: Feed, request: ReportRequest, closes: Closes | None = None, slot: str | None = None
+) -> Report | None:
+    """Make and archive a report; or give None if another process has filled this `slot`.
+
+    A book that cannot be reported is listed with the reason, and the report is incomplete.
+    """
+    store, now = feed.store, datetime.now(UTC)
+    live = store.books()
+    for book in set(request.books) - live.keys():
+        store.version(book)  # It raises, with the likeliest name.
+    names = list(dict.fromkeys(request.books)) or [b for b, number in live.items() if number]
+    if not names:
+        raise NotFoundError("no book has a live version; `tailwatch build` makes one")
+    archived = cache(partial(read_report, store))
+
+    def one(book: str) -> BookReport:
+        try:
+            draft = feed.draft(book)
+            day, close = Closing(store, draft, request, closes, now).find()
+            number = store.reports.previous(book, day.isoformat() if day else "")
+            monitor = draft.recorder.monitor
+            card = ModelCard.of(store.version(book, monitor.version))
+            previous = _part(archived(number), book) if number else None
+            return book_report(monitor, card, day, close, request.level, previous)
+        except TailwatchError as error:
+            return BookReport(book=book, outcome="incomplete", problems=str(error).splitlines())
+
+    with ThreadPoolExecutor(min(cpu_count() or 1, 4)) as pool:
+        books = sorted(pool.map(one, names), key=_rank)
+    dates = [each.date for each in books if each.date]
+    report = Report(
+        created_at=now.replace(microsecond=0),
+        date=request.date or max(dates, default=None),
+        outcome=books[0].outcome,
+        level=request.level,
+        books=books,
+    )
+    summary = report.summary().model_dump(mode="json", exclude={"id"})
+    number = store.reports.add(
+        report.model_dump(mode="json"),
+        summary,
+        {b.book: (b.version, b.date.isoformat() if b.date else "") for b in books if b.version},
+        slot,
+        (lambda n: ReportEvent(**summary, report=n).model_dump(mode="json"))
+        if request.notify
+        else None,
+    )
+    return report.model_copy(update={"id": number}) if number else None
+
+
+def read_report(store: Store, number: int) -> Report:
+    return Report.model_validate(store.reports.document(number))
+
+
+def reproduce(store: Store, report: Report) -> list[str]:
+    """Work a report out again from the versions and closes that it names. Gives what differs."""
+    differences: list[str] = []
+    for part in report.books:
+        if part.close and part.version:
+            card = ModelCard.of(store.version(part.book, part.version))
+            previous = (
+                _part(read_report(store, part.previous), part.book) if part.previous else None
+            )
+            monitor = store.load(part.book, part.version)
+            again = book_report(monitor, card, part.date, part.close, report.level, previous)
+            differences += _differences(part.book, part.model_dump(), again.model_dump())
+    return differences
+
+
+def _part(report: Report, book: str) -> tuple[int, BookReport]:
+    return report.id, next(each for each in report.books if each.book == book)
+
+
+def _rank(part: BookReport) -> tuple[int, float]:
+    use = max((section.risk.utilisation or 0.0 for section in part.sections), default=0.0)
+    return _WORST_FIRST.index(part.outcome), -use
+
+
+def _differences(place: str, old: Any, new: Any) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old:
+            yield from _differences(f"{place}.{key}", old[key], new.get(key))
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            yield from _differences(f"{place}[{index}]", *pair)
+    elif old != new:
+        # Another processor may add in another order.
+        numbers = isinstance(old, float) and isinstance(new, float)
+        if not (numbers and math.isclose(old, new, rel_tol=1e-7, abs_tol=1e-9)):
+            yield f"{place} was {old!r:.60} and is now {new!r:.60}"

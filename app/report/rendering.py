@@ -1,0 +1,86 @@
+"""A report in each of its formats. The same report always gives the same bytes."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Literal, NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+
+from app.report.schemas import BookReport, Report
+from app.report.sheets import to_csv, to_xlsx
+from riskcore.book.shocks import Shock
+
+Form = Literal["html", "xlsx", "csv", "json"]
+
+
+class Format(NamedTuple):
+    media_type: str
+    write: Callable[[Report], bytes]
+
+
+def to_html(report: Report) -> bytes:
+    """One page, which needs no other file and no script."""
+    return _page().render(report=report).encode()
+
+
+FORMATS: dict[str, Format] = {
+    "html": Format("text/html", to_html),
+    "xlsx": Format("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", to_xlsx),
+    "csv": Format("text/csv", to_csv),
+    "json": Format("application/json", lambda report: report.model_dump_json(indent=2).encode()),
+}
+
+
+def render(report: Report, form: str) -> bytes:
+    return FORMATS[form].write(report)
+
+
+@cache
+def _page() -> Template:
+    environment = Environment(
+        loader=PackageLoader("app.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "money": _money,
+        "percent": _percent,
+        "decimals": _decimals,
+        "moves": _moves,
+        "ticks": _ticks,
+    }
+    return environment.get_template("report.html")
+
+
+def _decimals(part: BookReport) -> int:
+    """Enough for four figures of the book's risk, whatever its money unit."""
+    risk = part.sections[0].risk
+    size = max(abs(risk.threshold), abs(risk.cvar or 0.0)) or 1.0
+    return min(max(3 - math.floor(math.log10(size)), 0), 8)
+
+
+def _money(amount: float | None, decimals: int, signed: bool = False) -> str:
+    if amount is None:
+        return "n/a"
+    sign = "+" if signed and round(amount, decimals) else ""
+    return f"{amount:{sign}z,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
+
+
+def _percent(share: float) -> str:
+    return "<0.01%" if share < 0.00005 else f"{share:.2%}" if share < 0.1 else f"{share:.1%}"
+
+
+def _ticks(low: float, high: float) -> list[float]:
+    """A few round amounts between two others."""
+    power = 10.0 ** math.floor(math.log10((high - low) / 5))
+    step = next(power * each for each in (1, 2, 5, 10) if power * each >= (high - low) / 6)
+    return [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
+
+
+def _moves(shock: Shock) -> str:
+    moves = [f"{name} {100 * move:+g}%" for name, move in shock.relative.items()]
+    moves += [f"{name} {move:+g}" for name, move in shock.absolute.items()]
+    return ", ".join(moves).replace(" -", " \N{MINUS SIGN}")

@@ -1,0 +1,125 @@
+"""A report as it is asked for, and as it is archived."""
+
+import datetime as dt
+from typing import Literal
+
+from pydantic import Field
+
+from riskcore.book.shocks import Shock
+from riskcore.book.terms import Day
+from riskcore.measures import Caveat
+from riskcore.models.limits import DEFAULT_LEVEL
+from riskcore.monitor import RiskAnswer
+from riskcore.monitor.answers import Answer, Difference, Histogram
+from riskcore.monitor.explaining import Contribution
+from riskcore.schema import Confidence, Name, Terms
+
+Outcome = Literal["safe", "dangerous", "incomplete"]
+
+
+class ReportRequest(Terms):
+    books: list[Name] = Field(default=[], max_length=1000)
+    """Every book with a live version unless given."""
+    date: Day | None = None
+    """The latest close unless given."""
+    level: Confidence = DEFAULT_LEVEL
+    carry_vols: bool = False
+    """Take an implied volatility or variance that has no close at its last known value."""
+    notify: bool = False
+    """Announce the report on the stream and the webhook."""
+
+
+class StressLine(Answer):
+    shock: Shock
+    loss: float | None
+    """What the move loses at once."""
+    exceedance_probability: float
+    status: Literal["safe", "dangerous"]
+    cvar: float | None
+    warnings: list[Caveat]
+
+
+class Section(Answer):
+    """The whole book, or one desk."""
+
+    risk: RiskAnswer
+    change: Difference | None
+    """Since the previous report. `current_loss` is null if time 0 has moved since."""
+    contributors: list[Contribution]
+    stresses: list[StressLine]
+
+
+class Diversification(Answer):
+    """What the desks' risks add up to on their own, less the book's on joint scenarios."""
+
+    var: float
+    cvar: float
+
+
+class Health(Answer):
+    built_at: str
+    method: str
+    passed: bool
+    against: str
+    probability_error: float | None
+    cvar_error: float | None
+    """In standard deviations of the loss."""
+
+
+class Close(Answer):
+    """The snapshot that a book's figures are for."""
+
+    source: Literal["recorded feed", "closes file", "time 0"]
+    time: float
+    factors: dict[str, float]
+    warnings: list[Caveat]
+
+
+class BookReport(Answer):
+    """One that is incomplete has `problems`, and no figures at all."""
+
+    book: str
+    outcome: Outcome
+    date: dt.date | None = None
+    problems: list[str] = Field(default=[])
+    version: int | None = None
+    start: str | None = None
+    """Time 0, from which the loss is counted."""
+    horizon: str | None = None
+    close: Close | None = None
+    previous: int | None = None
+    """The report that changes are measured from."""
+    sections: list[Section] = Field(default=[])
+    """The whole book, and then each desk."""
+    diversification: Diversification | None = None
+    histogram: Histogram | None = None
+    health: Health | None = None
+
+
+class ReportSummary(Answer):
+    id: int
+    created_at: dt.datetime
+    date: dt.date | None
+    outcome: Outcome
+    books: dict[str, Outcome]
+
+
+class Report(Answer):
+    """Books have separate scenarios, so their risks are never added up."""
+
+    id: int = 0
+    created_at: dt.datetime
+    date: dt.date | None
+    outcome: Outcome
+    """The worst of its books'. A book is dangerous if it or any of its desks is."""
+    level: float
+    books: list[BookReport]
+    """The worst first."""
+
+    def summary(self) -> ReportSummary:
+        books = {each.book: each.outcome for each in self.books}
+        return ReportSummary.model_validate({**dict(self), "books": books})
+
+
+class ReportList(Answer):
+    reports: list[ReportSummary]

@@ -1,0 +1,76 @@
+"""The recorded market, and its risk over time."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Header, Query, Request
+from fastapi.responses import StreamingResponse
+
+from app.feed.schemas import History, Overview, Reading, Receipt, Tick
+from app.problems import RESPONSES
+from app.routes import service_of
+
+router = APIRouter(prefix="/v1", tags=["feed"], responses=RESPONSES)
+
+_LastEventId = Annotated[int | None, Header(ge=0, lt=2**63, description="Resume after this event.")]
+_EVENTS: dict[int | str, dict[str, Any]] = {
+    200: {"description": "`reading`, `status`, `report`, `failure` and `heartbeat` events."}
+}
+
+
+class EventStream(StreamingResponse):
+    media_type = "text/event-stream"
+
+
+_UNBUFFERED = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
+
+
+@router.post("/books/{book}/snapshots")
+def record(book: str, body: Tick, request: Request) -> Receipt:
+    """Record a tick, whole or partial, and get the risk that follows."""
+    return service_of(request).feed.record(book, body)
+
+
+@router.get("/books/{book}/snapshots")
+def reading(book: str, request: Request) -> Reading:
+    """The market as the feed has it now, and the risk of the book and each desk."""
+    return service_of(request).feed.reading(book)
+
+
+@router.delete("/books/{book}/snapshots")
+def restart(book: str, request: Request) -> Reading:
+    """Start the feed afresh from time 0, as after a bad print or a wrong timestamp."""
+    return service_of(request).feed.restart(book)
+
+
+@router.get("/books/{book}/history")
+def history(
+    book: str,
+    request: Request,
+    points: Annotated[int, Query(ge=1, le=10_000)] = 1000,
+    after: Annotated[int | None, Query(ge=0, lt=2**63)] = None,
+) -> History:
+    """The risk by tick: thinned evenly to `points`, or in full `after` a sequence number."""
+    return service_of(request).feed.history(book, points, after)
+
+
+@router.get("/books/{book}/stream", response_class=EventStream, responses=_EVENTS)
+def book_stream(book: str, request: Request, last_event_id: _LastEventId = None) -> EventStream:
+    """One book's readings and changes of status, as server-sent events."""
+    service = service_of(request)
+    service.store.version(book)
+    return EventStream(service.streams.messages([book], last_event_id), headers=_UNBUFFERED)
+
+
+@router.get("/stream", response_class=EventStream, responses=_EVENTS)
+def stream(request: Request, last_event_id: _LastEventId = None) -> EventStream:
+    """The same for every book, with new reports."""
+    return EventStream(
+        service_of(request).streams.messages(None, last_event_id), headers=_UNBUFFERED
+    )
+
+
+@router.get("/overview")
+def overview(request: Request) -> Overview:
+    """Every live book's reading."""
+    service = service_of(request)
+    return service.feed.overview(list(service.store.feeds.heads()))

@@ -1,0 +1,73 @@
+"""What a running service is made of."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from types import FrameType
+from typing import TypeVar
+
+from app.catalog import Catalog
+from app.chores import every
+from app.feed import Feed
+from app.feed.stream import Streams
+from app.feed.webhook import Webhook
+from app.settings import Settings
+from models_store import Store
+from riskcore.monitor import Monitor, RiskRequest
+
+Request = TypeVar("Request", bound=RiskRequest)
+
+
+class Service:
+    def __init__(self, store: Store, settings: Settings) -> None:
+        self.store, self.settings = store, settings
+        self.catalog = Catalog(store)
+        self.feed = Feed(self.catalog)
+        self.streams = Streams(store, self.feed)
+
+    def open(self, book: str, request: Request) -> tuple[Monitor, Request]:
+        """The version that a request is for, and the request with the feed's part filled in."""
+        monitor = self.catalog.get(book, request.version)
+        return monitor, self.feed.complete(book, request) if request.fill == "feed" else request
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Load the live versions, and keep house until the block ends."""
+        self.catalog.refresh()
+        with ExitStack() as stack:
+            stack.enter_context(every(0.25, "Following promotions", self.catalog.refresh))
+            stack.enter_context(
+                every(1, "Reading feeds by new versions", self.feed.follow_promotions)
+            )
+            stack.enter_context(every(3600, "Dropping old ticks", self._forget))
+            if self.settings.webhook_url:
+                webhook = stack.enter_context(closing(Webhook(self.store, self.settings)))
+                stack.enter_context(every(0.2, "Delivering events", webhook.deliver))
+            stack.enter_context(self._ending_streams_on_signals())
+            yield
+
+    def _forget(self) -> None:
+        self.store.feeds.forget(time.time() - 86_400 * self.settings.retention_days)
+
+    @contextmanager
+    def _ending_streams_on_signals(self) -> Iterator[None]:
+        """A server that is told to stop waits for its responses, and a stream has no end."""
+        on_main = threading.current_thread() is threading.main_thread()
+        handlers = {each: signal.getsignal(each) for each in (signal.SIGINT, signal.SIGTERM)}
+        chained = {
+            each: handler for each, handler in handlers.items() if callable(handler) and on_main
+        }
+
+        def end_streams(number: int, frame: FrameType | None) -> None:
+            self.streams.closing = True
+            chained[signal.Signals(number)](number, frame)
+
+        for each in chained:
+            signal.signal(each, end_streams)
+        try:
+            yield
+        finally:
+            for each, handler in chained.items():
+                signal.signal(each, handler)

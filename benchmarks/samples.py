@@ -1,0 +1,40 @@
+"""Made-up inputs of any size."""
+
+from datetime import date
+
+import numpy as np
+
+from offline_jobs.calendars import trading_days
+from riskcore.pricing.black_scholes import black_scholes
+
+HELD_ON = date(2019, 12, 31)
+
+
+def desk_files(folder, stocks, options, first=date(2017, 1, 3), last=HELD_ON):
+    """A positions file and a wide table of closes, in which every stock is at 100 on `HELD_ON`."""
+    rng, days = np.random.default_rng(0), trading_days("XNYS", first, last)
+    names = ["".join(chr(65 + i // 26**p % 26) for p in (2, 1, 0)) for i in range(stocks)]
+    shocks = rng.normal(size=(len(days), 1)) + rng.normal(size=(len(days), stocks))
+    logs = np.cumsum(shocks * 0.3 / np.sqrt(2 * 252), axis=0)
+    closes = (100 * np.exp(logs - logs[days.searchsorted(HELD_ON.toordinal())])).round(3)
+    rows = (
+        f"{date.fromordinal(d)},{','.join(map(str, r))}"
+        for d, r in zip(days, closes.tolist(), strict=True)
+    )
+    (folder / "closes.csv").write_text("\n".join([f"Date,{','.join(names)}", *rows]))
+
+    lines = [
+        f"{name},{rng.integers(-20, 50) * 100 + 50},100,{('equities', 'energy')[i % 2]}"
+        for i, name in enumerate(names)
+    ]
+    for index in range(options):
+        name, turn = names[index * 3 // 4 % stocks], index // stocks
+        sign, strike = (-1, 1)[index % 2], 85 + (index + turn) % 30 + turn / 100
+        expiry, years = ((date(2020, 3, 20), 55 / 252), (date(2020, 6, 19), 118 / 252))[
+            index % 3 == 0
+        ]
+        price = black_scholes(sign, 100.0, strike, years, 0.33, 0.016, 0.0) + 0.05
+        symbol = f"{name}{expiry:%y%m%d}{'PC'[sign > 0]}{round(strike * 1000):08}"
+        lines.append(f"{symbol},{rng.integers(-50, 50)},{price:.2f},volatility")
+    (folder / "positions.csv").write_text("\n".join(["symbol,quantity,price,desk", *lines]))
+    return folder / "positions.csv", folder / "closes.csv"

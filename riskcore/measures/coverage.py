@@ -1,0 +1,64 @@
+"""Tests of a VaR against the days on which it was exceeded."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import bdtr, chdtrc, xlogy
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """A likelihood ratio statistic, and the chance of one as large if the VaR is right."""
+
+    statistic: float
+    p_value: float
+
+
+@dataclass(frozen=True)
+class Coverage:
+    days: int
+    exceptions: int
+    expected: float
+    kupiec: Ratio
+    """Are there as many exceptions as there should be? (Kupiec 1995)"""
+    independence: Ratio
+    """Is one no likelier after another? (Christoffersen 1998)"""
+    conditional_coverage: Ratio
+    """Both at once."""
+    traffic_light: Literal["green", "yellow", "red"]
+    """Yellow once no more exceptions than these have a chance of 95%, and red at 99.99% (Basel
+    Committee 1996)."""
+
+
+def coverage(exceeded: ArrayLike, level: float) -> Coverage:
+    """From whether each day's loss, in order, was above its VaR at `level`."""
+    flags = np.asarray(exceeded, dtype=int)
+    days, count = len(flags), int(flags.sum())
+    stated = xlogy(days - count, level) + xlogy(count, 1 - level)
+    kupiec = 2 * (_best_fit(days - count, count) - stated)
+    after_calm, after_exception = np.bincount(2 * flags[:-1] + flags[1:], minlength=4).reshape(2, 2)
+    apart = _best_fit(*after_calm) + _best_fit(*after_exception)
+    independence = 2 * (apart - _best_fit(*(after_calm + after_exception)))
+    chance = bdtr(count, days, 1 - level)
+    return Coverage(
+        days,
+        count,
+        days * (1 - level),
+        _ratio(kupiec, 1),
+        _ratio(independence, 1),
+        _ratio(kupiec + independence, 2),
+        "red" if chance >= 0.9999 else "yellow" if chance >= 0.95 else "green",
+    )
+
+
+def _best_fit(misses: int, hits: int) -> float:
+    """The greatest log likelihood that any one probability gives these counts."""
+    total = max(misses + hits, 1)
+    return float(xlogy(misses, misses / total) + xlogy(hits, hits / total))
+
+
+def _ratio(statistic: float, degrees: int) -> Ratio:
+    statistic = max(float(statistic), 0.0)
+    return Ratio(statistic, float(chdtrc(degrees, statistic)))

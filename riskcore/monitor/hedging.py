@@ -1,0 +1,103 @@
+"""The trades that cut the risk."""
+
+import math
+from datetime import datetime
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from riskcore.errors import InputError
+from riskcore.measures.hedging import Hedging
+from riskcore.monitor.monitor import Monitor
+from riskcore.monitor.requests import RiskRequest
+from riskcore.monitor.tickets import Dealing, Ticket
+from riskcore.monitor.trading import WhatIfAnswer, compare
+from riskcore.schema import Number, Positive
+
+_LEAST_SIZE = 0.1
+"""What costs next to nothing, as a swap at par does, counts for this share of its spread."""
+
+
+class Candidate(Dealing):
+    """Something that may be traded, and the bounds on the change in it."""
+
+    min: Number
+    max: Number
+    step: Positive | None = None
+    """The quantity is a multiple of this, such as 1 for whole contracts. Any unless given."""
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        if self.step is None:
+            return self.min, self.max
+        low, high = math.ceil(self.min / self.step - 1e-9), math.floor(self.max / self.step + 1e-9)
+        return low * self.step, high * self.step
+
+    @model_validator(mode="after")
+    def _has_room(self) -> Self:
+        if self.bounds[0] > self.bounds[1]:
+            raise ValueError(f"allows no quantity from min {self.min:g} to max {self.max:g}")
+        return self
+
+
+class HedgeRequest(RiskRequest):
+    """A risk request, and what may be traded."""
+
+    candidates: list[Candidate] = Field(min_length=1, max_length=50)
+    objective: Literal["cvar", "safe"] = "cvar"
+    """The least CVaR, or the least money traded that makes the book safe."""
+
+
+class HedgeAnswer(WhatIfAnswer):
+    """Where none is found, `trades` is empty and `after` is `before`."""
+
+    found: bool
+    message: str
+
+
+def hedge(monitor: Monitor, request: HedgeRequest, now: datetime | None = None) -> HedgeAnswer:
+    """Search on the snapshot's scenarios, and answer as a what-if of the trades would."""
+    case = monitor.situate(request, now)
+    ticket = Ticket.of(monitor, case, request.candidates, "candidates")
+    if known := [
+        n
+        for n, line in zip(ticket.labels, ticket.lines, strict=True)
+        if line in case.snapshot.settled
+    ]:
+        raise InputError.at("candidates", f"{known[0]!r} is settled, so it can hedge nothing")
+    outlook = monitor.outlook(case)
+    base, values = outlook.sample(ticket.lines)
+    values = values * ticket.multipliers[:, None]
+    low, high = np.array([candidate.bounds for candidate in request.candidates]).T
+    steps = np.array([candidate.step or 0.0 for candidate in request.candidates])
+    hedging = Hedging(base, ticket.growth * ticket.costs[:, None] - values, low, high, steps)
+
+    if request.objective == "cvar":
+        quantities = hedging.least_cvar(request.level)
+        answer = compare(monitor, outlook, ticket, quantities)
+        found = bool(
+            low.max() > 0 or high.min() < 0 or (answer.change.cvar or 0) < -1e3 * base.resolution
+        )
+        message = "No trade within these bounds lowers CVaR."
+        if found:
+            message = f"These trades give the least CVaR, and leave it {answer.after.status}."
+    else:
+        if case.limit.probability > 0.5:
+            raise InputError.at("objective", "safe needs a limit's probability of 0.5 or less")
+        sizes = np.maximum(np.abs(ticket.costs), _LEAST_SIZE * values.std(axis=1)) + 1e-300
+        safe = hedging.smallest_safe(case.threshold, case.limit.probability, sizes)
+        answer = compare(monitor, outlook, ticket, 0 * low if safe is None else safe)
+        found = answer.after.status == "safe"
+        message = "No trades were found within these bounds that make it safe."
+        if found:
+            needed = safe is not None and safe.any()
+            message = (
+                "These are the smallest trades that make it safe."
+                if needed
+                else "It is safe already."
+            )
+    if not found:
+        answer = compare(monitor, outlook, ticket, 0 * low)
+    trades = [trade for trade in answer.trades if trade.quantity]
+    return HedgeAnswer(**{**dict(answer), "trades": trades}, found=found, message=message)

@@ -1,0 +1,134 @@
+"""The most plausible instant move that makes a book dangerous: a reverse stress test.
+
+Factors' moves are measured in standard deviations over the whole horizon, and made independent.
+The point sought is the nearest at which the status changes. From a direction, the search goes out
+to that edge and turns to the gradient there (Hasofer and Lind 1974), until the two agree.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import logit
+
+from riskcore.arrays import Floats
+from riskcore.dynamics.market import matrix_root
+from riskcore.measures import Distribution, Odds, exceedance_probability
+from riskcore.measures.euler import masses_at
+from riskcore.monitor.monitor import Monitor, Situation
+from riskcore.monitor.sensitivity import free_columns, moved, slopes
+
+FARTHEST = 12.0
+_RADII = (0.5, 1.0, 2.0, 3.0, 4.5, 6.5, 9.0, FARTHEST)
+_TURNS = 12
+_WORST_PATHS = 3
+
+
+class Nearest:
+    def __init__(self, monitor: Monitor, case: Situation) -> None:
+        self._monitor, self._case, self._columns = monitor, case, free_columns(monitor)
+        self._level, fitted = 1 - case.limit.probability, monitor.fitted
+        finals = fitted.cube.states[-1, : fitted.cube.original_paths]
+        variables, self._spreads = monitor.profile.variables, fitted.spreads[self._columns]
+        points = np.array([variables[c].coordinate(finals[:, c]) for c in self._columns])
+        self._scores = (points.T - points.mean(axis=1)) / self._spreads
+        if fitted.book:
+            correlation = fitted.book.correlation[np.ix_(self._columns, self._columns)]
+        else:
+            correlation = self._scores.T @ self._scores / len(finals)
+        self._root = matrix_root(correlation)
+
+    def find(self) -> tuple[float, Floats] | None:
+        """The distance and the state; None if there is none within `FARTHEST`."""
+        origin = np.zeros(len(self._columns))
+        if self._excess(origin) > 0:
+            return 0.0, self._state(origin)
+        # A short straddle has no slope at the origin, and danger on both sides.
+        losses = self._case.scope.losses(self._monitor.fitted.cube.values[: len(self._scores)])
+        worst = self._scores[losses.argsort()[-_WORST_PATHS:]]
+        leading, downhill = np.linalg.eigh(self._root)[1][:, -1], self._gradient(origin)
+        starts = [downhill, leading, -leading, *(worst @ np.linalg.pinv(self._root))]
+        edges = [edge for edge in map(self._edge, starts) if edge is not None]
+        if not edges:  # A hedged book's weak spot may lie along none of those, but uphill of one.
+            far = (FARTHEST * each / (np.linalg.norm(each) or 1.0) for each in starts)
+            turned = (self._edge(self._gradient(each)) for each in far)
+            edges = [edge for edge in turned if edge is not None]
+        distinct: list[Floats] = []
+        for edge in sorted(edges, key=np.linalg.norm):
+            distinct += [edge] * all(edge @ other < 0.5 * other @ other for other in distinct)
+        best = min(map(self._descend, distinct[:3]), key=lambda z: z @ z, default=None)
+        return None if best is None else (float(np.linalg.norm(best)), self._state(best))
+
+    def _descend(self, edge: Floats) -> Floats:
+        for _ in range(_TURNS):
+            radius, gradient = float(np.linalg.norm(edge)), self._gradient(edge)
+            if not gradient.any():
+                break
+            aim = gradient / np.linalg.norm(gradient)
+            tries = (
+                self._edge(edge / radius + share * (aim - edge / radius), radius)
+                for share in (1, 0.4)
+            )
+            nearer = next((z for z in tries if z is not None and z @ z < edge @ edge), None)
+            if nearer is None:
+                break
+            edge = nearer
+            if np.linalg.norm(edge) > 0.999 * radius:
+                break
+        return edge
+
+    def _edge(self, direction: Floats, within: float = FARTHEST) -> Floats | None:
+        """The first dangerous point that way, to a thousandth of its distance."""
+        if not direction.any():
+            return None
+        unit = direction / np.linalg.norm(direction)
+        low, below = 0.0, -math.inf
+        for high in _RADII if within == FARTHEST else (0.8 * within, within):
+            if (above := self._excess(high * unit)) > 0:
+                break
+            low, below = high, above
+        else:
+            return None
+        while high - low > max(1e-3 * high, 1e-6):
+            share = min(max(below / (below - above), 0.05), 0.95) if low else 0.5
+            excess = self._excess((middle := low + share * (high - low)) * unit)
+            low, below, high, above = (
+                (low, below, middle, excess) if excess > 0 else (middle, excess, high, above)
+            )
+        return high * unit
+
+    def _state(self, z: Floats) -> Floats:
+        steps = zip(self._columns, (self._spreads * (self._root @ z)).tolist(), strict=True)
+        return moved(self._monitor, self._case, dict(steps))
+
+    def _excess(self, z: Floats) -> float:
+        """Positive where the book is dangerous, and nearly straight in the move near there."""
+        case = self._case
+        loss = self._monitor.forecast(case, self._state(z))
+        found = (
+            loss.of(case.threshold)
+            if isinstance(loss, Odds)
+            else exceedance_probability(loss, case.threshold)
+        )
+        return float(logit(min(max(found.value, 1e-9), 1 - 1e-9)) - logit(case.limit.probability))
+
+    def _gradient(self, z: Floats) -> Floats:
+        monitor, state = self._monitor, self._state(z)
+        case = replace(self._case, snapshot=replace(self._case.snapshot, state=state))
+        outlook, masses = monitor.outlook(case), None
+        if isinstance(loss := outlook.loss, Distribution):
+            var, window = float(loss.quantiles(self._level)), min(self._level, 1 - self._level) / 2
+            masses = masses_at(loss, var, self._level, window)[None]
+        found = slopes(monitor, case, outlook, max(self._level, 0.5), masses)
+        gradient = np.zeros(len(z))
+        for index, column in enumerate(self._columns):
+            if column in found:
+                variable, spread = monitor.profile.variables[column], self._spreads[index]
+                pace = (
+                    variable.value(variable.coordinate(state[column]) + 1e-3 * spread)
+                    - state[column]
+                ) / 1e-3
+                # A discrete loss's VaR is flat between its jumps, so there CVaR shows the way.
+                figures = found[column]
+                gradient[index] = pace * figures[-1 if masses is None else min(1, len(figures) - 1)]
+        return self._root @ gradient

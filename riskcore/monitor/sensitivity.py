@@ -1,0 +1,76 @@
+"""How the measures change as each factor moves, by central differences."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.measures import (
+    Distribution,
+    Odds,
+    conditional_value_at_risk,
+    exceedance_probability,
+    value_at_risk,
+)
+from riskcore.models.outlook import Outlook
+from riskcore.monitor.monitor import Monitor, Situation
+
+_STEP = 0.1
+"""In standard deviations of what is left of a factor's move to the horizon."""
+
+
+def free_columns(monitor: Monitor) -> list[int]:
+    """Those of the factors that move."""
+    variables, spreads = monitor.profile.variables, monitor.fitted.spreads
+    return [c for c, each in enumerate(variables) if each.moves_freely and spreads[c] > 1e-12]
+
+
+def moved(monitor: Monitor, case: Situation, steps: Mapping[int, float]) -> Floats:
+    """The state with these steps added to its coordinates, within what is possible.
+
+    A fixing that is still to come moves with its price.
+    """
+    variables, state = monitor.profile.variables, case.snapshot.state.copy()
+    for column, step in steps.items():
+        variable = variables[column]
+        coordinate = variable.coordinate(state[column]) + step
+        low, high = variable.bounds
+        value = variable.value(max(coordinate, 0.0) if variable.kind == "variance" else coordinate)
+        state[column] = min(max(value, low), high)
+    for column, price in monitor.snapshots.followers(case.snapshot.time):
+        state[column] = state[price]
+    return state
+
+
+def slopes(
+    monitor: Monitor, case: Situation, outlook: Outlook, level: float, masses: Floats | None
+) -> dict[int, Floats]:
+    """By column: the change in VaR, CVaR and the probability for a unit of the factor.
+
+    `masses` are those of the three, where there is a distribution. What it lacks is NaN.
+    """
+    horizon, spreads = monitor.profile.horizon, monitor.fitted.spreads
+    scale = _STEP * math.sqrt(max(1 - case.snapshot.time / horizon, 0.01))
+    states = {
+        column: (
+            moved(monitor, case, {column: -scale * spreads[column]}),
+            moved(monitor, case, {column: scale * spreads[column]}),
+        )
+        for column in free_columns(monitor)
+    }
+    shifts = outlook.shifts(masses, states) if masses is not None else {}
+    for column in states.keys() - shifts.keys():
+        down, up = (
+            _figures(monitor.forecast(case, s), case.threshold, level) for s in states[column]
+        )
+        shifts[column] = up - down
+    return {c: shifts[c] / (up[c] - down[c]) for c, (down, up) in states.items() if up[c] > down[c]}
+
+
+def _figures(loss: Distribution | Odds, threshold: float, level: float) -> Floats:
+    if isinstance(loss, Odds):
+        return np.array([math.nan, math.nan, loss.of(threshold).value])
+    var = value_at_risk(loss, level)
+    cvar = conditional_value_at_risk(loss, level, var)
+    return np.array([var.value, cvar.value, exceedance_probability(loss, threshold).value])

@@ -1,0 +1,207 @@
+"""What a market feed has said, and the snapshot that follows from it.
+
+Ticks may be recorded in any order, and any number of times, with the same result. A moment, `at`,
+is a Unix time for a dated book and years for any other.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from riskcore.dynamics.clock import TRADING_DAYS, timestamp_of
+from riskcore.dynamics.state import INSTANT
+from riskcore.dynamics.trackers import Average, Knock
+from riskcore.errors import listing
+from riskcore.measures import Caveat
+from riskcore.monitor.monitor import Monitor
+
+_SECONDS_A_YEAR = TRADING_DAYS * 6.5 * 3600
+"""Of trading, to put a price's lag in seconds."""
+
+Print = list[float]
+"""A value, its moment, and the Unix time at which it was received."""
+
+
+@dataclass
+class Tape:
+    """Plain JSON, under names that outlast a version."""
+
+    latest: dict[str, Print] = field(default_factory=dict)
+    fixings: dict[str, Print] = field(default_factory=dict)
+    """The best price so far for each time at which a position needs one."""
+    flags: dict[str, float] = field(default_factory=dict)
+    """When each barrier was first touched, and each loan first defaulted."""
+    at: float | None = None
+    """The newest tick's."""
+
+
+@dataclass(frozen=True)
+class View:
+    """A whole snapshot."""
+
+    time: float
+    factors: dict[str, float]
+    stale: list[str]
+    """The factors that had no price at this time."""
+    doubtful: list[str]
+    """The fixings and averages made from such a price."""
+
+    @property
+    def caveats(self) -> tuple[Caveat, ...]:
+        found = [
+            Caveat("stale", f"no recent price for {listing(self.stale)}; the last known is used"),
+            Caveat(
+                "stale_fixing",
+                f"the feed had no price at the time of {listing(self.doubtful)}; an earlier one "
+                "is used until the right value is posted under that name",
+            ),
+        ]
+        return tuple(
+            c for c, names in zip(found, (self.stale, self.doubtful), strict=True) if names
+        )
+
+
+class Recorder:
+    """Keeps a tape for one version."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self.monitor, self._clock = monitor, monitor.profile.clock
+        book, variables = monitor.fitted.book, monitor.profile.variables
+        trackers = [t for track in book.market.tracks for t in track.trackers] if book else []
+        self._averages = [each for each in trackers if isinstance(each, Average)]
+        self._knocks = {
+            f"{t.variable.name} {t.underlying} {t.side * t.log_barrier:.12g}": t
+            for t in trackers
+            if isinstance(t, Knock)
+        }
+        self._fixings = {
+            self._key(each.underlying, date): (each.underlying, date)
+            for each in self._averages
+            for date in each.dates
+            if INSTANT < date <= monitor.profile.horizon + INSTANT
+        }
+        self._free = {v.name: v for v in variables if v.moves_freely}
+        self._patience = monitor.fitted.recipe.terms.stale_after
+        self.start = self.moment(float(monitor.profile.times[0]))
+
+    @property
+    def watched(self) -> list[str]:
+        """All that depends on earlier ticks. A version that adds to it needs those played again."""
+        return [*self._fixings, *self._knocks]
+
+    @property
+    def origin(self) -> dict[str, float] | None:
+        """What an undated book's times are counted from: its market at time 0."""
+        return None if self._clock.as_of else {n: v.initial for n, v in self._free.items()}
+
+    def moment(self, years: float) -> float:
+        return self._clock.moment(years) if self._clock.as_of else years
+
+    def years(self, at: float) -> float:
+        return self._clock.at_second(at) if self._clock.as_of else at
+
+    def check(
+        self, time: float | str | None, factors: Mapping[str, float], now: datetime
+    ) -> tuple[float, dict[str, float]]:
+        """A tick's moment, and its values under the book's own names."""
+        reader, values = self.monitor.snapshots, dict(factors)
+        years = reader.time(time, now)
+        reader.respell(values)
+        reader.check(values)
+        stamp = now if time is None else timestamp_of(time) if isinstance(time, str) else None
+        return stamp.timestamp() if stamp else self.moment(years), values
+
+    def record(
+        self, tape: Tape, at: float, values: Mapping[str, float], received: float
+    ) -> list[str]:
+        """Gives the names for which the tape already has something newer."""
+        late, years = [], self.years(at)
+        for name, value in values.items():
+            if name in self.monitor.snapshots.defaults and value:
+                tape.flags[name] = min(tape.flags.get(name, at), at)
+            if name in tape.latest and tape.latest[name][1] > at:
+                late.append(name)
+            else:
+                tape.latest[name] = [value, at, received]
+        for key, (name, date) in self._fixings.items():
+            if name in values and years <= date + INSTANT:
+                self._offer(tape.fixings, key, [values[name], at, received])
+        for key, knock in self._knocks.items():
+            price = values.get(knock.underlying)
+            touched = price and knock.is_touched(price) and years <= knock.dates[-1] + INSTANT
+            if touched or values.get(knock.variable.name):
+                tape.flags[key] = min(tape.flags.get(key, at), at)
+        tape.at = at if tape.at is None else max(tape.at, at)
+        return late
+
+    def known_by(self, tape: Tape, years: float) -> dict[str, Print]:
+        """The tape's latest prices, but for those that came after this time."""
+        return {
+            name: [value, at, 0.0]
+            for name, (value, at, _) in tape.latest.items()
+            if at >= self.start and self.years(at) <= years + INSTANT
+        }
+
+    def closes(self, ticks: Iterable[tuple[float, Mapping[str, float]]]) -> dict[str, Print]:
+        """From ticks up to a close's time, oldest arrival first: each factor's closing price."""
+        best: dict[str, Print] = {}
+        for at, values in ticks:
+            for name, value in values.items():
+                self._offer(best, name, [value, at, 0.0])
+        return best
+
+    def view(
+        self, tape: Tape, years: float | None = None, prices: Mapping[str, Print] | None = None
+    ) -> View:
+        """At the newest tick; or at an earlier time, given the prices then."""
+        years = self.years(max(tape.at or 0.0, self.start)) if years is None else years
+        prices = {
+            n: p
+            for n, p in (tape.latest if prices is None else prices).items()
+            if p[1] >= self.start
+        }
+        heard = max((p[2] for p in prices.values()), default=0.0)
+        factors, stale, doubtful = {}, [], []
+        for name, variable in self._free.items():
+            factors[name], at, received = prices.get(name) or [variable.initial, self.start, heard]
+            if self._lags(at, years) or heard - received > self._patience:
+                stale.append(name)
+        for average in self._averages:
+            if average.dates[0] <= years + INSTANT:
+                factors[average.variable.name], sound = self._average(tape, average, years)
+                doubtful += [average.variable.name] * (not sound)
+        raised = {key for key, at in tape.flags.items() if self.years(at) <= years + INSTANT}
+        for key, knock in self._knocks.items():
+            factors[knock.variable.name] = max(knock.variable.initial, float(key in raised))
+        for name in self.monitor.snapshots.defaults:
+            if name in raised or name in prices:
+                factors[name] = float(name in raised)
+        return View(years, factors, stale, doubtful)
+
+    def _average(self, tape: Tape, average: Average, years: float) -> tuple[float, bool]:
+        """One that was posted stands for the fixings up to its own time."""
+        variable = average.variable
+        dates = [date for date in average.dates if date <= years + INSTANT]
+        total, since, sound = 0.0, 0, True
+        if (posted := tape.latest.get(variable.name)) and posted[1] >= self.start:
+            covered = sum(date <= self.years(posted[1]) + INSTANT for date in average.dates)
+            total, since = (posted[0] * covered, covered) if covered <= len(dates) else (0.0, 0)
+        for date in dates[since:]:
+            found = tape.fixings.get(self._key(average.underlying, date))
+            price, at, _ = (
+                found if found and found[1] >= self.start else [variable.initial, self.start, 0]
+            )
+            total, sound = total + price, sound and not self._lags(at, date)
+        return total / len(dates), sound
+
+    def _offer(self, best: dict[str, Print], key: str, offered: Print) -> None:
+        """The latest in trading time wins, and of those after a close, the first."""
+        held = best.get(key)
+        if not held or (self.years(offered[1]), -offered[1]) >= (self.years(held[1]), -held[1]):
+            best[key] = offered
+
+    def _lags(self, at: float, years: float) -> bool:
+        return (years - self.years(at)) * _SECONDS_A_YEAR > self._patience
+
+    def _key(self, underlying: str, years: float) -> str:
+        return f"{underlying}@{self.moment(years):.11g}"

@@ -1,0 +1,96 @@
+"""What the commands that ask about a snapshot share."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from tailwatch.cli.options import (
+    AsJson,
+    BookName,
+    Desk,
+    RequestFile,
+    Settings,
+    StorePath,
+    Time,
+    VersionNumber,
+    request_body,
+)
+from tailwatch.cli.output import print_json
+
+if TYPE_CHECKING:
+    from riskcore.monitor import Monitor, RiskAnswer, RiskRequest
+
+Request = TypeVar("Request", bound="RiskRequest")
+
+
+@dataclass
+class Question:
+    """Flags override the request file. Without one, factors that are not set stay at their values
+    at time 0, and with neither `--time` nor `--set` the answer is for time 0."""
+
+    name: BookName
+    request: RequestFile = None
+    time: Time = None
+    settings: Settings = None
+    feed: Annotated[bool, typer.Option("--feed", help="Start from the recorded feed.")] = False
+    threshold: Annotated[float | None, typer.Option(help="A loss; else the limit.")] = None
+    level: Annotated[float | None, typer.Option(help="VaR's confidence; else 0.99.")] = None
+    desk: Desk = None
+    method: Annotated[str | None, typer.Option(help="A fitted method; else the default.")] = None
+    version: VersionNumber = None
+    store: StorePath = None
+    as_json: AsJson = False
+
+    def open(self, schema: type[Request], **more: Any) -> tuple["Monitor", Request]:
+        """The version asked about, and the request with a command's own fields."""
+        from models_store import Store
+        from riskcore.schema import validate
+
+        flags = {
+            key: getattr(self, key)
+            for key in ("time", "threshold", "level", "desk", "method", "version")
+        }
+        fill = "feed" if self.feed else None
+        asked = validate(
+            schema, request_body(self.request, self.settings, fill=fill, **flags, **more)
+        )
+        with Store(self.store, create=False) as store:
+            monitor = store.load(self.name, asked.version)
+            if asked.fill == "feed":
+                from app.catalog import Catalog
+                from app.feed import Feed
+
+                return monitor, Feed(Catalog(store, warm=False)).complete(self.name, asked)
+        if self.request is None and asked.time is None and not self.settings:
+            opening = monitor.opening_request()
+            asked = asked.model_copy(update={"time": opening.time, "factors": opening.factors})
+        return monitor, asked
+
+    def begin(self, monitor: "Monitor", answer: object, risk: "RiskAnswer") -> bool:
+        """Print the answer as JSON; or else a heading, and say that the rest is wanted."""
+        if self.as_json:
+            print_json(answer)
+            return False
+        when = monitor.profile.clock.describe(risk.time)
+        print(f"{risk.book}, version {risk.version}, by {risk.method}, at {when}:\n")
+        return True
+
+
+def asks(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command whose first parameter is a `Question` all of a question's flags."""
+
+    @wraps(command)
+    def with_flags(**given: Any) -> None:
+        command(Question(**{each.name: given.pop(each.name) for each in fields(Question)}), **given)
+
+    name, *common = inspect.signature(Question).parameters.values()
+    _, *own = inspect.signature(command).parameters.values()
+    parameters = [name, *own, *common]
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+    with_flags.__doc__ = "\n\n".join(inspect.getdoc(each) or "" for each in (command, Question))
+    return with_flags

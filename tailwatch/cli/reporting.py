@@ -1,0 +1,235 @@
+"""`report`."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from datetime import UTC, date, datetime
+from pathlib import Path
+from time import monotonic, sleep
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from riskcore.errors import InputError, TailwatchError, choices, listing
+from tailwatch.cli.monitoring import open_feed
+from tailwatch.cli.options import AsJson, StorePath
+from tailwatch.cli.output import money, print_json, print_table, report_error, scale_of, tell
+
+if TYPE_CHECKING:
+    from app.feed import Feed
+    from app.report import Report, ReportRequest
+    from app.report.closing import Closes
+    from app.report.schedule import Schedule
+
+_EXIT_CODES = {"safe": 0, "dangerous": 3, "incomplete": 4}
+_DELIVERY_SECONDS = 20
+
+
+def report(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME]...", help="All live books unless given.")
+    ] = None,
+    closes: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Closing prices, else the feed's; repeatable."),
+    ] = None,
+    day: Annotated[str | None, typer.Option("--date", help="The close; else the latest.")] = None,
+    level: Annotated[float, typer.Option(help="VaR's confidence.")] = 0.99,
+    carry_vols: Annotated[
+        bool,
+        typer.Option("--carry-vols", help="Take volatilities with no close at their last values."),
+    ] = False,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the files go.")] = Path("reports"),
+    forms: Annotated[
+        list[str] | None,
+        typer.Option("--format", help="html, xlsx, csv or json; repeatable. Else all."),
+    ] = None,
+    webhook: Annotated[
+        bool, typer.Option("--webhook", help="Post the outcome to the webhook.")
+    ] = False,
+    daily: Annotated[
+        str | None,
+        typer.Option(
+            metavar="16:15", help="Keep running, and report at this local time on trading days."
+        ),
+    ] = None,
+    calendar: Annotated[str, typer.Option(help="The exchange, for --daily.")] = "XNYS",
+    timezone: Annotated[str | None, typer.Option(help="For --daily; else the exchange's.")] = None,
+    reproduce: Annotated[
+        int | None,
+        typer.Option(metavar="ID", help="Check an archived report, and write its files."),
+    ] = None,
+    store: StorePath = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make the closing report, archive it, and write it as HTML, XLSX, CSV and JSON.
+
+    Exits with 0 if all is safe, 3 if a book or desk is dangerous, and 4 if it is incomplete.
+    """
+    from app import report as reports
+    from riskcore.schema import validate
+
+    for form in set(forms or ()) - reports.FORMATS.keys():
+        raise InputError.at(
+            "--format", f"unknown format {form!r}; {choices(form, reports.FORMATS)}"
+        )
+    if daily and (day or reproduce):
+        raise InputError.at("--daily", "cannot go with --date or --reproduce")
+    asked = {
+        "books": names or [],
+        "date": day,
+        "level": level,
+        "carry_vols": carry_vols,
+        "notify": webhook,
+    }
+    request = validate(reports.ReportRequest, asked)
+
+    def show(made: "Report") -> None:
+        files = _write(made, out, forms or list(reports.FORMATS))
+        print_json(made) if as_json else _print(made)
+        tell(f"Wrote {', '.join(map(str, files))}.")
+
+    with open_feed(store) as feed, ExitStack() as stack:
+        deliver = _courier(feed, stack) if webhook else None
+        if reproduce is not None:
+            old = reports.read_report(feed.store, reproduce)
+            if differences := reports.reproduce(feed.store, old):
+                raise TailwatchError(
+                    f"report {reproduce} does not come out the same: {listing(differences, 5)}"
+                )
+            tell(f"Report {reproduce} comes out the same.")
+            show(old)
+        elif daily:
+            with suppress(KeyboardInterrupt):
+                _every_day(
+                    feed, request, closes, _schedule(daily, calendar, timezone), show, deliver
+                )
+        elif made := reports.make_report(feed, request, _read(feed, closes)):
+            show(made)
+            if deliver:
+                _deliver_now(feed, deliver)
+            raise typer.Exit(_EXIT_CODES[made.outcome])
+
+
+def _read(feed: "Feed", files: list[Path] | None) -> "Closes | None":
+    from offline_jobs.reading.prices import read_closes
+
+    if not files:
+        return None
+    names: dict[str, None] = {}
+    for book in feed.store.feeds.heads():
+        with suppress(TailwatchError):  # The report says what is wrong with such a book.
+            variables = feed.catalog.get(book).profile.variables
+            names |= dict.fromkeys(each.name for each in variables if each.moves_freely)
+    return read_closes(files, names)
+
+
+def _courier(feed: "Feed", stack: ExitStack) -> Callable[[], None]:
+    from app.feed.webhook import Webhook
+    from app.settings import Settings
+
+    return stack.enter_context(closing(Webhook(feed.store, Settings.from_environment()))).deliver
+
+
+def _deliver_now(feed: "Feed", deliver: Callable[[], None]) -> None:
+    deadline = monotonic() + _DELIVERY_SECONDS
+    deliver()
+    while feed.store.events.undelivered():
+        if monotonic() > deadline:
+            tell("The webhook has not taken the report yet. A running service will keep trying.")
+            return
+        sleep(0.2)
+        deliver()
+
+
+def _schedule(at: str, calendar: str, zone: str | None) -> "Schedule":
+    from zoneinfo import ZoneInfo
+
+    from app.report.schedule import Schedule
+    from offline_jobs.calendars import time_zone, trading_days
+
+    try:
+        local = datetime.strptime(at, "%H:%M").replace(tzinfo=UTC).time()
+    except ValueError:
+        raise InputError.at("--daily", f"must be a time such as 16:15, not {at!r}") from None
+    usual = time_zone(calendar)
+    try:
+        found = ZoneInfo(zone or usual)
+    except (KeyError, ValueError, OSError):
+        raise InputError.at("--timezone", f"must be a name such as {usual}, not {zone!r}") from None
+    return Schedule(local, found, lambda day: bool(len(trading_days(calendar, day, day))))
+
+
+def _every_day(
+    feed: "Feed",
+    request: "ReportRequest",
+    closes: list[Path] | None,
+    schedule: "Schedule",
+    show: Callable[["Report"], None],
+    deliver: Callable[[], None] | None,
+) -> None:
+    """One that fails is tried each minute until the local day ends. Replicas make it once."""
+    from app.chores import every
+    from app.report import make_report
+
+    with every(1, "Delivering events", deliver or (lambda: None)):
+        done: date | None = None
+        while True:
+            day = schedule.next_day(datetime.now(UTC), done)
+            tell(
+                "The next report is due at "
+                f"{schedule.due(day).astimezone(schedule.zone):%Y-%m-%d %H:%M %Z}."
+            )
+            while (wait := (schedule.due(day) - datetime.now(UTC)).total_seconds()) > 0:
+                sleep(min(wait, 30))
+            slot = schedule.slot(day, request.books)
+            try:
+                if not feed.store.reports.filled(slot):
+                    dated = request.model_copy(update={"date": day})
+                    if made := make_report(feed, dated, _read(feed, closes), slot):
+                        show(made)
+                done = day
+            except TailwatchError as error:
+                report_error(error)
+                sleep(60)
+
+
+def _write(made: "Report", folder: Path, forms: list[str]) -> list[Path]:
+    from app.report import render
+    from offline_jobs.files import write_whole
+
+    stem = "-".join(str(each) for each in ("report", made.date, made.id) if each)
+    files = [
+        folder / f"{stem}{'-INCOMPLETE' * (made.outcome == 'incomplete')}.{form}" for form in forms
+    ]
+    for form, file in zip(forms, files, strict=True):
+        write_whole(file, render(made, form))
+    return files
+
+
+def _print(made: "Report") -> None:
+    print(f"Report {made.id}{f' for {made.date}' if made.date else ''}: {made.outcome}.\n")
+    rows = [
+        [
+            part.book if risk.desk is None else f"  {risk.desk}",
+            risk.status,
+            f"{risk.exceedance_probability:.2%}",
+            f"{risk.utilisation:.0%}",
+        ]
+        + [
+            money(each, scale_of(part.sections[0].risk))
+            for each in (risk.current_loss, risk.var, risk.cvar)
+        ]
+        for part in made.books
+        for risk in (section.risk for section in part.sections)
+    ]
+    if rows:
+        print_table(
+            ["Book", "Status", "Probability", "Limit use", "Loss so far", "VaR", "CVaR"],
+            rows,
+            labels=2,
+        )
+    for part in made.books:
+        for warning in part.close.warnings if part.close else ():
+            print(f"warning ({part.book}): {warning.message}")
+        for problem in part.problems:
+            tell(f"error: {part.book}: {problem}")

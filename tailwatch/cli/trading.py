@@ -1,0 +1,116 @@
+"""`what-if` and `hedge`."""
+
+import re
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from riskcore.errors import InputError
+from tailwatch.cli.asking import Question, asks
+from tailwatch.cli.output import money, print_risks, print_table, scale_of
+
+if TYPE_CHECKING:
+    from riskcore.monitor import Monitor, WhatIfAnswer
+
+
+@asks
+def what_if(
+    question: Question,
+    trades: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--trade",
+            metavar="WHAT=QUANTITY[@PRICE]",
+            help="WHAT is a position's id, a stock, "
+            "an option's symbol or its terms in braces; repeatable.",
+        ),
+    ] = None,
+) -> None:
+    """Show the risk before and after some trades."""
+    from riskcore import monitor as core
+
+    given = [_dealing("--trade", each, "quantity") for each in trades or ()] or None
+    monitor, asked = question.open(core.WhatIfRequest, trades=given)
+    asked = asked.model_copy(
+        update={"trades": [_resolved(monitor, t) for t in asked.trades] if given else asked.trades}
+    )
+    answer = core.what_if(monitor, asked, datetime.now(UTC))
+    if question.begin(monitor, answer, answer.before):
+        _print(answer)
+
+
+@asks
+def hedge(
+    question: Question,
+    candidates: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--with",
+            metavar="WHAT=MIN:MAX[:STEP][@PRICE]",
+            help="Something that may be traded, named as in what-if; repeatable.",
+        ),
+    ] = None,
+    objective: Annotated[
+        Literal["cvar", "safe"] | None,
+        typer.Option(
+            help="The least CVaR, unless given; or the smallest trades that make it safe."
+        ),
+    ] = None,
+) -> None:
+    """Find the trades that cut the risk."""
+    from riskcore import monitor as core
+
+    given = [_dealing("--with", each, "min", "max", "step") for each in candidates or ()] or None
+    monitor, asked = question.open(core.HedgeRequest, candidates=given, objective=objective)
+    if given:
+        asked = asked.model_copy(
+            update={"candidates": [_resolved(monitor, c) for c in asked.candidates]}
+        )
+    answer = core.hedge(monitor, asked, datetime.now(UTC))
+    if question.begin(monitor, answer, answer.before):
+        print(f"{answer.message}\n")
+        _print(answer) if answer.trades else print_risks([answer.before])
+
+
+def _dealing(flag: str, text: str, *keys: str) -> dict[str, Any]:
+    from offline_jobs.reading.documents import load_yaml
+
+    match = re.fullmatch(r"(.+)=([^=@]+)(?:@([^=@]+))?", text)
+    if not match or len(sizes := match[2].split(":")) > len(keys):
+        raise InputError.at(
+            f"{flag} {text}", f"must be a position, = and {':'.join(keys)}, then perhaps @price"
+        )
+    position = load_yaml(match[1], flag) if match[1].startswith("{") else match[1]
+    return {"position": position, "price": match[3], **dict(zip(keys, sizes, strict=False))}
+
+
+def _resolved(monitor: "Monitor", dealing: Any) -> Any:
+    """What is no position's id may be a stock, or a listed option's symbol."""
+    from offline_jobs.reading.symbols import SHARES_PER_CONTRACT, parse_option
+    from riskcore.monitor.tickets import NewPosition
+
+    name = dealing.position
+    if not isinstance(name, str) or name in monitor.profile.place:
+        return dealing
+    try:
+        option = parse_option(name)
+    except ValueError as error:
+        raise InputError.at("position", str(error)) from None
+    terms: dict[str, Any] = {"type": "stock", "underlying": name}
+    if option:
+        terms = {"type": "american", **vars(option), "multiplier": SHARES_PER_CONTRACT, "id": name}
+    elif all(variable.name != name for variable in monitor.profile.variables):
+        return dealing
+    return dealing.model_copy(update={"position": NewPosition(**terms)})
+
+
+def _print(answer: "WhatIfAnswer") -> None:
+    scale = scale_of(answer.before)
+    rows = (
+        [t.position, f"{t.quantity:+,.8g}", money(t.price), money(t.cost, scale)]
+        for t in answer.trades
+    )
+    print_table(["Trade", "Quantity", "Price", "Cost"], rows)
+    print()
+    print_risks([answer.before, answer.after], ["before", "after"])

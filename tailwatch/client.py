@@ -1,0 +1,239 @@
+"""A client for the service."""
+
+import json
+import os
+import time
+from collections.abc import Iterator
+from datetime import date, datetime
+from itertools import count
+from typing import Any, Self, TypeVar
+from urllib.parse import quote
+
+import httpx
+from pydantic import BaseModel, ValidationError
+from pydantic_core import to_jsonable_python
+
+from app.feed.schemas import Failure, History, Overview, Reading, Receipt, ReportEvent, StatusEvent
+from app.report.schemas import Report, ReportList, ReportSummary
+from app.routes.books import BookDetail, BookList, VersionList
+from app.routes.risk import BatchAnswer
+from models_store import ModelCard, VersionSummary
+from riskcore import monitor as core
+from riskcore.errors import Fault, InputError, NotFoundError, TailwatchError
+
+Answer = TypeVar("Answer", bound=BaseModel)
+Message = Reading | StatusEvent | ReportEvent | Failure
+_MESSAGES: dict[str, type[Message]] = {
+    "reading": Reading,
+    "status": StatusEvent,
+    "report": ReportEvent,
+    "failure": Failure,
+}
+_PASSING = (None, 429, 502, 503, 504)
+_FIRST_WAIT, _LONGEST_WAIT = 0.2, 10.0
+_SILENCE = 10.0
+"""A stream that says nothing for this long, not even a heartbeat, is dead."""
+
+
+class ServiceError(TailwatchError):
+    """The service refused or failed; or, with no `status`, it could not be reached."""
+
+    def __init__(self, message: str, status: int | None = None, retry_after: float = 0.0) -> None:
+        super().__init__(message)
+        self.status, self.retry_after = status, retry_after
+
+
+class Client:
+    """`url` is else `TAILWATCH_URL`, else this machine's port 8000.
+
+    A question's keywords are the fields of its request. Bad input raises `InputError`, an unknown
+    name `NotFoundError`, and all else `ServiceError`. Calls that are safe to repeat are tried
+    `retries` times more if the service is busy or away.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        *,
+        timeout: float = 30.0,
+        retries: int = 3,
+        transport: httpx.BaseTransport | None = None,
+    ) -> None:
+        self.url = url or os.environ.get("TAILWATCH_URL") or "http://127.0.0.1:8000"
+        self._retries = retries
+        self._http = httpx.Client(base_url=self.url, timeout=timeout, transport=transport)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def books(self) -> dict[str, int | None]:
+        """Each with the number of its live version."""
+        return {each.name: each.live_version for each in self._get(BookList, "/v1/books").books}
+
+    def book(self, book: str, version: int | None = None) -> BookDetail:
+        return self._get(BookDetail, _path(book), version=version)
+
+    def versions(self, book: str) -> list[VersionSummary]:
+        return self._get(VersionList, _path(book, "/versions")).versions
+
+    def model_card(self, book: str, version: int) -> ModelCard:
+        return self._get(ModelCard, _path(book, f"/versions/{version:d}"))
+
+    def risk(self, book: str, **request: Any) -> core.RiskAnswer:
+        return self._ask(core.RiskAnswer, book, "/risk", request)
+
+    def batch(self, book: str, requests: list[Any]) -> list[core.RiskAnswer]:
+        return self._post(BatchAnswer, _path(book, "/risk/batch"), {"requests": requests}).results
+
+    def distribution(self, book: str, **request: Any) -> core.DistributionAnswer:
+        return self._ask(core.DistributionAnswer, book, "/distribution", request)
+
+    def boundary(self, book: str, **request: Any) -> core.BoundaryAnswer:
+        return self._ask(core.BoundaryAnswer, book, "/boundary", request)
+
+    def what_if(self, book: str, **request: Any) -> core.WhatIfAnswer:
+        return self._ask(core.WhatIfAnswer, book, "/what-if", request)
+
+    def explain(self, book: str, **request: Any) -> core.ExplainAnswer:
+        return self._ask(core.ExplainAnswer, book, "/explain", request)
+
+    def hedge(self, book: str, **request: Any) -> core.HedgeAnswer:
+        return self._ask(core.HedgeAnswer, book, "/hedge", request)
+
+    def stress(self, book: str, **request: Any) -> core.StressAnswer:
+        return self._ask(core.StressAnswer, book, "/stress", request)
+
+    def record(
+        self,
+        book: str,
+        factors: dict[str, float],
+        time: float | str | date | datetime | None = None,
+        source: str | None = None,
+    ) -> Receipt:
+        """Post a tick. One without a time is not retried, as it would then be taken for newer."""
+        tick = {"factors": factors, "time": time, "source": source}
+        return self._post(Receipt, _path(book, "/snapshots"), tick, safe=time is not None)
+
+    def reading(self, book: str) -> Reading:
+        return self._get(Reading, _path(book, "/snapshots"))
+
+    def restart_feed(self, book: str) -> Reading:
+        return _parsed(Reading, self._send("DELETE", _path(book, "/snapshots"), safe=False).content)
+
+    def history(self, book: str, points: int | None = None, after: int | None = None) -> History:
+        return self._get(History, _path(book, "/history"), points=points, after=after)
+
+    def overview(self) -> Overview:
+        return self._get(Overview, "/v1/overview")
+
+    def reports(self, count: int | None = None, before: int | None = None) -> list[ReportSummary]:
+        return self._get(ReportList, "/v1/reports", count=count, before=before).reports
+
+    def report(self, number: int) -> Report:
+        return self._get(Report, f"/v1/reports/{number:d}")
+
+    def report_file(self, number: int, form: str = "html") -> bytes:
+        return self._send("GET", f"/v1/reports/{number:d}/{quote(form, safe='')}").content
+
+    def make_report(self, **request: Any) -> Report:
+        return self._post(Report, "/v1/reports", request, safe=False)
+
+    def stream(self, book: str | None = None, after: int | None = None) -> Iterator[Message]:
+        """Readings and events, of one book or all, for ever. A reconnection misses no event."""
+        path, failures = _path(book, "/stream") if book else "/v1/stream", 0
+        while True:
+            headers = {} if after is None else {"Last-Event-ID": str(after)}
+            try:
+                with self._http.stream("GET", path, headers=headers, timeout=_SILENCE) as response:
+                    _check(response)
+                    for fields in _events(response.iter_lines()):
+                        failures, after = 0, int(fields["id"]) if "id" in fields else after
+                        if fields.get("event") in _MESSAGES:
+                            yield _parsed(_MESSAGES[fields["event"]], fields["data"])
+                raise ServiceError(f"{self.url} ended the stream")
+            except (httpx.TransportError, ServiceError) as error:
+                self._wait(error, failures, safe=True)
+                failures += 1
+
+    def _ask(self, answer: type[Answer], book: str, route: str, request: dict[str, Any]) -> Answer:
+        return self._post(answer, _path(book, route), {"factors": {}} | request)
+
+    def _get(self, answer: type[Answer], path: str, **query: int | None) -> Answer:
+        given = {key: value for key, value in query.items() if value is not None}
+        return _parsed(answer, self._send("GET", path, params=given).content)
+
+    def _post(self, answer: type[Answer], path: str, body: Any, *, safe: bool = True) -> Answer:
+        # NaN is sent as it is, for the service to say which field holds it.
+        content = json.dumps(body, default=_plain)
+        headers = {"Content-Type": "application/json"}
+        return _parsed(
+            answer, self._send("POST", path, safe=safe, content=content, headers=headers).content
+        )
+
+    def _send(self, method: str, path: str, *, safe: bool = True, **more: Any) -> httpx.Response:
+        for failures in count():
+            try:
+                return _check(self._http.request(method, path, **more))
+            except (httpx.TransportError, ServiceError) as error:
+                self._wait(error, failures, safe=safe)
+        raise AssertionError
+
+    def _wait(self, error: Exception, failures: int, *, safe: bool) -> None:
+        """Until the next try; or raise, if there is to be none."""
+        if not isinstance(error, ServiceError):
+            error = ServiceError(f"{self.url} did not answer: {error or type(error).__name__}")
+        if not safe or failures >= self._retries or error.status not in _PASSING:
+            raise error
+        time.sleep(min(max(error.retry_after, _FIRST_WAIT * 2**failures), _LONGEST_WAIT))
+
+
+def _path(book: str, route: str = "") -> str:
+    return f"/v1/books/{quote(book, safe='')}{route}"
+
+
+def _plain(value: Any) -> Any:
+    return (
+        value.item()
+        if hasattr(value, "item")
+        else to_jsonable_python(value, by_alias=True, exclude_none=True)
+    )
+
+
+def _parsed(answer: type[Answer], content: str | bytes) -> Answer:
+    try:
+        return answer.model_validate_json(content)
+    except ValidationError as error:
+        raise ServiceError(f"the reply is not a {answer.__name__}: {error}", 200) from None
+
+
+def _check(response: httpx.Response) -> httpx.Response:
+    if response.is_success:
+        return response
+    try:
+        problem = json.loads(response.read())
+        detail, errors = problem["detail"], problem["errors"]
+    except (ValueError, KeyError, TypeError):  # It came from a proxy.
+        detail, errors = f"{response.status_code} {response.reason_phrase}", []
+    if response.status_code == 422 and errors:
+        raise InputError(Fault((e["field"],) if e["field"] else (), e["message"]) for e in errors)
+    if response.status_code == 404:
+        raise NotFoundError(detail)
+    wait = response.headers.get("Retry-After", "")
+    raise ServiceError(detail, response.status_code, float(wait) if wait.isdecimal() else 0.0)
+
+
+def _events(lines: Iterator[str]) -> Iterator[dict[str, str]]:
+    fields: dict[str, str] = {}
+    for line in lines:
+        if line:
+            name, _, value = line.partition(": ")
+            fields[name] = value
+        else:
+            yield fields
+            fields = {}
