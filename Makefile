@@ -36,3 +36,4 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.learned
 	$(BIN)/python -m benchmarks.derivatives
 	$(BIN)/python -m benchmarks.credit
+	$(BIN)/python -m benchmarks.desk

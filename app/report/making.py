@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from functools import cache, partial
-from os import cpu_count
 from typing import Any
 
 from app.feed import Feed
@@ -47,8 +45,7 @@ def make_report(
         except TailwatchError as error:
             return BookReport(book=book, outcome="incomplete", problems=str(error).splitlines())
 
-    with ThreadPoolExecutor(min(cpu_count() or 1, 4)) as pool:
-        books = sorted(pool.map(one, names), key=_rank)
+    books = sorted(map(one, names), key=_rank)
     dates = [each.date for each in books if each.date]
     report = Report(
         created_at=now.replace(microsecond=0),

@@ -38,6 +38,9 @@ class Step:
 class Factor(Terms, ABC):
     """A factor as a book writes it, and its law of motion."""
 
+    separable: ClassVar[bool] = False
+    """Whether each variable's step is a rising function of its own shock, and of nothing else."""
+
     name: Name
     model: str
 

@@ -31,6 +31,8 @@ class ImpliedVol(Terms):
 class Gbm(Equity):
     """Each variable's step is exact, whatever its length."""
 
+    separable = True
+
     vol: Volatility
     implied_vol: ImpliedVol | None = None
 

@@ -2,15 +2,21 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, Integers
 from riskcore.errors import InputError
-from riskcore.measures.kernels import excess_sums, worst_scenarios
+from riskcore.measures.kernels import (
+    block_sums,
+    excess_moments,
+    mean_and_error,
+    ranked,
+    worst_scenarios,
+)
 
 BLOCKS = 16
 """Scenarios come in this many independent blocks, whose spread gives every standard error."""
@@ -37,39 +43,32 @@ class Estimate(NamedTuple):
     caveats: tuple[Caveat, ...] = ()
 
 
-class Mean(NamedTuple):
-    """A weighted mean over scenarios, kept by block so that its error can be had."""
-
-    sums: Floats
-    masses: Floats
-
-    @property
-    def value(self) -> float:
-        return float(self.sums.sum())
-
-    @property
-    def std_error(self) -> float:
-        blocks = len(self.sums)
-        residuals = self.sums - self.value * self.masses
-        return math.sqrt(residuals @ residuals * blocks / (blocks - 1)) if blocks > 1 else 0.0
-
-
 class Excess(NamedTuple):
-    """Moments of x = (loss - cut)⁺ / unit, for one cut and power."""
+    """Moments of x = (loss - cut)⁺ / unit, for one cut and power, with their standard errors."""
 
-    lower: Mean
+    lower: float
     """E[x^(power - 1); x > 0], which is the probability of an excess when the power is 1."""
-    upper: Mean
+    lower_error: float
+    upper: float
     """E[x^power]."""
+    upper_error: float
     squares: float
+    scenarios: float
+    """How many are beyond the cut."""
 
     @property
     def effective_scenarios(self) -> float:
         """How many equally weighted scenarios would carry `upper` as well (Kish's count)."""
-        return self.upper.value**2 / self.squares if self.squares > 0 else 0.0
+        return self.upper**2 / self.squares if self.squares > 0 else 0.0
 
 
-@dataclass(frozen=True, eq=False)
+@lru_cache(maxsize=32)
+def _block_starts(count: int) -> Integers:
+    blocks = min(BLOCKS, count)
+    return np.arange(blocks + 1) * count // blocks
+
+
+@dataclass(eq=False)
 class Distribution:
     """Losses, shape (scenarios,), with weights that add up to 1. Losses are positive."""
 
@@ -86,32 +85,35 @@ class Distribution:
     """For a fitted family: the standard error of its scale, as a share of it."""
     low: float = field(init=False)
     high: float = field(init=False)
+    mean: Estimate = field(init=False)
+    certain: bool = field(init=False)
+    """Whether the loss is known."""
+    _masses: Floats = field(init=False)
+    _worst: tuple[Floats, Floats, Integers, float] = field(init=False)
+    """The scenarios from some cut up, which is all that most measures need to pass over."""
 
     def __post_init__(self) -> None:
-        if self.losses.ndim != 1 or self.losses.shape != self.weights.shape or not self.losses.size:
+        losses, weights = self.losses, self.weights
+        if losses.ndim != 1 or losses.shape != weights.shape or not losses.size:
             raise InputError.at("losses", "must be a non-empty list, with one weight each")
-        low, high = float(self.losses.min()), float(self.losses.max())
-        if not math.isfinite(high - low):
+        self.low, self.high = float(np.minimum.reduce(losses)), float(np.maximum.reduce(losses))
+        if not math.isfinite(self.high - self.low):
             raise InputError.at("losses", "must all be finite")
-        self.weights.flags.writeable = False  # As stored ones are, so one compilation serves all.
-        object.__setattr__(self, "low", low)
-        object.__setattr__(self, "high", high)
+        self.certain = self.high - self.low <= max(self.resolution, 1e-200)
+        weights.flags.writeable = False  # As stored ones are, so one compilation serves all.
+        starts = _block_starts(len(losses))
+        self._masses, sums = block_sums(losses, weights, starts, self.low)
+        above, error = mean_and_error(sums, self._masses)
+        self.mean, self._worst = (
+            Estimate(self.low + above, error),
+            (losses, weights, starts, -math.inf),
+        )
 
     @classmethod
     def of_sample(cls, losses: ArrayLike, resolution: float = 0.0) -> "Distribution":
         """Equally likely, independent losses."""
         values = np.array(losses, dtype=np.float64, ndmin=1)
         return cls(values, np.ones_like(values) / max(values.size, 1), resolution)
-
-    @property
-    def certain(self) -> bool:
-        """Whether the loss is known."""
-        return self.high - self.low <= max(self.resolution, 1e-200)
-
-    @cached_property
-    def mean(self) -> Estimate:
-        above = self.excess(self.low).upper
-        return Estimate(self.low + above.value, above.std_error)
 
     @cached_property
     def variance(self) -> float:
@@ -121,31 +123,27 @@ class Distribution:
 
     def excess(self, cut: float, power: float = 1.0, unit: float = 1.0) -> Excess:
         """Moments of the loss beyond a cut, measured in `unit`."""
-        blocks = min(BLOCKS, len(self.losses))
-        masses, lower, upper, squares = excess_sums(
-            self.losses, self.weights, float(cut), float(unit), float(power), blocks
-        )
-        return Excess(Mean(lower, masses), Mean(upper, masses), float(squares.sum()))
+        losses, weights, starts, least = self._worst
+        if cut < least:
+            losses, weights, starts = self.losses, self.weights, _block_starts(len(self.losses))
+        asked = float(cut), float(unit), float(power)
+        return Excess._make(excess_moments(losses, weights, starts, self._masses, *asked))
 
-    def average(self, values: Floats) -> Mean:
+    def average(self, values: Floats) -> Estimate:
         """The mean of any function of the scenarios."""
-        blocks = min(BLOCKS, len(values))
-        starts = np.arange(blocks) * len(values) // blocks
-        return Mean(
-            np.add.reduceat(self.weights * values, starts), np.add.reduceat(self.weights, starts)
-        )
+        masses, sums = block_sums(values, self.weights, _block_starts(len(values)), 0.0)
+        return Estimate(*mean_and_error(sums, masses))
 
     def quantiles(self, levels: ArrayLike) -> Floats:
         """For each level, the smallest x with P(loss ≤ x) ≥ level."""
         tails = (1.0 - np.asarray(levels, dtype=np.float64)) * (1.0 + _RANK_SLACK)
         if self.certain:
             return np.full(tails.shape, self.high)
-        losses, weights = worst_scenarios(
-            self.losses, self.weights, self.low, self.high, float(tails.max()) * (1 + _RANK_SLACK)
-        )
-        order = losses.argsort()[::-1]
-        ranks = weights[order].cumsum().searchsorted(tails, side="right")
-        return losses[order[np.minimum(ranks, len(order) - 1)]]
+        mass, starts = max(tails.flat) * (1 + _RANK_SLACK), _block_starts(len(self.losses))
+        worst = worst_scenarios(self.losses, self.weights, starts, self.low, self.high, mass)
+        worst[1].flags.writeable = False
+        self._worst = worst
+        return ranked(worst[0], worst[1], worst[0].argsort(), tails.ravel()).reshape(tails.shape)
 
     def fitting_error(self, loss: float) -> float:
         """How far the errors in a fitted location and scale may move this point."""
@@ -157,8 +155,8 @@ class Distribution:
         """An amount read from this distribution, with the fit's error added to its own."""
         return Estimate(float(loss), math.hypot(error, self.fitting_error(loss)), caveats)
 
-    def probability_error(self, probability: Mean) -> float:
+    def probability_error(self, beyond: Excess) -> float:
         """A probability's standard error: sampling, and the rounding that all blocks share."""
-        p = min(probability.value, 1.0)
+        p = min(beyond.lower, 1.0)
         lump = self.grain * (4 * p * (1 - p)) ** (2 / 3)
-        return math.hypot(probability.std_error, lump / math.sqrt(12))
+        return math.hypot(beyond.lower_error, lump / math.sqrt(12))

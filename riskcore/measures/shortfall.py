@@ -98,8 +98,8 @@ def _polynomial(distribution: Distribution, eta: float, level: float) -> tuple[f
         if unit <= 0:
             break
         excess = distribution.excess(root, eta, unit)
-        moment, slope = excess.upper.value, excess.lower.value
-        error = unit * excess.upper.std_error / (eta * slope)
+        moment, slope = excess.upper, excess.lower
+        error = unit * excess.upper_error / (eta * slope)
         effective = excess.effective_scenarios
         step = (unit * moment ** (1 / eta) - target) * moment ** (1 - 1 / eta) / slope
         root += step

@@ -18,13 +18,13 @@ def exceedance_probability(distribution: Distribution, threshold: float) -> Esti
     if distribution.certain:
         return Estimate(float(distribution.high >= cut), 0.0)
     # The kernel counts losses above the cut; the step down lets in those equal to it.
-    beyond = distribution.excess(cut - max(math.ulp(cut), 1e-200)).lower
-    probability = 1.0 if distribution.low >= cut else min(beyond.value, 1.0)
+    beyond = distribution.excess(cut - max(math.ulp(cut), 1e-200))
+    probability = 1.0 if distribution.low >= cut else min(beyond.lower, 1.0)
     error = distribution.probability_error(beyond)
     if shift := distribution.fitting_error(threshold):
-        more, fewer = (distribution.excess(cut + step).lower.value for step in (-shift, shift))
+        more, fewer = (distribution.excess(cut + step).lower for step in (-shift, shift))
         error = math.hypot(error, (more - fewer) / 2)
-    count, scenarios = np.count_nonzero(distribution.losses >= cut), len(distribution.losses)
+    count, scenarios = int(beyond.scenarios), len(distribution.losses)
     if min(count, scenarios - count) < FEW_SCENARIOS:
         error = max(error, 1 / scenarios)  # The blocks can all agree on 0 or 1, and all be wrong.
     if count >= FEW_SCENARIOS:
@@ -44,15 +44,17 @@ def value_at_risk(distribution: Distribution, level: float) -> Estimate:
     if distribution.certain:
         return Estimate(distribution.high, 0.0)
     window = (1 - level) / 4
-    below, var, above = distribution.quantiles([level - window, level, level + window])
-    beyond = distribution.excess(var + distribution.resolution).lower
+    below, var, above = distribution.quantiles([level - window, level, level + window]).tolist()
+    beyond = distribution.excess(var + distribution.resolution)
     doubt = distribution.probability_error(beyond)
     error = doubt * (above - below) / (2 * window)
     if min(above - var, var - below) <= distribution.resolution < above - below:
         # Beside a jump in the losses a slope means nothing: either the doubt spans it or not.
         span = min(2 * doubt, window)
         error = float(np.ptp(distribution.quantiles([level - span, level + span]))) / 2
-    count = np.count_nonzero(distribution.losses >= var - distribution.resolution)
+    count = int(beyond.scenarios)
+    if count < FEW_SCENARIOS:
+        count = int(np.count_nonzero(distribution.losses >= var - distribution.resolution))
     if count >= FEW_SCENARIOS:
         return distribution.estimate(var, error)
     message = (
@@ -72,8 +74,8 @@ def conditional_value_at_risk(
     over that argument (Rockafellar and Uryasev 2002).
     """
     var = var or value_at_risk(distribution, level)
-    excess = distribution.excess(var.value).upper
-    error = excess.std_error / (1 - level)
+    excess = distribution.excess(var.value)
+    error = excess.upper_error / (1 - level)
     if var.caveats:
         error = max(error, var.std_error)
-    return distribution.estimate(var.value + excess.value / (1 - level), error, var.caveats)
+    return distribution.estimate(var.value + excess.upper / (1 - level), error, var.caveats)

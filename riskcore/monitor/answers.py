@@ -11,7 +11,9 @@ from riskcore.models.limits import Band
 class Answer(BaseModel):
     """No answer can hold NaN or infinity. Unknown fields, from a later release, are passed over."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        frozen=True, defer_build=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
 
 
 class StandardErrors(Answer):

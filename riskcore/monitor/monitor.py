@@ -89,13 +89,14 @@ class Monitor:
         loss = self.forecast(case)
         if isinstance(loss, Odds):
             raise InputError.at("method", f"{case.method} gives probabilities, not a distribution")
+        risk = self.answer(case, loss)
         low, high, *losses = loss.quantiles([*_HISTOGRAM_SPAN, *request.levels])
         spread = high - low > max(loss.resolution, 1e-9 * abs(high))
         edges = np.linspace(low, high, request.bins + 1 if spread else 2)
         bars = edges[1:-1].searchsorted(loss.losses, side="right")
         probabilities = np.bincount(bars, loss.weights, minlength=len(edges) - 1)
         return DistributionAnswer(
-            **dict(self.answer(case, loss)),
+            **dict(risk),
             quantiles=[
                 Quantile(level=p, loss=x) for p, x in zip(request.levels, losses, strict=True)
             ],
@@ -244,7 +245,7 @@ def measure(
     """Every figure that a forecast can give, by its name in an answer."""
     if isinstance(loss, Odds):
         return {"exceedance_probability": loss.of(threshold)}
-    var = value_at_risk(loss, level)
+    var = value_at_risk(loss, level)  # First, as it finds the tail that the others pass over.
     return {
         "exceedance_probability": exceedance_probability(loss, threshold),
         "var": var,

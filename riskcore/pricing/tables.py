@@ -26,12 +26,13 @@ class Totals:
     @classmethod
     def of(cls, curves: Sequence[tuple[int, Floats, Floats]]) -> "Totals":
         """From each curve's row, knots and pieces."""
-        padded = (np.append(pieces, np.zeros(ORDER)) for _, _, pieces in curves)
+        padding = np.zeros((1, ORDER))
+        padded = (each for _, _, pieces in curves for each in (pieces, padding))
         return cls(
             integers([row for row, _, _ in curves]),
             integers([0, *(len(knots) for _, knots, _ in curves)]).cumsum(),
             np.concatenate([np.empty(0), *(knots for _, knots, _ in curves)]),
-            np.concatenate([np.empty(0), *padded]).reshape(-1, ORDER),
+            np.concatenate([padding[:0], *padded]),
         )
 
     @cached_property
@@ -98,6 +99,35 @@ def tabulate(
             for i in range(len(shocks)):
                 values[i] = value + slope * math.expm1(centre + spread * shocks[i] - edge)
         start, piece = stop, piece + 1
+
+
+@kernel
+def tabulate_levels(
+    knots: Floats,
+    pieces: Floats,
+    levels: Floats,
+    points: Floats,
+    centre: float,
+    spread: float,
+    nodes: Floats,
+) -> Floats:
+    """From curves at Chebyshev `levels` of a second variable, a table for each of its `points`.
+
+    They are blended by the barycentric formula.
+    """
+    own, tables = np.empty(len(nodes)), np.zeros((len(points), len(nodes)))
+    weights = np.empty((len(points), len(levels)))
+    for point in range(len(points)):
+        for level in range(len(levels)):
+            gap, end = points[point] - levels[level], level == 0 or level == len(levels) - 1
+            weights[point, level] = (1 - level % 2 * 2) * (1 - end / 2) / (gap if gap else 1e-100)
+    for level in range(len(levels)):
+        tabulate(knots, pieces[level], centre, spread, nodes, own)
+        for point in range(len(points)):
+            table, weight = tables[point], weights[point, level] / weights[point].sum()
+            for i in range(len(nodes)):
+                table[i] += weight * own[i]
+    return tables
 
 
 @kernel

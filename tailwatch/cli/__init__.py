@@ -3,6 +3,7 @@
 Commands import what they call when they run, which keeps `--help` quick.
 """
 
+import gc
 import io
 import sys
 from collections.abc import Callable
@@ -86,6 +87,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 for success, 1 for a failure and 2 for bad input."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A pipe's encoding may have no "≥".
         sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(50_000)  # At the usual 700, a fifth of starting up is spent collecting.
     try:
         cli(arguments, prog_name="tailwatch")
     except TailwatchError as error:

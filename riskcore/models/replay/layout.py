@@ -85,6 +85,14 @@ class Basket:
                 curves.append((column, surface.knots, pieces[0]))
             else:
                 self._moved.setdefault(book.market.track_of[column], []).append((surface, pieces))
+        self._direct = {
+            track
+            for track, held in self._moved.items()
+            if [each.columns.tolist() for each, _ in held] == [track.drivers]
+            and len(track.drivers) == 2
+            and not (self._priced and track in self._priced.tracks)
+        }
+        """The factors on which it holds just one surface, in their own two variables."""
         self._prices = Totals.of(curves)
         self._drift, self._vol = layout.drift[self._prices.rows], layout.vol[self._prices.rows]
 
@@ -95,6 +103,10 @@ class Basket:
         self._prices.subtract(losses, moves.steps, centres, spreads, NODES)
         kept: dict[int, Floats] = {}
         for track, surfaces in self._moved.items():
+            if track in self._direct and (by_step := moves.by_step(track, state)):
+                ((surface, pieces),), steps = surfaces, [moves.steps[row] for row in track.drivers]
+                surface.subtract_by_step(losses, pieces, by_step, steps)
+                continue
             final = moves.at_horizon(track, state)
             for surface, pieces in surfaces:
                 surface.subtract(losses, pieces, [final[c] for c in surface.columns.tolist()])

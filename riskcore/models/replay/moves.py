@@ -9,6 +9,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Steps
 from riskcore.dynamics import Equity, Market
+from riskcore.dynamics.base import Step
 from riskcore.dynamics.market import Track
 from riskcore.dynamics.state import INSTANT
 from riskcore.models.replay.kernels import blend
@@ -73,6 +74,18 @@ class Moves:
         for column in fixings.keys() - final.keys():  # These are past.
             final[column] = np.full(self.steps.shape[1], math.log(state[column]))
         return final
+
+    def by_step(self, track: Track, state: Floats) -> list[Floats] | None:
+        """Its variables' final coordinates by step of their own shocks, if that settles them."""
+        stepping = self.plan.stepping_of.get(track)
+        if (
+            not (stepping and track.factor.separable)
+            or max([0, *stepping.dates[:-1]]) > self.time + INSTANT
+        ):
+            return None
+        start = [self.market.variables[c].coordinate(state[c]) for c in track.drivers]
+        step = Step(self.time, track.horizon, track.horizon, [NODES] * len(start), lambda _: NODES)
+        return track.factor.step(start, step)
 
     def _stepped(self, stepping: Stepping, state: Floats) -> dict[int, Floats]:
         track, noise = stepping.track, iter(stepping.noise)

@@ -11,15 +11,20 @@ from functools import partial
 
 import numpy as np
 
-from riskcore.arrays import Floats, Integers, integers
+from riskcore.arrays import Floats, Integers, Steps, integers
 from riskcore.book import Book
 from riskcore.book.valuation import Valuation
 from riskcore.dynamics import Equity
 from riskcore.models.base import Runner
-from riskcore.models.replay.kernels import subtract_bilinear, subtract_interpolated
+from riskcore.models.replay.kernels import (
+    Box,
+    subtract_bilinear,
+    subtract_bilinear_by_step,
+    subtract_interpolated,
+)
 from riskcore.models.replay.lattice import SIZE
 from riskcore.pricing.curves import fit_curves
-from riskcore.pricing.tables import tabulate
+from riskcore.pricing.tables import tabulate, tabulate_levels
 
 _TOLERANCE = 1e-9
 """Of the price. A minute before the horizon, a whole day's gamma is not much more."""
@@ -48,7 +53,8 @@ class Surface:
 
     def __post_init__(self) -> None:
         # As stored ones are, so that one compilation serves all.
-        self.knots.flags.writeable = self.coefficients.flags.writeable = False
+        for array in (self.levels, self.knots, self.coefficients):
+            array.flags.writeable = False
 
     def weighted(self, weights: Floats) -> Floats:
         """The pieces of its members' total; shape (levels, pieces, ORDER)."""
@@ -58,26 +64,34 @@ class Surface:
     def subtract(self, losses: Floats, pieces: Floats, coordinates: list[Floats]) -> None:
         """Take off `losses` the value in each scenario, tabulated over just the range they span."""
         x, *second = coordinates
-        low, span = float(x.min()), max(float(np.ptp(x)), 1e-12)
-        nodes = _ACROSS if second else _LINE
-        tables = np.empty((len(pieces), len(nodes)))
-        for each, table in zip(pieces, tables, strict=True):
-            tabulate(self.knots, each, low, span, nodes, table)
-        if not second:
-            subtract_interpolated(losses, tables[0], x, low, span)
+        if second:
+            ends = x.min(), x.max(), second[0].min(), second[0].max()
+            subtract_bilinear(losses, *self._table(pieces, *ends), x, second[0])
             return
-        bottom, top = np.clip([second[0].min(), second[0].max()], self.levels[0], self.levels[-1])
-        height = max(top - bottom, 1e-12)
-        tables = self._blend(bottom + height * _DOWN) @ tables
-        subtract_bilinear(losses, tables, x, low, span, second[0], bottom, height)
+        low, span, table = float(x.min()), max(float(np.ptp(x)), 1e-12), np.empty(len(_LINE))
+        tabulate(self.knots, pieces[0], low, span, _LINE, table)
+        subtract_interpolated(losses, table, x, low, span)
 
-    def _blend(self, points: Floats) -> Floats:
-        """The weights of the levels at these points, by the barycentric formula."""
-        signs = (-1.0) ** np.arange(len(self.levels))
-        signs[[0, -1]] /= 2
-        gaps = points[:, None] - self.levels
-        terms = signs / np.where(gaps == 0, 1e-100, gaps)
-        return terms / terms.sum(axis=1, keepdims=True)  # type: ignore[no-any-return]
+    def subtract_by_step(
+        self, losses: Floats, pieces: Floats, coordinates: list[Floats], steps: list[Steps]
+    ) -> None:
+        """The same for two variables, given their coordinates by step and their steps."""
+        (x, y), (across, down) = coordinates, steps
+        ends = map(float, (x[across.min()], x[across.max()], y[down.min()], y[down.max()]))
+        subtract_bilinear_by_step(losses, *self._table(pieces, *ends), x, y, across, down)
+
+    def _table(self, pieces: Floats, *ends: float) -> tuple[Floats, Box]:
+        """Over a range of the price, and then one of the second variable."""
+        low, span = float(ends[0]), max(float(ends[1] - ends[0]), 1e-12)
+        bottom, top = (float(min(max(end, self.levels[0]), self.levels[-1])) for end in ends[2:])
+        height = max(top - bottom, 1e-12)
+        across, down = (low, span, _ACROSS), bottom + height * _DOWN
+        return tabulate_levels(self.knots, pieces, self.levels, down, *across), (
+            low,
+            span,
+            bottom,
+            height,
+        )
 
 
 def fit_surfaces(book: Book, run: Runner) -> list[Surface]:
