@@ -79,7 +79,12 @@ class Catalog:
                     log.error("%s", error, exc_info=not isinstance(error, StoreError))
             else:
                 self._failed.pop(book, None)
-                log.info("Serving version %d of %s", number, book)
+                log.log(
+                    logging.INFO if self._warm else logging.DEBUG,
+                    "Serving version %d of %s",
+                    number,
+                    book,
+                )
 
     def _load(self, book: str, number: int) -> Monitor:
         monitor = self.store.load(book, number)

@@ -6,6 +6,7 @@ from importlib import metadata
 
 from fastapi import FastAPI
 
+from app.dashboard import add_pages
 from app.problems import handle_errors
 from app.routes import analysis, books, feed, health, reports, risk
 from app.service import Service
@@ -29,9 +30,11 @@ def create_app(store: Store | None = None, settings: Settings | None = None) -> 
         summary="The risk of a trading book, from a market snapshot.",
         version=metadata.version("tailwatch"),
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
     )
     handle_errors(app)
     for routes in (risk, analysis, feed, books, reports, health):
         app.include_router(routes.router)
+    add_pages(app)
     return app

@@ -38,3 +38,32 @@ def desk_files(folder, stocks, options, first=date(2017, 1, 3), last=HELD_ON):
         lines.append(f"{symbol},{rng.integers(-50, 50)},{price:.2f},volatility")
     (folder / "positions.csv").write_text("\n".join(["symbol,quantity,price,desk", *lines]))
     return folder / "positions.csv", folder / "closes.csv"
+
+
+def wide_book(factors, positions, **more):
+    """Stocks and European options, dealt evenly to lognormal factors and four desks."""
+    rng, names = np.random.default_rng(0), [f"S{i}" for i in range(factors)]
+    held = []
+    for index in range(positions):
+        terms = {"id": f"p{index}", "underlying": names[index % factors], "desk": f"d{index % 4}"}
+        option = {
+            "type": "european",
+            "right": ("call", "put")[rng.integers(2)],
+            "strike": float(rng.integers(16, 25) * 5),
+            "expiry": float(rng.choice([0.1, 0.25, 0.5, 1])),
+        }
+        kind = {"type": "stock"} if index < factors else option
+        held.append(terms | kind | {"quantity": float(rng.integers(-100, 130))})
+    vols = rng.uniform(0.15, 0.45, factors).round(3).tolist()
+    return {
+        "name": f"wide-{factors}-{positions}",
+        "horizon": 0.04,
+        "rate": 0.02,
+        "factors": [
+            {"name": n, "model": "gbm", "spot": 100.0, "vol": v}
+            for n, v in zip(names, vols, strict=True)
+        ],
+        "correlation": 0.3,
+        "positions": held,
+        **more,
+    }

@@ -27,7 +27,6 @@ class Terms(BaseModel):
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
-        defer_build=True,
         allow_inf_nan=False,
         serialize_by_alias=True,
         use_attribute_docstrings=True,

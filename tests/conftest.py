@@ -1,15 +1,13 @@
-import threading
 from contextlib import ExitStack
 from typing import NamedTuple
 
 import httpx
 import pytest
-import uvicorn
 from hypothesis import settings
 
-from app.server import address_of, listen
-from tailwatch import Store, create_app
+from tailwatch import Store
 from tailwatch.cli import main
+from tests.servers import running
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -27,14 +25,8 @@ def serve():
     with ExitStack() as stack:
 
         def start(store, settings=None):
-            listener = stack.enter_context(listen("127.0.0.1", 0))
-            server = uvicorn.Server(uvicorn.Config(create_app(store, settings), log_config=None))
-            thread = threading.Thread(target=server.run, args=([listener],))
-            address = address_of(listener)
-            thread.start()
             stack.callback(store.close)
-            stack.callback(thread.join)
-            stack.callback(setattr, server, "should_exit", True)
+            address = stack.enter_context(running(store, settings))
             return stack.enter_context(httpx.Client(base_url=address, timeout=60, trust_env=False))
 
         yield start

@@ -181,6 +181,7 @@ def _read(draft: Draft, sequence: int) -> Reading:
     at = max(draft.tape.at or 0.0, recorder.start)
     return Reading(
         book=risk.book,
+        currency=monitor.fitted.recipe.terms.currency,
         sequence=sequence,
         time=risk.time,
         timestamp=datetime.fromtimestamp(at, UTC) if monitor.profile.clock.as_of else None,

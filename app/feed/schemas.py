@@ -26,6 +26,7 @@ class Reading(Answer):
     """A book's risk at its feed's newest time; at time 0 until there is a tick."""
 
     book: str
+    currency: str | None
     sequence: int
     """It rises with every tick, and whenever else the reading changes."""
     time: float

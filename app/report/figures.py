@@ -66,6 +66,7 @@ def book_report(
         outcome="dangerous" if any(s.risk.status == "dangerous" for s in sections) else "safe",
         date=day,
         version=monitor.version,
+        currency=monitor.fitted.recipe.terms.currency,
         start=start,
         horizon=profile.clock.describe(profile.horizon),
         close=close,

@@ -83,6 +83,7 @@ class BookReport(Answer):
     date: dt.date | None = None
     problems: list[str] = Field(default=[])
     version: int | None = None
+    currency: str | None = None
     start: str | None = None
     """Time 0, from which the loss is counted."""
     horizon: str | None = None

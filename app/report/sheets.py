@@ -10,7 +10,18 @@ from app.report.schemas import BookReport, Report, Section
 Row = dict[str, Any]
 _MEASURES = ("exceedance_probability", "var", "cvar", "shortfall", "expected_loss")
 _COLUMNS = (
-    *("report", "report_outcome", "date", "book", "desk", "version", "method", "status", "band"),
+    *(
+        "report",
+        "report_outcome",
+        "date",
+        "book",
+        "desk",
+        "currency",
+        "version",
+        "method",
+        "status",
+        "band",
+    ),
     *("pnl", "limit_loss", "limit_probability", "utilisation", "level", *_MEASURES),
     *(f"change_in_{name}" for name in ("pnl", *_MEASURES)),
     *("diversification_var", "diversification_cvar", "passed_validation", "notes"),
@@ -115,6 +126,7 @@ def _risks(report: Report) -> Iterator[Row]:
             "report_outcome": report.outcome,
             "date": part.date and part.date.isoformat(),
             "book": part.book,
+            "currency": part.currency,
         }
         if part.problems:
             yield common | {"status": "incomplete", "notes": "; ".join(part.problems)}

@@ -11,6 +11,7 @@ from app.routes import service_of
 from models_store import ModelCard, VersionSummary
 from riskcore.book import Holding, Limit
 from riskcore.book.shocks import Shock, named_shocks
+from riskcore.dynamics.state import Kind
 from riskcore.measures import Shortfall
 from riskcore.monitor.answers import Answer
 
@@ -37,11 +38,21 @@ class Fixing(Answer):
     """After this, a snapshot must hold it."""
 
 
+class Factor(Answer):
+    name: str
+    kind: Kind
+    initial: float
+    sd: float
+    """About one standard deviation of its move to the horizon."""
+
+
 class BookDetail(Answer):
     """All that a caller needs to know to ask about a book."""
 
     name: str
     version: int
+    currency: str | None
+    left_out: list[str]
     as_of: date | None
     calendar: str | None
     horizon: float
@@ -50,6 +61,8 @@ class BookDetail(Answer):
     default_method: str
     factors: list[str]
     """Every snapshot must hold these."""
+    variables: list[Factor]
+    """Those of them that are the market's own, and not the memory of a path."""
     fixings: list[Fixing]
     defaults: list[str]
     """A snapshot may hold any of these, as 1 for a loan that has defaulted."""
@@ -83,12 +96,19 @@ def book_detail(book: str, request: Request, version: int | None = None) -> Book
     return BookDetail(
         name=book,
         version=monitor.version,
+        currency=limits.terms.currency,
+        left_out=list(limits.terms.left_out),
         as_of=profile.clock.as_of,
         calendar=profile.clock.sessions.calendar if profile.clock.sessions else None,
         horizon=profile.horizon,
         methods=list(monitor.fitted.models),
         default_method=monitor.fitted.default_method,
         factors=list(opening.factors),
+        variables=[
+            Factor(name=v.name, kind=v.kind, initial=v.initial, sd=v.stride(v.initial, spread))
+            for v, spread in zip(profile.variables, monitor.fitted.spreads, strict=True)
+            if v.moves_freely
+        ],
         fixings=[Fixing(name=v.name, time=v.fixed_at) for v in profile.variables if v.follows],
         defaults=list(monitor.snapshots.defaults),
         desks=list(profile.desks),

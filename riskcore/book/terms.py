@@ -23,6 +23,12 @@ def _book_name(name: str) -> str:
     return name
 
 
+def _currency(code: str) -> str:
+    if not re.fullmatch("[A-Z]{3}", code):
+        raise ValueError(f"must be a code of three capitals such as USD, not {code!r:.20}")
+    return code
+
+
 def _iso_date(value: Any) -> date:
     try:
         return date.fromisoformat(str(value))
@@ -75,6 +81,10 @@ class RecipeTerms(Terms):
     """What is fitted and how it is judged: all that an imported cube shares with a book."""
 
     name: BookName
+    currency: Annotated[str, AfterValidator(_currency)] | None = None
+    """Only for showing amounts."""
+    left_out: tuple[str, ...] = ()
+    """Holdings that the book lacks, of which every answer then warns."""
     limit: Limit = Limit()
     desk_limits: dict[Name, DeskLimit] = Field(default={})
     stresses: tuple[Shock, ...] = Field(default=(), max_length=100)

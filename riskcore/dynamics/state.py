@@ -70,6 +70,10 @@ class Variable:
             return value
         return np.sqrt(value) if self.kind == "variance" else np.log(value + self.displacement)
 
+    def stride(self, value: float, step: float) -> float:
+        """How far it rises from `value` when its coordinate rises by `step`."""
+        return float(self.value(self.coordinate(value) + step) - value)
+
     def value(self, coordinate: Any) -> Any:
         """The inverse of `coordinate`."""
         if self.kind in ("free", "flag", "credit"):

@@ -1,10 +1,12 @@
 """What is answered. Money is in the book's currency, and losses are positive."""
 
+from collections.abc import Sequence
 from typing import Literal
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from riskcore.measures import Caveat, Shortfall
+from riskcore.measures import Caveat, Distribution, Shortfall
 from riskcore.models.limits import Band
 
 
@@ -70,6 +72,21 @@ class Histogram(Answer):
 
     edges: list[float]
     probabilities: list[float]
+
+    @classmethod
+    def of(cls, distributions: Sequence[Distribution], bins: int) -> list["Histogram"]:
+        """One for each, all with the same edges."""
+        ends = np.array([each.quantiles([0.0001, 0.9999]) for each in distributions])
+        low, high = ends.min(), ends.max()
+        spread = high - low > max(distributions[-1].resolution, 1e-9 * abs(high))
+        edges = np.linspace(low, high, bins + 1 if spread else 2)
+        bars = (
+            np.bincount(
+                edges[1:-1].searchsorted(each.losses, "right"), each.weights, len(edges) - 1
+            )
+            for each in distributions
+        )
+        return [cls(edges=edges.tolist(), probabilities=each.tolist()) for each in bars]
 
 
 class DistributionAnswer(RiskAnswer):

@@ -132,7 +132,7 @@ def _sensitivities(
     for column, figures in found.items():
         variable, value = monitor.profile.variables[column], case.snapshot.state[column]
         var, cvar, probability = (None if math.isnan(each) else each for each in figures.tolist())
-        sd = variable.value(variable.coordinate(value) + monitor.fitted.spreads[column]) - value
+        sd = variable.stride(value, monitor.fitted.spreads[column])
         rows.append(
             Sensitivity(
                 factor=variable.name,

@@ -7,8 +7,6 @@ from datetime import datetime
 from functools import lru_cache, partial
 from typing import Any, cast
 
-import numpy as np
-
 from riskcore.arrays import Floats
 from riskcore.book import Book, Limit, Scope
 from riskcore.book.newcomer import Newcomer
@@ -36,7 +34,6 @@ from riskcore.monitor.requests import DistributionRequest, RiskRequest
 from riskcore.monitor.scores import Validation
 from riskcore.monitor.snapshot import Snapshot, SnapshotReader
 
-_HISTOGRAM_SPAN = (0.0001, 0.9999)
 _KEPT_NEWCOMERS = 128
 
 
@@ -68,6 +65,9 @@ class Monitor:
         self._forecasters: dict[tuple[str, str | None], Forecaster] = {}
         self.newcomer = lru_cache(_KEPT_NEWCOMERS)(partial(_newcomer, fitted))
         """From its terms as JSON. They are kept, as an American option takes a lattice."""
+        lacking = fitted.recipe.terms.left_out
+        message = f"these holdings are not in the figures: {listing(lacking)}"
+        self._standing: tuple[Caveat, ...] = (Caveat("left_out", message),) if lacking else ()
         self._doubts = {
             method: (
                 Caveat("failed_validation", f"{method} failed validation: {scores.failures[0]}"),
@@ -90,17 +90,16 @@ class Monitor:
         if isinstance(loss, Odds):
             raise InputError.at("method", f"{case.method} gives probabilities, not a distribution")
         risk = self.answer(case, loss)
-        low, high, *losses = loss.quantiles([*_HISTOGRAM_SPAN, *request.levels])
-        spread = high - low > max(loss.resolution, 1e-9 * abs(high))
-        edges = np.linspace(low, high, request.bins + 1 if spread else 2)
-        bars = edges[1:-1].searchsorted(loss.losses, side="right")
-        probabilities = np.bincount(bars, loss.weights, minlength=len(edges) - 1)
+        losses, (histogram,) = (
+            loss.quantiles(request.levels).tolist(),
+            Histogram.of([loss], request.bins),
+        )
         return DistributionAnswer(
             **dict(risk),
             quantiles=[
                 Quantile(level=p, loss=x) for p, x in zip(request.levels, losses, strict=True)
             ],
-            histogram=Histogram(edges=edges.tolist(), probabilities=probabilities.tolist()),
+            histogram=histogram,
         )
 
     def opening_request(self) -> RiskRequest:
@@ -125,7 +124,7 @@ class Monitor:
         book = self.fitted.book
         method, scope = self._method(request), self.profile.scope(request.desk)
         snapshot = self.snapshots.read(request, now)
-        marks, current_loss, caveats = None, None, snapshot.caveats
+        marks, current_loss, caveats = None, None, self._standing + snapshot.caveats
         if book:
             marks = book.valuation.values(snapshot.time, snapshot.state[None])[0]
             if snapshot.settled:

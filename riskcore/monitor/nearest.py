@@ -124,10 +124,7 @@ class Nearest:
         for index, column in enumerate(self._columns):
             if column in found:
                 variable, spread = monitor.profile.variables[column], self._spreads[index]
-                pace = (
-                    variable.value(variable.coordinate(state[column]) + 1e-3 * spread)
-                    - state[column]
-                ) / 1e-3
+                pace = variable.stride(state[column], 1e-3 * spread) / 1e-3
                 # A discrete loss's VaR is flat between its jumps, so there CVaR shows the way.
                 figures = found[column]
                 gradient[index] = pace * figures[-1 if masses is None else min(1, len(figures) - 1)]

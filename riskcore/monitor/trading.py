@@ -2,22 +2,32 @@
 
 from dataclasses import replace
 from datetime import datetime
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from riskcore.arrays import Floats
+from riskcore.measures import Distribution
 from riskcore.models.outlook import Outlook
-from riskcore.monitor.answers import Answer, Difference, RiskAnswer
+from riskcore.monitor.answers import Answer, Difference, Histogram, RiskAnswer
 from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.requests import RiskRequest
 from riskcore.monitor.tickets import Done, Ticket, Trade
+from riskcore.schema import Count
 
 
 class WhatIfRequest(RiskRequest):
     """A risk request, and trades to do at its snapshot. With a `desk`, they are that desk's."""
 
     trades: list[Trade] = Field(max_length=1000)
+    bins: Annotated[Count, Field(le=1000)] | None = None
+    """How many bars the histograms have; none are made unless this is given."""
+
+
+class Histograms(Answer):
+    before: Histogram
+    after: Histogram
 
 
 class WhatIfAnswer(Answer):
@@ -25,6 +35,7 @@ class WhatIfAnswer(Answer):
     after: RiskAnswer
     change: Difference
     trades: list[Done]
+    histograms: Histograms | None = None
 
 
 def what_if(monitor: Monitor, request: WhatIfRequest, now: datetime | None = None) -> WhatIfAnswer:
@@ -32,22 +43,30 @@ def what_if(monitor: Monitor, request: WhatIfRequest, now: datetime | None = Non
     case = monitor.situate(request, now)
     ticket = Ticket.of(monitor, case, request.trades, "trades")
     quantities = np.array([trade.quantity for trade in request.trades])
-    return compare(monitor, monitor.outlook(case), ticket, quantities)
+    return compare(monitor, monitor.outlook(case), ticket, quantities, request.bins)
 
 
-def compare(monitor: Monitor, outlook: Outlook, ticket: Ticket, quantities: Floats) -> WhatIfAnswer:
+def compare(
+    monitor: Monitor, outlook: Outlook, ticket: Ticket, quantities: Floats, bins: int | None = None
+) -> WhatIfAnswer:
     """Before and after a ticket's dealings are done in these quantities."""
-    case = ticket.case
+    case, forecast = ticket.case, outlook.loss
     after = before = monitor.answer(case, outlook.loss)
     if quantities.any():
         loss = case.current_loss
         if loss is not None:
             loss += float(quantities @ (ticket.costs - ticket.marks))
         traded = replace(case, current_loss=loss, caveats=case.caveats + ticket.caveats)
-        after = monitor.answer(traded, outlook.after(ticket.change(quantities)))
+        forecast = outlook.after(ticket.change(quantities))
+        after = monitor.answer(traded, forecast)
+    histograms = None
+    if bins and isinstance(outlook.loss, Distribution) and isinstance(forecast, Distribution):
+        old, new = Histogram.of([outlook.loss, forecast], bins)
+        histograms = Histograms(before=old, after=new)
     return WhatIfAnswer(
         before=before,
         after=after,
         change=Difference.of(before, after),
         trades=ticket.done(quantities),
+        histograms=histograms,
     )

@@ -1,11 +1,15 @@
 """`serve` and `demo`."""
 
 import json
+import os
+import sys
+import webbrowser
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from tailwatch.cli.building import build
+from tailwatch.cli.monitoring import open_feed
 from tailwatch.cli.options import StorePath
 from tailwatch.cli.output import tell
 from tailwatch.examples import example_path
@@ -13,8 +17,8 @@ from tailwatch.examples import example_path
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 for any that is free.")]
 
-_DEMO_BOOK = "five-assets"
-_DEMO_REQUEST = {"time": 0.05, "factors": {"A": 50.7, "B": 49.8, "C": 60.4, "D": 59.7, "E": 69.5}}
+_TICK_SECONDS = 0.2
+_REQUEST = {"time": "1d", "factors": {"SPY": 575, "NVDA": 130}, "fill": "book"}
 
 
 def serve(
@@ -31,25 +35,50 @@ def serve(
         with Store(store) as opened:
             if not opened.books():
                 tell(f"{opened.path} has no books yet; `tailwatch build BOOK` adds one.")
-        tell(f"Listening on {server.address_of(listener)}; the API is described at /docs.")
+        tell(
+            f"Listening on {server.address_of(listener)}: the dashboard is at /, "
+            "and the API is described at /docs."
+        )
         server.serve(opened.path, listener, workers)
 
 
-def demo(host: Host = "127.0.0.1", port: Port = 8000, store: StorePath = None) -> None:
-    """Build an example book, serve it, and print a request to try."""
+def demo(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    store: Annotated[
+        Path,
+        typer.Option(metavar="DIR", envvar="TAILWATCH_STORE", help="Where its books are kept."),
+    ] = Path("tailwatch-demo"),
+    browser: Annotated[
+        bool, typer.Option(help="Open the dashboard, where there is a screen.")
+    ] = True,
+) -> None:
+    """Build example books, and serve them with a simulated market that turns a desk dangerous."""
     from app import server
+    from app.chores import every
     from models_store import Store
+    from offline_jobs.build import build
+    from offline_jobs.reading.book_file import read_book
+    from tailwatch.demo import BOOKS, play
 
     with server.listen(host, port) as listener:
         with Store(store) as opened:
-            built = opened.books().get(_DEMO_BOOK)
-        if not built:
-            build(example_path(_DEMO_BOOK), store=opened.path)
+            for name in BOOKS:
+                if not opened.books().get(name):
+                    tell(f"Building {name}...")
+                    build(read_book(example_path(name)), opened)
         address = server.address_of(listener)
-        print(f"\nServing at {address} until Ctrl+C. In another terminal, try:\n")
+        print(f"\nThe dashboard is at {address} until Ctrl+C. Its market is simulated.")
         print(
-            f"curl {address}/v1/books/{_DEMO_BOOK}/risk -H 'Content-Type: application/json' "
-            f"-d '{json.dumps(_DEMO_REQUEST)}'\n",
+            f"\ncurl {address}/v1/books/{BOOKS[0]}/risk -H 'Content-Type: application/json' "
+            f"-d '{json.dumps(_REQUEST)}'\n",
             flush=True,
         )
-        server.serve(opened.path, listener)
+        screen = sys.platform != "linux" or os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY"}
+        if browser and screen and sys.stdout.isatty():
+            webbrowser.open(address)
+        with (
+            open_feed(store) as feed,
+            every(_TICK_SECONDS, "The simulated market", play(feed).__next__),
+        ):
+            server.serve(opened.path, listener)

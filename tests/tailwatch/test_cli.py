@@ -1,11 +1,9 @@
 import json
-import shlex
 import socket
 import subprocess
 import sys
 from pathlib import Path
 
-import httpx
 import numpy as np
 import pytest
 
@@ -101,17 +99,6 @@ def test_a_port_in_use(run):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         outcome = run("serve", "--port", taken.getsockname()[1])
     assert (outcome.code, "cannot listen" in outcome.err) == (1, True)
-
-
-def test_the_request_that_the_demo_prints_works(tmp_path):
-    command = [sys.executable, "-m", "tailwatch", "demo", "--port", "0", "--store", tmp_path]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
-        try:
-            curl = shlex.split(next(line for line in demo.stdout if line.startswith("curl")))
-            response = httpx.post(curl[1], json=json.loads(curl[-1]), timeout=60, trust_env=False)
-        finally:
-            demo.terminate()
-    assert response.json()["book"] == "five-assets"
 
 
 def test_every_public_name_exists_and_none_is_loaded_for_help():

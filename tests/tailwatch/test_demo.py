@@ -1,0 +1,33 @@
+import json
+import shlex
+
+import httpx
+import numpy as np
+
+from tailwatch import Client, RiskRequest, Store
+from tailwatch.demo import BOOKS, trading_day
+from tests.servers import command
+from tests.webhooks import eventually
+
+
+def test_the_demo_is_alive_and_its_sell_off_turns_a_desk_dangerous(tmp_path):
+    with command("demo", "--port", 0, "--store", tmp_path) as demo, Client(demo.address) as client:
+        curl = shlex.split(eventually(lambda: [each for each in demo.lines if "curl" in each])[0])
+        assert httpx.post(
+            curl[1], json=json.loads(curl[-1]), timeout=60, trust_env=False
+        ).is_success
+        stream = client.stream(BOOKS[0])
+        assert next(each for each in stream if each.sequence > 3).source == "Simulated market"
+        demo.terminate()
+        demo.wait(10)  # The open stream does not hold it up.
+        stream.close()
+    with Store(tmp_path) as store:
+        monitor = store.load(BOOKS[0])
+    for seed in range(3):
+        ticks = list(trading_day(monitor.fitted.book, np.random.default_rng(seed)))
+        asked = (
+            RiskRequest(time=t.time, factors=t.factors, desk="index-volatility")
+            for t in ticks[:300:30]
+        )
+        statuses = [monitor.risk(each).status for each in asked]
+        assert (statuses[0], "dangerous" in statuses) == ("safe", True)
