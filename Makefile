@@ -37,4 +37,5 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.derivatives
 	$(BIN)/python -m benchmarks.credit
 	$(BIN)/python -m benchmarks.desk
+	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.dashboard

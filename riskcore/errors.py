@@ -90,3 +90,8 @@ def listing(names: Iterable[str], most: int = 12) -> str:
     items = list(names)
     rest = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    """As in `1 stock` and `1,000 stocks`."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,6 +1,7 @@
 """What all user-written documents share: field types, and validation errors in plain words."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import date
 from typing import Annotated, Any, TypeVar
 
@@ -43,6 +44,20 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
+def _percentage(value: Any) -> Any:
+    if isinstance(value, str) and value.rstrip().endswith("%"):
+        with suppress(ValueError):
+            return float(f"{float(value.rstrip()[:-1]) / 100:.15g}")
+    return value
+
+
+def _whole(value: Any) -> Any:
+    """So that 1e4 is a count."""
+    with suppress(ValueError):
+        return float(value) if isinstance(value, str) and "e" in value.lower() else value
+    return value
+
+
 def _as_written(value: Any) -> Any:
     if isinstance(value, date):
         return value.isoformat()
@@ -78,13 +93,16 @@ def _rate(rate: float) -> float:
 
 
 _numeric = BeforeValidator(_not_boolean)
+PERCENT = BeforeValidator(_percentage)
+"""Lets a fraction be written as 5%. An amount of money cannot be."""
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST), _numeric]
 Positive = Annotated[float, Field(gt=0, le=LARGEST), _numeric]
-Count = Annotated[int, Field(ge=1, lt=2**31), _numeric]
-Probability = Annotated[float, Field(gt=0, lt=1), _numeric]
-Confidence = Annotated[float, _numeric, AfterValidator(_confidence)]
-Volatility = Annotated[Positive, AfterValidator(_volatility)]
-Rate = Annotated[Number, AfterValidator(_rate)]
+Count = Annotated[int, Field(ge=1, lt=2**31), _numeric, BeforeValidator(_whole)]
+Probability = Annotated[float, Field(gt=0, lt=1), _numeric, PERCENT]
+Confidence = Annotated[float, _numeric, PERCENT, AfterValidator(_confidence)]
+Volatility = Annotated[Positive, PERCENT, AfterValidator(_volatility)]
+Fraction = Annotated[Number, PERCENT]
+Rate = Annotated[Fraction, AfterValidator(_rate)]
 When = Annotated[str, BeforeValidator(_as_written)]
 """A time as it was written: years, a date or trading days. A clock gives it meaning."""
 Name = Annotated[

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from offline_jobs.extend import extend as extend
     from offline_jobs.reading.book_file import make_book as make_book
     from offline_jobs.reading.book_file import read_book as read_book
+    from offline_jobs.reading.dialect import Dialect as Dialect
     from offline_jobs.reading.prices import read_closes as read_closes
     from offline_jobs.rolling import roll as roll
     from offline_jobs.sampling import estimate_exceedance as estimate_exceedance
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from tailwatch.client import ServiceError as ServiceError
 
 _HOMES = {
+    "offline_jobs.reading.dialect": ["Dialect"],
     "offline_jobs.backtest": ["backtest"],
     "offline_jobs.rolling": ["roll"],
     "offline_jobs.reading.prices": ["read_closes"],

@@ -1,26 +1,34 @@
 """Drafting a book from a desk's own files."""
 
+import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from offline_jobs.calendars import load_sessions
-from offline_jobs.calibration.implied import implied_dynamics, implied_volatility
-from offline_jobs.calibration.market import Calibration, calibrate, rounded, short
+from offline_jobs.calibration.dating import last_common_day, redate_weeks
+from offline_jobs.calibration.holdings import Marking, Sieve, merge, ticker_of
+from offline_jobs.calibration.implied import implied_dynamics
+from offline_jobs.calibration.market import Calibration, calibrate, rounded, short, unfit
 from offline_jobs.reading.book_file import make_book
-from offline_jobs.reading.positions import Lot, read_positions
-from offline_jobs.reading.prices import read_closes
-from offline_jobs.reading.symbols import SHARES_PER_CONTRACT
+from offline_jobs.reading.dialect import Dialect
+from offline_jobs.reading.positions import Lot, Positions, read_positions
+from offline_jobs.reading.prices import Closes, read_prices
+from offline_jobs.reading.rates import read_rate
+from offline_jobs.reading.symbols import ticker_key
 from riskcore.book import Book
 from riskcore.dynamics.clock import TRADING_DAYS, Clock
-from riskcore.errors import Fault, InputError, listing
-from riskcore.instruments import Context
+from riskcore.errors import InputError, listing
+from riskcore.schema import Rate, Terms, validate
 
-_PRICE_GAP = 0.02
 _MOST_STEPS = 60
+
+
+class _Rate(Terms):
+    rate: Rate
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,11 @@ class Draft:
     document: dict[str, Any]
     book: Book
     calibration: Calibration
+    rows: int
+    """Of holdings, in the positions file."""
+    value: float
+    file_total: float | None
+    """The positions file's own total, or else the sum of its values, if it has either."""
     notes: list[str]
 
 
@@ -40,132 +53,161 @@ def draft_book(
     name: str,
     horizon: str,
     calendar: str,
-    rate: float | None = None,
+    rate: float | str | Path | None = None,
     limit: float | None = None,
     vols: Path | None = None,
     european: bool = False,
     fixed_vol: bool = False,
     as_of: date | None = None,
+    currency: str | None = None,
+    accounts_as_desks: bool = False,
+    skip: Collection[str] = (),
+    skip_unmodelled: bool = False,
+    dialect: Dialect | None = None,
 ) -> Draft:
-    """Model every position, or raise an `InputError` that lists those that cannot be."""
-    held = read_positions(positions)
-    lots, price_files = held.lots, listing(map(str, prices))
-    closes = read_closes(prices, dict.fromkeys(lot.ticker for lot in lots))
-    if as_of:
-        closes = {
-            t: kept
-            for t, days in closes.items()
-            if (kept := {d: c for d, c in days.items() if d <= as_of})
-        }
-    if unpriced := [lot for lot in lots if lot.ticker not in closes]:
-        raise InputError(
-            Fault(("symbol",), f"{lot.ticker} has no closes in {price_files}", lot.source)
-            for lot in unpriced
-        )
-    market = calibrate({t: closes[t] for t in sorted(closes)}, calendar, price_files)
-    if as_of and as_of != market.as_of:
-        raise InputError.at(
-            "", f"has no closes on {as_of}; the last before it are on {market.as_of}", price_files
-        )
-    clock = Clock(load_sessions(calendar, market.as_of))
+    """Model every holding, or raise an `InputError` that lists those that cannot be."""
+    if fixed_vol and vols:
+        raise InputError.at("vols", "has no use when implied volatilities are fixed")
+    dialect = dialect or Dialect()
+    held, notes, files = (
+        read_positions(positions, dialect),
+        dialect.notes,
+        listing(map(str, prices), 3),
+    )
+    sieve = Sieve(_on_desks(held.lots, accounts_as_desks, notes), skip, skip_unmodelled)
+    currency = currency.upper() if currency else _usual_currency(held.lots, calendar)
+    sieve.drop({lot: lot.objection or _foreign(lot, currency) for lot in sieve.lots})
+    closes, as_of = _closes(sieve, prices, as_of, calendar, dialect)
+    market, clock = calibrate(closes, as_of, calendar, files), Clock(load_sessions(calendar, as_of))
     try:
         days = round(clock.years(horizon) * TRADING_DAYS)
     except ValueError as error:
         raise InputError.at("horizon", str(error)) from None
+    interest = validate(_Rate, {"rate": read_rate(rate or 0.0, as_of, dialect)}).rate
 
+    factors = {ticker_key(ticker): ticker for ticker in closes}
+    sieve.lots = merge(sieve.lots, notes)
+    marking = Marking(sieve.lots, factors, market, clock, interest, european)
+    if marking.objections:
+        sieve.drop(marking.objections)
+        marking = Marking(sieve.lots, factors, market, clock, interest, european)
+    sieve.check()
     document: dict[str, Any] = {
         "name": name,
-        "as_of": market.as_of,
+        **({"currency": currency} if currency else {}),
+        "as_of": as_of,
         "calendar": calendar,
         "horizon": horizon,
         "steps": min(max(days, 1), _MOST_STEPS),
-        "rate": rate or 0.0,
+        "rate": interest,
         "limit": {"probability": 0.05} if limit is None else {"loss": limit, "probability": 0.05},
+        **({"left_out": sieve.left_out} if sieve.left_out else {}),
         "factors": [
             {"name": t, "model": "gbm", "spot": spot, "drift": 0, "vol": short(market.vols[t], 4)}
             for t, spot in market.spots.items()
         ],
-        "correlation": [{"factors": list(market.spots), "matrix": rounded(market.correlation)}],
+        "positions": marking.positions(),
     }
-    # The rate is checked before any volatility is implied from it.
-    make_book({**document, "positions": [{"id": "cash", "type": "cash", "quantity": 0}]})
-    kind = "european" if european else "american"
-    document["positions"] = _positions(
-        lots, market, Context(clock, 1e-6, {}, rate=rate or 0.0), kind
-    )
-    notes = market.notes + _notes(lots, market)
-    if fixed_vol and vols:
-        raise InputError.at("vols", "has no use when implied volatilities are fixed")
+    names, correlation = list(market.spots), market.correlation
+    notes += market.notes + marking.notes()
     if not fixed_vol:
-        history = read_closes([vols], market.spots) if vols else {}
+        history = (
+            read_prices([vols], market.spots, dialect, percent=True).as_traded() if vols else {}
+        )
         dynamics = implied_dynamics(document, market, closes, history, str(vols))
+        names, correlation = dynamics.names, dynamics.correlation
         notes += dynamics.notes
         for factor in document["factors"]:
             if factor["name"] in dynamics.terms:
                 factor["implied_vol"] = dynamics.terms[factor["name"]]
-        document["correlation"] = [
-            {"factors": dynamics.names, "matrix": rounded(dynamics.correlation)}
-        ]
+    document["correlation"] = [{"factors": names, "matrix": rounded(correlation)}]
     if rate is None:
         notes.append("The interest rate is taken as 0; --rate sets it.")
-    if held.unused_columns:
-        notes.append(f"Columns of {positions} that were not used: {listing(held.unused_columns)}.")
-    return Draft(document, make_book(document), market, notes)
+    book = make_book(document)
+    value = marking.value({name: book.context.equity(name).marking_vol for name in closes})
+    return Draft(document, book, market, len(held.lots), value, _file_total(held, notes), notes)
 
 
-def _positions(lots: list[Lot], market: Calibration, context: Context, kind: str) -> list[Any]:
-    entries, faults = [], []
-    seen: Counter[str] = Counter()
-    for lot in lots:
-        seen[lot.symbol] += 1
-        label = lot.symbol if seen[lot.symbol] == 1 else f"{lot.symbol}~{seen[lot.symbol]}"
-        try:
-            terms = _terms(lot, market.spots[lot.ticker], context, kind)
-        except ValueError as error:
-            faults.append(Fault((lot.symbol,), str(error), lot.source))
-            continue
-        entries.append({"id": label, **terms, **({"desk": lot.desk} if lot.desk else {})})
-    if faults:
-        raise InputError(faults)
-    return entries
+def _on_desks(lots: list[Lot], by_account: bool, notes: list[str]) -> list[Lot]:
+    accounts = dict.fromkeys(lot.account for lot in lots if lot.account and not lot.desk)
+    if by_account and not accounts:
+        raise InputError.at("--accounts-as-desks", "the positions file names no accounts")
+    if len(accounts) > 1 and not by_account:
+        notes.append(
+            f"The accounts {listing(accounts)} are taken together; "
+            "--accounts-as-desks keeps them apart."
+        )
+    return [replace(lot, desk=lot.desk or lot.account) for lot in lots] if by_account else lots
 
 
-def _terms(lot: Lot, spot: float, context: Context, kind: str) -> dict[str, Any]:
-    if (option := lot.option) is None:
-        return {"type": "stock", "underlying": lot.ticker, "quantity": lot.quantity}
-    try:
-        years = context.clock.years(option.expiry.isoformat())
-    except ValueError as error:
-        raise ValueError(f"its expiry {error}") from None
-    terms = {
-        "type": kind,
-        "underlying": lot.ticker,
-        "right": option.right,
-        "strike": option.strike,
-        "expiry": option.expiry,
-        "quantity": lot.quantity,
-        "multiplier": SHARES_PER_CONTRACT,
+def _usual_currency(lots: list[Lot], calendar: str) -> str | None:
+    seen = Counter(lot.currency for lot in lots if lot.currency)
+    home = "USD" if calendar in ("XNYS", "XNAS", "NYSE", "NASDAQ") else None
+    return home if home in seen or not seen else seen.most_common(1)[0][0]
+
+
+def _foreign(lot: Lot, currency: str | None) -> str | None:
+    if lot.currency in (None, currency) or not lot.quantity:
+        return None
+    return f"is in {lot.currency}, and the book is in {currency} (see --currency)"
+
+
+def _closes(
+    sieve: Sieve, files: Sequence[Path], as_of: date | None, calendar: str, dialect: Dialect
+) -> tuple[Closes, date]:
+    """Of each stock that can be modelled, with the book's date. The other lots are dropped."""
+    risky = [lot for lot in sieve.lots if not lot.is_cash]
+    # A stock is spelt as its shares are, not as its options' root.
+    tickers = {
+        ticker_key(ticker_of(lot)): ticker_of(lot)
+        for lot in sorted(risky, key=lambda lot: not lot.option)
     }
-    if lot.price is not None and years > 0:
-        try:
-            vol = implied_volatility(terms, lot.price, spot, context)
-        except ValueError as error:
-            raise ValueError(
-                f"{error}. Correct the price, or leave it empty to use the stock's volatility"
-            ) from None
-        terms["vol"] = short(vol, 6)
-    return terms
+    prices, source = (
+        read_prices(files, sorted(tickers.values()), dialect),
+        listing(map(str, files), 3),
+    )
+    redate_weeks(prices, calendar, dialect.notes)
+    traded = prices.as_traded()
+    day = as_of or (last_common_day(traded, calendar, dialect.notes) if traded else date.min)
+    closes = prices.for_returns(day)
+    if prices.adjusted:
+        dialect.note(f"Returns are from adjusted closes for {listing(prices.adjusted)}.")
+    causes = {
+        key: unfit(closes[t], day) if t in closes else f"has no closes in {source}"
+        for key, t in tickers.items()
+    }
+    sieve.drop(
+        {lot: _expired(lot, day) or _on(lot, causes[ticker_key(ticker_of(lot))]) for lot in risky}
+    )
+    kept = {tickers[ticker_key(ticker_of(lot))] for lot in sieve.lots if not lot.is_cash}
+    if not kept:
+        sieve.check()
+        raise InputError.at("", "no stock or option is left to model")
+    return {ticker: closes[ticker] for ticker in sorted(kept)}, day
 
 
-def _notes(lots: list[Lot], market: Calibration) -> list[str]:
-    notes = [
-        f"{lot.symbol} is priced at {lot.price:g} in {lot.source}, but its last close, which is "
-        f"used, is {market.spots[lot.ticker]:g}."
-        for lot in lots
-        if not lot.option
-        and lot.price is not None
-        and abs(lot.price / market.spots[lot.ticker] - 1) > _PRICE_GAP
-    ]
-    if unpriced := [lot.symbol for lot in lots if lot.option and lot.price is None]:
-        notes.append(f"Valued at the stock's volatility, having no price: {listing(unpriced)}.")
-    return notes
+def _expired(lot: Lot, day: date) -> str | None:
+    if lot.option and lot.option.underlying.startswith("VIX"):
+        return "is an option on the VIX, which is priced on its futures"
+    if lot.option and day > date.min and not 0 <= (lot.option.expiry - day).days < 25 * 365:
+        return f"expires on {lot.option.expiry}, and the book's date is {day}"
+    return None
+
+
+def _on(lot: Lot, cause: str | None) -> str | None:
+    return f"is on {ticker_of(lot)}, which {cause}" if cause and lot.option else cause
+
+
+def _file_total(held: Positions, notes: list[str]) -> float | None:
+    values = [lot.value for lot in held.lots if lot.value is not None]
+    if held.total is None or not values:
+        return sum(values) if len(values) == len(held.lots) else held.total
+    risky = sum(lot.value or 0.0 for lot in held.lots if not lot.is_cash)
+    if math.isclose(held.total, risky, abs_tol=1):  # Some statements total their cash apart.
+        return sum(values)
+    if not math.isclose(held.total, sum(values), rel_tol=1e-6, abs_tol=1):
+        notes.append(
+            f"The file's rows add up to {sum(values):,.2f}, "
+            f"but its totals to {held.total:,.2f}: check that no row is missing."
+        )
+    return held.total

@@ -4,9 +4,11 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.dynamics.clock import TRADING_DAYS
+from riskcore.errors import InputError
 
 DECAY = 0.94
 """RiskMetrics' daily decay (Technical Document, 1996)."""
+_FEWEST_SHARED = 10
 
 
 def ewma_volatility(returns: Floats) -> Floats:
@@ -21,15 +23,35 @@ def shrunk_correlation(returns: Floats) -> tuple[Floats, float]:
 
     The target is Ledoit and Wolf's (2004), which unlike the identity leaves a long book's risk
     as large as it is. The share is Schäfer and Strimmer's (2005): Σ Var(rᵢⱼ) / Σ (rᵢⱼ - r̄)².
+    A return may be NaN. A pair with too few days in common is given the mean.
     """
-    days, stocks = returns.shape
-    scores = (returns - returns.mean(axis=0)) / returns.std(axis=0)
-    sample = scores.T @ scores / days
-    pairs = ~np.eye(stocks, dtype=bool)
-    if stocks < 3:  # One pair is its own mean.
-        return np.where(pairs, sample, 1.0), 0.0
-    variances = ((scores**2).T @ scores**2 / days - sample**2) / (days - 1)
-    mean = sample[pairs].mean()
-    distance = ((sample[pairs] - mean) ** 2).sum()
-    share = min(1.0, float(variances[pairs].sum() / distance)) if distance > 0 else 1.0
-    return np.where(pairs, (1 - share) * sample + share * mean, 1.0), share
+    there, stocks = np.isfinite(returns), returns.shape[1]
+    counts, known = np.maximum(there.sum(axis=0), 1), np.where(there, returns, 0.0)
+    centred = there * (known - known.sum(axis=0) / counts)
+    scores = centred / np.sqrt((centred**2).sum(axis=0) / counts + 1e-300)
+    days = there.T.astype(float) @ there
+    pairs, enough = ~np.eye(stocks, dtype=bool), days >= _FEWEST_SHARED
+    sample = (scores.T @ scores / np.maximum(days, 1)).clip(-1, 1)
+    if not (measured := pairs & enough).any():
+        if stocks > 1:
+            raise InputError.at("", f"no two stocks have {_FEWEST_SHARED} returns on the same days")
+        return np.ones((1, 1)), 0.0
+    variances = ((scores**2).T @ scores**2 / np.maximum(days, 1) - sample**2) / np.maximum(
+        days - 1, 1
+    )
+    mean = sample[measured].mean()
+    distance = ((sample[measured] - mean) ** 2).sum()
+    share = min(1.0, float(variances[measured].sum() / distance)) if distance > 0 else 1.0
+    share *= stocks > 2  # One pair is its own mean.
+    shrunk = np.where(pairs, np.where(enough, (1 - share) * sample + share * mean, mean), 1.0)
+    return shrunk if there.all() else _possible(shrunk), share
+
+
+def _possible(correlation: Floats) -> Floats:
+    """Pairs that are measured on different days can disagree. This mends the matrix if so."""
+    values, vectors = np.linalg.eigh(correlation)
+    if values[0] > 0:
+        return correlation
+    repaired = (vectors * np.maximum(values, 1e-3)) @ vectors.T
+    scales = np.sqrt(repaired.diagonal())
+    return (repaired + repaired.T) / 2 / np.outer(scales, scales)  # type: ignore[no-any-return]

@@ -1,49 +1,24 @@
-"""Implied volatility: an option's from its price, and how a stock's moves."""
+"""How a stock's implied volatility moves."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from offline_jobs.calibration.market import WINDOW, Calibration
+from offline_jobs.calibration.marks import HIGHEST
 from offline_jobs.reading.prices import Closes
 from riskcore.arrays import Floats
-from riskcore.book.valuation import Valuation
 from riskcore.dynamics.clock import TRADING_DAYS
-from riskcore.dynamics.gbm import Gbm
 from riskcore.errors import InputError, listing
-from riskcore.instruments import INSTRUMENTS, Context
 
 # Round figures of the size that single stocks show, for want of a history.
 DEFAULT_REVERSION, DEFAULT_VOL, DEFAULT_CORRELATION = 4.0, 1.0, -0.5
-_LOWEST, _HIGHEST = 0.005, 10.0
 _FEWEST_DAYS = 60
-
-
-def implied_volatility(terms: dict[str, Any], price: float, spot: float, context: Context) -> float:
-    """The volatility at which an option is worth `price`. Raises `ValueError` if none is."""
-    name, position = terms["underlying"], INSTRUMENTS[terms["type"]].terms(id="option", **terms)
-
-    def value(vol: float) -> float:
-        market = replace(
-            context, factors={name: Gbm(name="stock", model="gbm", spot=spot, vol=vol)}, tables={}
-        )
-        return float(
-            Valuation([position], market, {"stock": 0}).values(0.0, np.array([[spot]]))[0, 0]
-        )
-
-    least, most = value(_LOWEST), value(_HIGHEST)
-    if not least < price < most:
-        raise ValueError(
-            f"no volatility gives a price of {price:g}: with the stock at {spot:g} it must lie "
-            f"between {least:.4f} and {most:.4f}"
-        )
-    return float(brentq(lambda vol: value(vol) - price, _LOWEST, _HIGHEST, xtol=1e-8))
 
 
 @dataclass(frozen=True)
@@ -60,10 +35,10 @@ def implied_dynamics(
     document: dict[str, Any], market: Calibration, closes: Closes, history: Closes, source: str
 ) -> ImpliedDynamics:
     """From a stock's volatility history if there is one, and otherwise from the defaults."""
+    listed = [position for position in document["positions"] if "strike" in position]
     options: dict[str, list[dict[str, Any]]] = {}
-    for position in sorted(document["positions"], key=lambda each: each["underlying"]):
-        if "strike" in position:
-            options.setdefault(position["underlying"], []).append(position)
+    for position in sorted(listed, key=lambda each: each["underlying"]):
+        options.setdefault(position["underlying"], []).append(position)
     terms, links = {}, {}
     for ticker, held in options.items():
         if ticker in history:
@@ -120,11 +95,11 @@ def _from_history(
     vols: dict[date, float], closes: dict[date, float], as_of: date, ticker: str, source: str
 ) -> tuple[dict[str, float], float]:
     """An autoregression of the daily log, and its shocks' correlation with the stock's returns."""
-    if max(vols.values()) > _HIGHEST:
+    if max(vols.values()) > HIGHEST:
         raise InputError.at(
             ticker, f"volatilities are fractions, not {max(vols.values()):g}", source
         )
-    days = sorted(closes)[-WINDOW - 1 :]
+    days = [day for day in sorted(closes) if day <= as_of][-WINDOW - 1 :]
     pairs = [(a, b) for a, b in pairwise(days) if a in vols and b in vols]
     if as_of not in vols or len(pairs) < _FEWEST_DAYS:
         raise InputError.at(

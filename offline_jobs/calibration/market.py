@@ -8,14 +8,16 @@ import numpy as np
 from offline_jobs.calendars import trading_days
 from offline_jobs.calibration.estimators import ewma_volatility, shrunk_correlation
 from offline_jobs.reading.prices import Closes
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, Integers, integers
+from riskcore.book.correlation import is_positive
 from riskcore.errors import Fault, InputError, listing
 
 WINDOW = 504
-"""Two years of returns."""
+"""Two years of daily returns."""
 
-_FEWEST_RETURNS = 20
+_FEWEST_RETURNS = 10
 _SHORT_HISTORY = 120
+_SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
 
 
 @dataclass(frozen=True)
@@ -29,50 +31,98 @@ class Calibration:
     notes: list[str]
 
 
-def calibrate(closes: Closes, calendar: str, source: str) -> Calibration:
-    """Estimate from the days on which every stock has a close."""
-    as_of = max(max(series) for series in closes.values())
-    if stale := [ticker for ticker, series in closes.items() if as_of not in series]:
-        raise InputError(
-            Fault(
-                (t,), f"has no close on {as_of}, the last day; its last is {max(closes[t])}", source
-            )
-            for t in stale
-        )
-    days = sorted(set.intersection(*map(set, closes.values())))[-WINDOW - 1 :]
-    if len(days) <= _FEWEST_RETURNS:
-        shortest = min(closes, key=lambda ticker: len(closes[ticker]))
-        cause = (
-            f"only {len(days)} days have a close for every stock, and {_FEWEST_RETURNS + 1} are "
-            f"needed; {shortest} has the fewest, {len(closes[shortest])}"
-        )
-        raise InputError.at("", cause, source)
+def unfit(series: dict[date, float], as_of: date) -> str | None:
+    """Why no volatility can be had from a stock's closes up to a day, if none can."""
+    known = [close for day, close in series.items() if day <= as_of]
+    if as_of not in series:
+        last = max((day for day in series if day <= as_of), default=None)
+        return f"has no close on {as_of}, the book's date" + f"; its last is {last}" * bool(last)
+    if len(known) <= _FEWEST_RETURNS:
+        return f"has only {len(known)} closes, and {_FEWEST_RETURNS + 1} are needed"
+    return "has closes that never vary" if min(known) == max(known) else None
 
-    prices = np.array([[series[day] for series in closes.values()] for day in days])
-    sessions = trading_days(calendar, days[0], as_of)
-    gaps = np.maximum(np.diff(sessions.searchsorted([d.toordinal() for d in days], "right")), 1)
-    returns = np.diff(np.log(prices), axis=0) / np.sqrt(gaps)[:, None]
-    if flat := [t for t, sd in zip(closes, returns.std(axis=0), strict=True) if sd < 1e-12]:
-        cause = f"no volatility can be estimated for {listing(flat)}: the closes never vary"
-        raise InputError.at("", cause, source)
 
-    notes = []
-    if spanning := int((gaps > 1).sum()):
-        notes.append(
-            f"{spanning} of the returns span several trading days, and were scaled to one."
-        )
-    if len(returns) < _SHORT_HISTORY:
-        notes.append(f"With only {len(returns)} returns, volatilities and correlations are rough.")
+def calibrate(closes: Closes, as_of: date, calendar: str, source: str) -> Calibration:
+    """Each volatility is from its own stock's closes, and each correlation from its own pair's."""
+    if faults := [Fault((t,), cause, source) for t in closes if (cause := unfit(closes[t], as_of))]:
+        raise InputError(faults)
+    histories = {ticker: _history(series, as_of) for ticker, series in closes.items()}
+    first = date.fromordinal(int(min(days[0] for days, _ in histories.values())))
+    sessions, vols, spacings, notes = trading_days(calendar, first, as_of), {}, {}, []
+    for ticker, (days, logs) in histories.items():
+        gaps = np.maximum(np.diff(sessions.searchsorted(days, "right")), 1)
+        vols[ticker] = float(ewma_volatility((np.diff(logs) / np.sqrt(gaps))[:, None])[0])
+        spacings[ticker] = gaps
+        notes += _jumps(ticker, days, np.diff(logs), gaps)
+    if flat := [ticker for ticker, vol in vols.items() if vol < 1e-9]:
+        raise InputError.at("", f"the recent closes of {listing(flat)} never vary", source)
+    returns = _aligned(histories, spacings, sessions)
     correlation, shrinkage = shrunk_correlation(returns)
-    return Calibration(
-        as_of,
-        dict(zip(closes, prices[-1].tolist(), strict=True)),
-        dict(zip(closes, ewma_volatility(returns).tolist(), strict=True)),
-        correlation,
-        shrinkage,
-        len(returns),
-        notes,
-    )
+    spots = {ticker: series[as_of] for ticker, series in closes.items()}
+    notes += _spacing_notes(spacings, returns)
+    return Calibration(as_of, spots, vols, correlation, shrinkage, len(returns), notes)
+
+
+def _history(series: dict[date, float], as_of: date) -> tuple[Integers, Floats]:
+    days = [day for day in sorted(series) if day <= as_of][-WINDOW - 1 :]
+    return integers([day.toordinal() for day in days]), np.log([series[day] for day in days])
+
+
+def _aligned(
+    histories: dict[str, tuple[Integers, Floats]], spacings: dict[str, Integers], sessions: Integers
+) -> Floats:
+    """Returns between the same days, scaled to one day; NaN where a stock lacks either close.
+
+    The days are those on which half the stocks have a close, or else those of the sparsest.
+    """
+    sparsest = max(histories, key=lambda ticker: np.median(spacings[ticker]))
+    grid = histories[sparsest][0]
+    if np.median(spacings[sparsest]) == 1:
+        every, counts = np.unique(
+            np.concatenate([d for d, _ in histories.values()]), return_counts=True
+        )
+        begun = np.sort([days[0] for days, _ in histories.values()]).searchsorted(every, "right")
+        grid = every[2 * counts >= begun][-WINDOW - 1 :]
+    logs = np.full((len(grid), len(histories)), np.nan)
+    for column, (days, own) in enumerate(histories.values()):
+        _, places, rows = np.intersect1d(days, grid, assume_unique=True, return_indices=True)
+        logs[rows, column] = own[places]
+    gaps = np.maximum(np.diff(sessions.searchsorted(grid, "right")), 1)
+    return np.diff(logs, axis=0) / np.sqrt(gaps)[:, None]
+
+
+def _jumps(ticker: str, days: Integers, moves: Floats, gaps: Integers) -> list[str]:
+    usual, notes = 1.5 * np.median(np.abs(moves) / np.sqrt(gaps)), []
+    for index in np.flatnonzero(np.abs(moves) > np.maximum(0.35, 8 * usual * np.sqrt(gaps)))[:3]:
+        move, day = moves[index], date.fromordinal(int(days[index + 1]))
+        nearest = _SPLITS[np.abs(_SPLITS - abs(move)).argmin()]
+        ratio = f"{np.exp(nearest):.3g}-for-1" if move < 0 else f"1-for-{np.exp(nearest):.3g}"
+        like = f"an unadjusted {ratio} split" if abs(nearest - abs(move)) < 0.1 else "a bad close"
+        notes.append(
+            f"{ticker} moves {np.expm1(move):+.0%} on {day}, which looks like {like}. If so, "
+            "use adjusted closes: it distorts the estimates."
+        )
+    return notes
+
+
+def _spacing_notes(spacings: dict[str, Integers], returns: Floats) -> list[str]:
+    usual = {ticker: float(np.median(gaps)) for ticker, gaps in spacings.items()}
+    shared = dict(zip(spacings, np.isfinite(returns).sum(axis=0).tolist(), strict=True))
+    groups = {
+        "The closes are weekly for {}; volatilities allow for that.": [
+            t for t in usual if 4 <= usual[t] <= 6
+        ],
+        "The closes are neither daily nor weekly for {}.": [
+            t for t in usual if usual[t] > 6 or 1 < usual[t] < 4
+        ],
+        "Some closes are missing for {}; a return over a gap is scaled to one day.": [
+            t for t, gaps in spacings.items() if usual[t] == 1 and gaps.max() > 1
+        ],
+        "The history is short, so the estimates are rough, for {}.": [
+            f"{t} ({count} returns)" for t, count in shared.items() if count < _SHORT_HISTORY
+        ],
+    }
+    return [text.format(listing(names)) for text, names in groups.items() if names]
 
 
 def short(value: float, digits: int) -> float:
@@ -83,7 +133,6 @@ def short(value: float, digits: int) -> float:
 def rounded(correlation: Floats) -> list[list[float]]:
     """With the fewest decimals that leave it a possible correlation matrix."""
     for decimals in (3, 6, 12):
-        written = correlation.round(decimals)
-        if np.linalg.eigvalsh(written)[0] >= 0:
+        if is_positive(written := correlation.round(decimals), slack=0.0):
             break
     return written.tolist()  # type: ignore[no-any-return]

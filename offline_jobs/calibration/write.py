@@ -25,6 +25,7 @@ _COMMENTS = {
     "rate": "Continuously compounded, a year. Options' volatilities were implied at this rate.",
     "limit": "The book is dangerous when the chance of losing `loss` or more is above\n"
     "`probability`. Without a `loss`, it is the 99% VaR at time 0.",
+    "left_out": "These are not in the book, and every answer and report will say so.",
     "factors": "spot is the last close, and vol an EWMA of log returns, decaying {decay} a day.\n"
     "No drift is estimated: a price history is too short to tell it from noise.\n"
     "implied_vol, on a stock with options: they are marked at it, and its log reverts from\n"
@@ -48,7 +49,7 @@ def write_book(
         {},
         {key: f" {_flow(value)}" for key, value in document.items() if key not in _LAST},
     )
-    for key in ("factors", "positions"):
+    for key in document.keys() & {"left_out", "factors", "positions"}:
         bodies[key] = "".join(f"\n- {_flow(item)}" for item in document[key])
     if len(names) <= _MOST_INLINE:
         rows = "".join(f"\n  - {_flow(row)}" for row in matrix)

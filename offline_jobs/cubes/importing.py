@@ -9,6 +9,7 @@ from offline_jobs.cubes.reading import read_cube
 from offline_jobs.fitting import fit_models
 from offline_jobs.parallel import Progress, pool
 from offline_jobs.publishing import publish
+from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.documents import overlay
 from riskcore.book import parse_recipe
 from riskcore.errors import Faults
@@ -26,6 +27,7 @@ def import_cube(
     promote: bool = True,
     workers: int | None = None,
     progress: Progress | None = None,
+    dialect: Dialect | None = None,
 ) -> Version:
     """Publish a version fitted to the cube in a folder.
 
@@ -33,7 +35,7 @@ def import_cube(
     """
     data = {"name": name, "limit": {"loss": limit}, "methods": list(methods or ["location-scale"])}
     recipe = parse_recipe(overlay(data, options or {}), METHOD_SETTINGS)
-    profile, cube = read_cube(Path(folder), recipe.terms.name)
+    profile, cube = read_cube(Path(folder), recipe.terms.name, dialect)
     Faults(recipe.terms.faults(profile.desks, profile.variables)).check()
     with pool(workers, progress) as run:
         return publish(fit_models(profile, None, recipe, cube, run), store, run, promote=promote)

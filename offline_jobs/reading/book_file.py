@@ -6,22 +6,25 @@ from pathlib import Path
 from typing import Any
 
 from offline_jobs.calendars import load_sessions
+from offline_jobs.reading.correlations import read_correlations
+from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.documents import Lines, load_json, load_yaml, overlay
 from offline_jobs.reading.loans import read_loans
-from offline_jobs.reading.table import number, read_table
 from offline_jobs.reading.text import read_text
 from riskcore.book import Book, parse_book
 from riskcore.errors import Fault, InputError, Location
 from riskcore.models import METHOD_SETTINGS
 
 
-def read_book(path: str | Path, options: Mapping[str, Any] | None = None) -> Book:
+def read_book(
+    path: str | Path, options: Mapping[str, Any] | None = None, dialect: Dialect | None = None
+) -> Book:
     """Read a YAML or JSON book. Raises an `InputError` with every fault and its line.
 
     `options` are laid over it, each by its dotted path, such as `logistic.basis`.
     """
-    path = Path(path)
-    text = read_text(path)
+    path, dialect = Path(path), dialect or Dialect()
+    text = read_text(path, dialect)
     if path.suffix.lower() == ".json":
         data = load_json(text, str(path), numbers_as_text=True)
     else:
@@ -30,7 +33,7 @@ def read_book(path: str | Path, options: Mapping[str, Any] | None = None) -> Boo
     faults: list[Fault] = []
     if isinstance(data, dict) and "correlation" in data:
         try:
-            data["correlation"] = _with_tables(data["correlation"], path.parent)
+            data["correlation"] = _with_tables(data["correlation"], path.parent, dialect)
         except InputError as error:
             faults, data["correlation"] = list(error.faults), None
     rows: dict[Location, str] = {}
@@ -40,7 +43,7 @@ def read_book(path: str | Path, options: Mapping[str, Any] | None = None) -> Boo
             raise InputError.at(
                 "loans", "must be {file: name}, beside a list of positions or none", str(path)
             )
-        loans = read_loans(path.parent / str(table["file"]))
+        loans = read_loans(path.parent / str(table["file"]), dialect)
         rows = {("positions", len(listed) + index): source for index, source in enumerate(loans)}
         data["positions"] = [*listed, *loans.values()]
     try:
@@ -64,21 +67,13 @@ def make_book(data: Any) -> Book:
     return parse_book(data, load_sessions, METHOD_SETTINGS)
 
 
-def _with_tables(correlation: Any, folder: Path) -> Any:
+def _with_tables(correlation: Any, folder: Path, dialect: Dialect) -> Any:
     """The correlation with each `{file: name}` replaced by the block that the file holds."""
     if isinstance(correlation, list):
-        return [_block(block, folder) for block in correlation]
-    return _block(correlation, folder)
-
-
-def _block(written: Any, folder: Path) -> Any:
-    if not (isinstance(written, dict) and list(written) == ["file"]):
-        return written
-    table = read_table(folder / str(written["file"]))
-    names, rows = table.header[1:], {row[0]: index for index, row in enumerate(table.rows)}
-    if len(table.rows) != len(names) or rows.keys() != set(names):
-        cause = "must name the same factors down its first column as along its header"
-        raise InputError.at("", cause, str(table.path))
-    matrix = [[table.cell(rows[a], 1 + j, number) for j in range(len(names))] for a in names]
-    table.faults.check()
-    return {"factors": names, "matrix": matrix}
+        return [
+            each if isinstance(each, list) else _with_tables(each, folder, dialect)
+            for each in correlation
+        ]
+    if isinstance(correlation, dict) and list(correlation) == ["file"]:
+        return read_correlations(folder / str(correlation["file"]), dialect)
+    return correlation

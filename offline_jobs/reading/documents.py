@@ -2,45 +2,104 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
-from ruamel.yaml import YAML
-from ruamel.yaml.constructor import DuplicateKeyError, SafeConstructor
-from ruamel.yaml.error import YAMLError
-from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
+import yaml
 
 from riskcore.errors import InputError, Location
 
+_DEEPEST = 32
+_MOST_VALUES = 5_000_000
+"""Counting each alias for all that it stands for."""
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_NULLS = ("", "~", "null", "Null", "NULL")
+_TAGS = (None, "!", *(f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "map", "seq")))
 
-class _KeepText(SafeConstructor):
-    """Leaves scalars as written for the schema to type, so `0700` and `TRUE` stay tickers."""
 
+class _Builder:
+    """Makes values from a parser's events. Every scalar but null stays text, for a schema to
+    type, so that `0700`, `ON` and `1e6` each come to mean what their place calls for."""
 
-for _kind in ("int", "float", "bool", "timestamp"):
-    _KeepText.add_constructor(f"tag:yaml.org,2002:{_kind}", SafeConstructor.construct_scalar)
+    def __init__(self, text: str, source: str) -> None:
+        self._events: Iterator[Any] = yaml.parse(text, Loader=_LOADER)
+        self._source, self._count = source, 0
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self.lines: dict[Location, int] | None = None
 
+    def document(self) -> Any:
+        try:
+            values = [
+                self._value(next(self._events), ())
+                for event in self._events
+                if isinstance(event, yaml.DocumentStartEvent)
+            ]
+        except yaml.YAMLError as error:
+            problem = str(getattr(error, "problem", None) or error).splitlines()[0]
+            raise self._fault(getattr(error, "problem_mark", None), problem) from None
+        if len(values := [each for each in values if each is not None]) > 1:
+            raise self._fault(None, "it holds more than one document")
+        return values[0] if values else None
 
-def _yaml() -> YAML:
-    yaml = YAML(typ="safe", pure=True)
-    yaml.Constructor = _KeepText
-    return yaml
+    def _value(self, event: Any, location: Location) -> Any:
+        first = self._count
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise self._fault(event.start_mark, f"found undefined alias {event.anchor!r}")
+            value, size = self._anchors[str(event.anchor)]
+            return self._counted(value, size, event)
+        if event.tag not in _TAGS:
+            raise self._fault(event.start_mark, f"the tag {event.tag!r:.60} is not supported")
+        if isinstance(event, yaml.ScalarEvent):
+            value = None if event.value in _NULLS and event.implicit[0] else event.value
+        elif len(location) >= _DEEPEST:
+            raise self._fault(event.start_mark, f"it is nested too deeply; the limit is {_DEEPEST}")
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = []
+            while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
+                value.append(self._value(item, self._at(item, location, len(value))))
+        else:
+            value = self._mapping(location)
+        if event.anchor:
+            self._anchors[event.anchor] = value, self._count - first + 1
+        return self._counted(value, 1, event)
+
+    def _mapping(self, location: Location) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        while not isinstance(key := next(self._events), yaml.MappingEndEvent):
+            if not isinstance(key, yaml.ScalarEvent):
+                raise self._fault(key.start_mark, "a key must be plain text")
+            if key.value in own:
+                raise self._fault(key.start_mark, f'found duplicate key "{key.value:.60}"')
+            own[key.value] = self._value(next(self._events), self._at(key, location, key.value))
+        merged = own.pop("<<", [])
+        for other in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(other, dict):
+                raise self._fault(key.start_mark, "<< can merge only mappings")
+            own = other | own
+        return own
+
+    def _at(self, event: Any, location: Location, step: str | int) -> Location:
+        if self.lines is not None:
+            self.lines[*location, step] = event.start_mark.line + 1
+        return *location, step
+
+    def _counted(self, value: Any, size: int, event: Any) -> Any:
+        self._count += size
+        if self._count > _MOST_VALUES:
+            cause = f"with its aliases written out, it is over the limit of {_MOST_VALUES:,} values"
+            raise self._fault(event.start_mark, cause)
+        return value
+
+    def _fault(self, mark: Any, problem: str) -> InputError:
+        place = f"{self._source}:{mark.line + 1}" if mark else self._source
+        return InputError.at("", f"is not valid YAML: {problem}", place)
 
 
 def load_yaml(text: str, source: str) -> Any:
-    """YAML 1.2, with every scalar but null as text."""
-    try:
-        return _yaml().load(text)
-    except YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        problem = str(getattr(error, "problem", None) or error).splitlines()[0]
-        if isinstance(error, DuplicateKeyError):
-            problem = problem.split(" with value")[0]
-        place = f"{source}:{mark.line + 1}" if mark else source
-        raise InputError.at("", f"is not valid YAML: {problem}", place) from None
-    except (RecursionError, TypeError, ValueError, AssertionError) as error:
-        cause = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)
-        raise InputError.at("", f"is not valid YAML: {cause}", source) from None
+    """With every scalar but null as text."""
+    return _Builder(text, source).document()
 
 
 def load_json(text: str, source: str, *, numbers_as_text: bool = False) -> Any:
@@ -78,28 +137,12 @@ class Lines:
     """Finds the line on which a part of a document stands."""
 
     def __init__(self, text: str) -> None:
-        try:
-            self._root: Node | None = _yaml().compose(text)
-        except (
-            YAMLError,
-            RecursionError,
-        ):  # JSON that is not YAML, as when it is laid out by tabs.
-            self._root = None
+        builder = _Builder(text, "")
+        builder.lines = self._lines = dict[Location, int]()
+        with suppress(InputError):  # JSON that is not YAML, as when it is laid out by tabs.
+            builder.document()
 
     def of(self, location: Location) -> int | None:
         """The line of the deepest part of `location` that is there."""
-        node, line = self._root, None
-        for step in location:
-            if isinstance(node, MappingNode):
-                entries = {str(key.value): (key, value) for key, value in node.value}
-                if step not in entries:
-                    break
-                start, node = entries[str(step)]
-            elif (
-                isinstance(node, SequenceNode) and isinstance(step, int) and step < len(node.value)
-            ):
-                start = node = node.value[step]
-            else:
-                break
-            line = start.start_mark.line + 1
-        return line
+        known = (location[:depth] for depth in range(len(location), 0, -1))
+        return next((self._lines[each] for each in known if each in self._lines), None)

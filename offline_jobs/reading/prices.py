@@ -1,31 +1,302 @@
-"""Tables of daily closes: a date column, and a column for each ticker."""
+"""Histories of closes: wide, long, or a file for each ticker."""
 
-from collections.abc import Collection, Sequence
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
 from datetime import date
+from itertools import chain, islice
 from pathlib import Path
 
-from offline_jobs.reading.table import day, positive, read_table
-from riskcore.errors import Fault
+import numpy as np
+
+from offline_jobs.reading.dialect import Dialect
+from offline_jobs.reading.symbols import ticker_key
+from offline_jobs.reading.tables import Chunk, Shape, Table, fold
+from offline_jobs.reading.tables.dates import parse_dates, readings
+from offline_jobs.reading.tables.sources import Row
+from riskcore.arrays import Floats, Integers, integers
+from riskcore.errors import InputError, listing
 
 Closes = dict[str, dict[date, float]]
 """By ticker and then by day."""
 
+DATES = (
+    "date",
+    "observationdate",
+    "tradedate",
+    "datetime",
+    "timestamp",
+    "day",
+    "dates",
+    "datum",
+    "time",
+    "indexlevel0",
+)
+_TICKERS = (
+    "ticker",
+    "symbol",
+    "tickersymbol",
+    "sym",
+    "stock",
+    "security",
+    "instrument",
+    "name",
+    "code",
+)
+_ADJUSTED = ("adjclose", "adjustedclose", "adjusted", "closeadj", "adjustedprice")
+_RAW = ("close", "closelast", "closingprice", "closeprice", "last", "lastprice", "pxlast", "price")
+_FIELD = re.compile(r"(.+?)[ ._:|](adj(?:usted)?\.?(?:[ ._]?close)?|close)", re.IGNORECASE)
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+_MOST_CLOSES = 20_000_000
 
-def read_closes(paths: Sequence[Path], tickers: Collection[str]) -> Closes:
-    """The closes of those tickers that the files have, in any case. An empty cell is no close."""
-    closes: Closes = {}
-    for path in paths:
-        table = read_table(path)
-        dates = table.find("date") or 0
-        days = [table.cell(row, dates, day) for row in range(len(table.rows))]
+
+@dataclass
+class Prices:
+    raw: Closes = field(default_factory=dict)
+    adjusted: Closes = field(default_factory=dict)
+    """Only where a file has them beside the raw ones."""
+    weeks_begin_on_sunday: set[str] = field(default_factory=set)
+    """The tickers from a site that dates a week's close by the Sunday before."""
+
+    def for_returns(self, day: date | None = None) -> Closes:
+        """Adjusted where they can be, and scaled to the raw close of `day`, or else of the last."""
+        closes = dict(self.raw)
+        for ticker, series in self.adjusted.items():
+            shared = series.keys() & self.raw.get(ticker, {}).keys()
+            anchor = max((d for d in shared if d <= (day or date.max)), default=None)
+            own, raw = (series[anchor], self.raw[ticker][anchor]) if anchor else (1.0, 1.0)
+            closes[ticker] = series if own == raw else {d: c / own * raw for d, c in series.items()}
+        return closes
+
+    def as_traded(self) -> Closes:
+        return self.adjusted | self.raw
+
+
+def read_closes(
+    paths: Sequence[str | Path], tickers: Collection[str], dialect: Dialect | None = None
+) -> Closes:
+    """The closes of those tickers that the files have, adjusted where they can be."""
+    return read_prices(paths, tickers, dialect or Dialect()).for_returns()
+
+
+def read_prices(
+    paths: Sequence[str | Path],
+    tickers: Collection[str],
+    dialect: Dialect,
+    *,
+    percent: bool = False,
+) -> Prices:
+    """A path may be a folder of files, or `TICKER=file` for one that does not name its stock."""
+    prices, names, idle = Prices(), _Names(tickers), []
+    for ticker, path in _files(paths):
+        if not _File(path, ticker, names, dialect, percent).add_to(prices):
+            idle.append(path.name)
+    if idle:
+        dialect.note(
+            f"No ticker that is needed was found in {listing(idle, 6)}. "
+            "For a file of one stock, write TICKER=FILE."
+        )
+    return prices
+
+
+def _files(paths: Sequence[str | Path]) -> Iterator[tuple[str | None, Path]]:
+    for path in map(Path, paths):
+        ticker, _, rest = str(path).partition("=")
+        if path.is_dir():
+            yield from (
+                (None, p)
+                for p in sorted(path.iterdir())
+                if p.suffix.lower() in _SUFFIXES and p.name[0] not in ".~"
+            )
+        else:
+            yield (ticker, Path(rest)) if rest and not path.exists() else (None, path)
+
+
+class _Names:
+    """The wanted tickers, however a file spells them."""
+
+    def __init__(self, tickers: Collection[str]) -> None:
+        self._keys: dict[str, list[str]] = defaultdict(list)
         for ticker in tickers:
-            if (column := table.find(ticker.casefold())) is None:
-                continue
-            series = closes.setdefault(ticker, {})
-            for row, when in enumerate(days):
-                close = table.cell(row, column, positive) if table.rows[row][column] else None
-                if when and close and series.setdefault(when, close) != close:
-                    cause = f"{when} closes at {close:g} here and at {series[when]:g} elsewhere"
-                    table.faults.append(Fault((ticker,), cause, table.source(row)))
-        table.faults.check()
-    return {ticker: series for ticker, series in closes.items() if series}
+            self._keys[ticker_key(ticker)].append(ticker)
+
+    def of(self, written: str) -> list[str]:
+        return self._keys.get(ticker_key(written), [])
+
+    def in_file_name(self, stem: str) -> list[str]:
+        """The whole name, its capitals, or its first word: `aapl_us_d` is not Dominion's."""
+        words = re.findall(r"[\^$]?[^\W_]+(?:[-.][ABCabc](?![^\W_]))?", stem)
+        capitals = {ticker_key(word): word for word in words if word.isupper() and self.of(word)}
+        if self.of(stem) or len(capitals) > 1:
+            return self.of(stem)
+        return self.of(next(iter(capitals.values()), words[0] if words else ""))
+
+
+def date_column(cells: list[str], following: list[str]) -> int | None:
+    """A header has a title for its dates, or else stands over a row that starts with one."""
+    folded = list(map(fold, cells))
+    if (
+        not any(cells[1:])
+        or readings(cells[0])
+        or any("-" in c and readings(c) for c in cells[1:3])
+    ):
+        return None
+    titled = next((folded.index(name) for name in DATES if name in folded), None)
+    return (
+        0
+        if titled is None
+        and following
+        and readings(following[0])
+        and len(following) > 1
+        and sum(map(bool, cells)) >= sum(map(bool, following)) - 1
+        else titled
+    )
+
+
+def _yfinance(rows: Iterator[Row]) -> Iterator[Row]:
+    """Its three lines of header as one, with titles such as `AAPL|Close`."""
+    start = list(islice(rows, 3))
+    levels = {fold(cells[0]): cells for _, cells in start[:2] if cells}
+    if levels.keys() != {"price", "ticker"}:
+        return chain(start, rows)
+    titles = [f"{t}|{f}" for t, f in zip(levels["ticker"], levels["price"], strict=False)]
+    rest = [row for row in start[2:] if any(row[1][1:])]
+    return chain([(start[0][0], ["Date", *titles[1:]])], rest, rows)
+
+
+_SHAPE = Shape("a column of dates", date_column, rewrite=_yfinance, spare=("volume", "openint"))
+
+
+class _File:
+    def __init__(
+        self, path: Path, ticker: str | None, names: _Names, dialect: Dialect, percent: bool
+    ) -> None:
+        self._path, self._ticker, self._names, self._dialect, self._percent = (
+            path,
+            ticker,
+            names,
+            dialect,
+            percent,
+        )
+        self._table, self._date_title, self._sundays = Table(path, _SHAPE, dialect), "", False
+        self._days: dict[str, int] = {}
+        """Each date as it is written, with a number. They are read once all have been seen."""
+        self._first_lines: list[int] = []
+        self._found: dict[tuple[str, bool], list[tuple[Integers, Floats, Integers]]] = defaultdict(
+            list
+        )
+
+    def add_to(self, prices: Prices) -> bool:
+        """Whether it has any that are wanted."""
+        count, reading = 0, self._table.reading
+        for chunk in self._table.chunks():
+            if (count := count + self._gather(chunk)) > _MOST_CLOSES:
+                raise InputError.at(
+                    "", f"is over the limit of {_MOST_CLOSES:,} closes", reading.source
+                )
+        parsed = list(parse_dates(self._days, self._dialect.date_order).values())
+        causes = [
+            (line, each)
+            for line, each in zip(self._first_lines, parsed, strict=True)
+            if isinstance(each, str)
+        ]
+        for line, cause in causes[: 1 if causes and "--date-order" in causes[0][1] else None]:
+            reading.fault(line, self._date_title, cause)
+        reading.faults.check()
+        days = np.array(parsed, dtype=object)
+        for (ticker, adjusted), parts in self._found.items():
+            codes, values, lines = (np.concatenate(each) for each in zip(*parts, strict=True))
+            if len(codes):
+                series = (prices.adjusted if adjusted else prices.raw).setdefault(ticker, {})
+                self._merge(ticker, series, days[codes].tolist(), values.tolist(), lines)
+                prices.weeks_begin_on_sunday |= {ticker} if self._sundays else set()
+        reading.faults.check()
+        return bool(count)
+
+    def _merge(
+        self,
+        ticker: str,
+        series: dict[date, float],
+        days: list[date],
+        closes: list[float],
+        lines: Integers,
+    ) -> None:
+        fresh = dict(zip(days, closes, strict=True))
+        if len(fresh) == len(days) and not series:
+            series.update(fresh)
+            return
+        for day, close, line in zip(days, closes, lines.tolist(), strict=True):
+            if abs(series.setdefault(day, close) / close - 1) > 1e-6:
+                cause = f"{day} closes at {close:g} here and at {series[day]:g} elsewhere"
+                self._table.reading.fault(line, ticker, cause)
+
+    def _gather(self, chunk: Chunk) -> int:
+        column, lines = chunk.find(*DATES) or 0, integers(chunk.lines)
+        self._date_title, texts = chunk.header[column], chunk.texts(column)
+        for text, line in dict(zip(reversed(texts), reversed(chunk.lines), strict=True)).items():
+            if self._days.setdefault(text, len(self._days)) == len(self._first_lines):
+                self._first_lines.append(line)
+        codes, count = integers([self._days[text] for text in texts]), 0
+        series = list(self._series(chunk, column))
+        columns = list(dict.fromkeys(c for _, _, c, _ in series))
+        numbers = dict(
+            zip(columns, chunk.numbers(columns, optional=True, percent=self._percent), strict=True)
+        )
+        for ticker, adjusted, place, rows in series:
+            values = numbers[place][rows]
+            for row in np.arange(len(lines))[rows][values <= 0].tolist():
+                chunk.fault(row, place, f"must be greater than 0, not {numbers[place][row]:g}")
+            there = values > 0
+            self._found[ticker, adjusted].append(
+                (codes[rows][there], values[there], lines[rows][there])
+            )
+            count += int(there.sum())
+        return count
+
+    def _series(
+        self, chunk: Chunk, dates: int
+    ) -> Iterator[tuple[str, bool, int, slice | Integers]]:
+        """Each ticker's column and rows, and whether those are adjusted."""
+        fields = [
+            (adjusted, c)
+            for adjusted, names in ((True, _ADJUSTED), (False, _RAW))
+            if (c := chunk.find(*names)) is not None
+        ]
+        if not fields and len(chunk.header) == 3 and chunk.find(*_TICKERS[:3]) is not None:
+            fields = [(False, ({0, 1, 2} - {dates, chunk.require(*_TICKERS)}).pop())]
+        if not fields:
+            yield from self._wide(chunk, dates)
+            return
+        self._sundays = chunk.find("change%") is not None
+        groups: dict[str, list[int]] = defaultdict(list)
+        for row, written in enumerate(chunk.texts(chunk.find(*_TICKERS))):
+            groups[written].append(row)
+        for written, rows in groups.items():
+            if not written and len(groups) > 1:
+                chunk.fault(rows[0], chunk.find(*_TICKERS), "is empty")
+            named = self._names.of(self._ticker if self._ticker and len(groups) == 1 else written)
+            if not (written or self._ticker):
+                named = self._names.in_file_name(self._path.stem)
+                if named and not self._names.of(self._path.stem):
+                    self._dialect.note(
+                        f"{self._path.name} is taken to be {named[0]}'s, by its name."
+                    )
+            yield from ((t, adjusted, c, integers(rows)) for t in named for adjusted, c in fields)
+
+    def _wide(self, chunk: Chunk, dates: int) -> Iterator[tuple[str, bool, int, slice]]:
+        columns: dict[tuple[str, bool], list[int]] = defaultdict(list)
+        for place, title in enumerate(chunk.header):
+            parts = None if self._names.of(title) else _FIELD.fullmatch(title)
+            written = (
+                self._ticker
+                if self._ticker and len(chunk.header) == 2
+                else parts[1]
+                if parts
+                else title
+            )
+            for ticker in self._names.of(written) if place != dates else ():
+                columns[ticker, bool(parts and parts[2][0] in "aA")].append(place)
+        yield from (
+            (t, adjusted, chunk.only(c), slice(None)) for (t, adjusted), c in columns.items()
+        )

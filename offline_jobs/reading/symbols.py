@@ -1,14 +1,27 @@
-"""Option symbols in the Options Clearing Corporation's form, such as AAPL200117P00067500."""
+"""Option symbols, as the Options Clearing Corporation and the brokers write them."""
 
 import re
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-_OCC = re.compile(r"([A-Z][A-Z0-9.]{0,5}?) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})", re.ASCII)
-_OPTION_LIKE = re.compile(r".*\d{5}[CP]\d.*", re.ASCII)
+from offline_jobs.reading.tables.dates import readings
 
 SHARES_PER_CONTRACT = 100
+
+_ROOT = r"(?P<root>[A-Z][A-Z0-9./]{0,5}?(?: [A-Z])??)"
+_RIGHT, _STRIKE = r"(?P<right>C|P|CALL|PUT)", r"\$?(?P<strike>\d{1,6}(?:[.,]\d{1,3})?)"
+_DAY = r"(?P<day>(?:\d\d?/\d\d?/|\d\d?[A-Z]{3}|[A-Z]{3} \d\d?,? )(?:\d\d){1,2}|\d{4}-\d\d-\d\d)"
+_FORMS = [
+    re.compile(form, re.ASCII)
+    for form in (
+        rf"(?:O:)?{_ROOT} ?(?P<packed>\d{{6}}){_RIGHT}(?P<thousandths>\d{{8}})",  # The OCC.
+        rf"[-.]?{_ROOT} ?(?P<packed>\d{{6}}){_RIGHT}(?!0\d){_STRIKE}",  # Fidelity.
+        rf"{_ROOT} {_DAY} {_STRIKE} ?{_RIGHT}",  # Schwab, and Interactive Brokers.
+        rf"{_ROOT} {_DAY} {_RIGHT} ?{_STRIKE}",
+    )
+]
+_OPTION_LIKE = re.compile(r".*\d{5}[CP]\d.*|.*\d.* \d.* (C|P|CALL|PUT)", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -18,22 +31,42 @@ class Option:
     right: Literal["call", "put"]
     strike: float
 
+    @property
+    def symbol(self) -> str:
+        """The OCC's, unpadded."""
+        terms = f"{self.expiry:%y%m%d}{self.right[0].upper()}{round(1000 * self.strike):08}"
+        return self.underlying.replace(" ", "") + terms
+
 
 def parse_option(symbol: str) -> Option | None:
     """The option that a symbol names, or None for a stock. Raises `ValueError` for a broken one."""
-    match = _OCC.fullmatch(symbol.upper())
+    text = " ".join(symbol[:100].upper().split())
+    match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
     if match is None:
-        if _OPTION_LIKE.fullmatch(symbol.upper()):
+        if _OPTION_LIKE.fullmatch(text):
             raise ValueError(
-                f"{symbol!r:.40} is not an OCC symbol: the root, the expiry as YYMMDD, C or P, "
-                "then the strike in thousandths as 8 digits, as in AAPL200117P00067500"
+                f"{symbol!r:.40} is not an option's symbol, as AAPL200117P00067500, "
+                "-AAPL200117P67.5, AAPL 01/17/2020 67.50 P and AAPL 17JAN20 67.5 P are"
             )
         return None
-    root, year, month, day, right, strike = match.groups()
-    try:
-        expiry = date(2000 + int(year), int(month), int(day))
-    except ValueError:
-        raise ValueError(f"{symbol} has the expiry {year}{month}{day}, which is no date") from None
-    if int(strike) == 0:
+    parts = match.groupdict()
+    written = parts.get("day") or f"20{parts['packed']}"
+    # These are American brokers' symbols, wherever the file was saved.
+    if (expiry := readings(written).get("mdy")) is None:
+        raise ValueError(
+            f"{symbol} has the expiry {parts.get('packed') or written}, which is no date"
+        )
+    strike = (
+        int(parts["thousandths"]) / 1000
+        if "thousandths" in parts
+        else float(parts["strike"].replace(",", "."))
+    )
+    if not strike:
         raise ValueError(f"{symbol} has a strike of 0")
-    return Option(root, expiry, "call" if right == "C" else "put", int(strike) / 1000)
+    return Option(parts["root"], expiry, "call" if parts["right"][0] == "C" else "put", strike)
+
+
+def ticker_key(ticker: str) -> str:
+    """What BRK.B, brk-b, BRK/B, BRKB and brk-b.us have in common, as do SPX, ^SPX and $SPX."""
+    bare = re.sub(r"^[$^]|\.US$| US EQUITY$", "", ticker.strip().upper())
+    return re.sub(r"(?<=[A-Z]{2})[-./ ](?=[ABC]$)", "", bare)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, cast
 
 from offline_jobs.calibration.implied import linked_correlation
 from offline_jobs.calibration.market import Calibration, calibrate, rounded, short
@@ -54,8 +54,9 @@ def roll(
         )
     if missing := [name for name in context.factors if day not in closes.get(name, {})]:
         raise InputError.at("", f"has no close on {day} for {listing(missing)}", source)
-    known = {n: {d: close for d, close in closes[n].items() if d <= day} for n in context.factors}
-    market = calibrate(known, sessions.calendar, source)
+    known = {name: closes[name] for name in context.factors}
+    _check_no_split(book, known, source)
+    market = calibrate(known, day, sessions.calendar, source)
 
     factors = [_factor(context.equity(name), market, vols) for name in context.factors]
     marks = {f["name"]: f["implied_vol"]["initial"] for f in factors if "implied_vol" in f}
@@ -78,6 +79,18 @@ def roll(
     if unfitted := [f.name for f in context.factors.values() if not isinstance(f, Gbm)]:
         notes.append(f"Only the spot and correlations are new for {listing(unfitted)}.")
     return Rolled(document, make_book(document), market, notes)
+
+
+def _check_no_split(book: Book, closes: Closes, source: str) -> None:
+    """Adjusted closes are restated after a split, and a book's quantities and strikes are not."""
+    for name, series in closes.items():
+        spot, close = book.context.equity(name).spot, series.get(cast(date, book.terms.as_of))
+        if close and not 0.8 < close / spot < 1.25:
+            cause = (
+                f"{name} closed at {close:g} on {book.terms.as_of}, "
+                f"but the book has {spot:g}; if it has split, make the book again with init"
+            )
+            raise InputError.at("", cause, source)
 
 
 def _written(terms: Terms) -> dict[str, Any]:

@@ -1,18 +1,33 @@
 """A book's correlation, from one number or from blocks, as a checked matrix."""
 
-from collections.abc import Collection, Sequence
+import math
+from collections.abc import Callable, Collection, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, RootModel, model_validator
+from pydantic import Field, RootModel, WrapValidator, model_validator
 
 from riskcore.arrays import Floats
 from riskcore.dynamics import Factor
 from riskcore.errors import Fault, Faults, InputError, choices, listing
-from riskcore.schema import Name, Number, Terms, validate
+from riskcore.schema import Fraction, Name, Terms, validate
 
-_Coefficient = Annotated[Number, Field(ge=-1, le=1)]
+_Coefficient = Annotated[Fraction, Field(ge=-1, le=1)]
 _ROUNDING = 1e-8
+
+
+def _row(written: Any, check: Callable[[Any], Any]) -> Any:
+    """Plain finite numbers need no check one by one, which for a million of them is slow."""
+    if (
+        isinstance(written, list)
+        and set(map(type, written)) == {float}
+        and math.isfinite(sum(written))
+    ):
+        return tuple(written)
+    return check(written)
+
+
+_Row = Annotated[tuple[Fraction, ...], WrapValidator(_row)]
 
 
 class _AllPairs(RootModel[_Coefficient]):
@@ -22,7 +37,7 @@ class _AllPairs(RootModel[_Coefficient]):
 class _Block(Terms):
     factors: tuple[Name, ...] = Field(min_length=1)
     value: _Coefficient | None = None
-    matrix: tuple[tuple[Number, ...], ...] | None = None
+    matrix: tuple[_Row, ...] | None = None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -61,8 +76,8 @@ def correlation_matrix(written: Any, factors: Sequence[Factor], unsound: Collect
             raise InputError.at("", "one number is for pairs of prices, and this book has none")
         matrix[np.ix_(prices, prices)] = _constant(validate(_AllPairs, written).root, len(prices))
     matrix = np.nan_to_num(matrix)
-    values, vectors = np.linalg.eigh(matrix)
-    if values[0] < -_ROUNDING:
+    if not is_positive(matrix, _ROUNDING):
+        values, vectors = np.linalg.eigh(matrix)
         loadings = np.abs(vectors[:, 0])
         culprits = [names[int(i)] for i in np.flatnonzero(loadings > loadings.max() / 3)]
         raise InputError.at(
@@ -71,6 +86,15 @@ def correlation_matrix(written: Any, factors: Sequence[Factor], unsound: Collect
             f"(eigenvalue {values[0]:.3g}). The conflict is among {listing(culprits)}",
         )
     return matrix
+
+
+def is_positive(matrix: Floats, slack: float) -> bool:
+    """Whether no eigenvalue is `slack` or more below 0."""
+    try:
+        np.linalg.cholesky(matrix + slack * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def _constant(value: float, size: int) -> Floats:

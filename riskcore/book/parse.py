@@ -20,6 +20,8 @@ from riskcore.instruments.schedule import LONGEST_TERM
 from riskcore.schema import Name, Terms, When, validate
 
 DEFAULT_CALENDAR = "XNYS"
+_WORDS = ("model", "type", "right", "knock", "side", "of")
+"""Keys whose values are words of ours, in any case."""
 Item = TypeVar("Item", bound=Terms)
 Calendars = Callable[[str, date], Sessions]
 
@@ -132,6 +134,9 @@ def _items(
 def _item(written: Any, kind_key: str, kinds: Mapping[str, type[Item]]) -> Item:
     if not isinstance(written, dict):
         raise InputError.at("", "must be a mapping of keys to values")
+    written = {
+        k: v.lower() if k in _WORDS and isinstance(v, str) else v for k, v in written.items()
+    }
     kind = _label(written, kind_key)
     if kind not in kinds:
         cause = f"unknown {kind_key} {kind!r}" if kind else "is required"

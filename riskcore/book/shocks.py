@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from riskcore.dynamics import Variable
 from riskcore.errors import Fault, choices
-from riskcore.schema import Name, Number, Terms
+from riskcore.schema import Fraction, Name, Number, Terms
 
 GROUPS = {
     "prices": ("price",),
@@ -24,7 +24,7 @@ def _above_minus_one(share: float) -> float:
     return share
 
 
-Share = Annotated[Number, AfterValidator(_above_minus_one)]
+Share = Annotated[Fraction, AfterValidator(_above_minus_one)]
 
 
 class Shock(Terms):

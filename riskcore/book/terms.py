@@ -11,7 +11,7 @@ from riskcore.book.shocks import Shock
 from riskcore.dynamics import Variable
 from riskcore.errors import Fault, choices
 from riskcore.measures import Shortfall
-from riskcore.schema import Count, Name, Number, Positive, Probability, Rate, Terms, When
+from riskcore.schema import PERCENT, Count, Name, Number, Positive, Probability, Rate, Terms, When
 
 
 def _book_name(name: str) -> str:
@@ -38,7 +38,7 @@ def _iso_date(value: Any) -> date:
 
 BookName = Annotated[Name, AfterValidator(_book_name)]
 Day = Annotated[date, BeforeValidator(_iso_date)]
-Share = Annotated[Positive, Field(le=1)]
+Share = Annotated[Positive, Field(le=1), PERCENT]
 
 
 class Limit(Terms):
@@ -90,7 +90,7 @@ class RecipeTerms(Terms):
     stresses: tuple[Shock, ...] = Field(default=(), max_length=100)
     stale_after: Positive = 300.0
     """The seconds after which a price in the feed is stale."""
-    ratings: Annotated[dict[Name, Positive], AfterValidator(_rising_to_one)] = Field(default={})
+    ratings: Annotated[dict[Name, Share], AfterValidator(_rising_to_one)] = Field(default={})
     """Each rating, with the highest exceedance probability that earns it."""
     shortfall: Shortfall = Shortfall()
     methods: tuple[Name, ...] = Field(default=("replay",), min_length=1)

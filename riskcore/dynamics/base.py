@@ -12,7 +12,7 @@ from pydantic import field_validator
 from riskcore.arrays import Floats
 from riskcore.dynamics.state import Variable
 from riskcore.errors import Fault
-from riskcore.schema import LARGEST, Name, Number, Positive, Rate, Terms
+from riskcore.schema import LARGEST, Fraction, Name, Positive, Rate, Terms
 
 Coordinates = list[Any]
 """An array over paths for each variable, or a number where the paths are all alike."""
@@ -94,7 +94,7 @@ class Equity(Factor):
 
     spot: Positive
     """The price at time 0."""
-    drift: Number = 0.0
+    drift: Fraction = 0.0
     """The price's expected growth rate a year, jumps included and dividends not."""
     dividend: Rate = 0.0
     """The continuous dividend yield a year."""

@@ -19,7 +19,7 @@ from riskcore.dynamics.base import Coordinates, Equity, Options, Step
 from riskcore.dynamics.state import Variable
 from riskcore.pricing.black_scholes import black_scholes
 from riskcore.pricing.heston import heston_correction, mean_variance
-from riskcore.schema import Number, Positive
+from riskcore.schema import Fraction, Number, Positive
 
 
 @kernel
@@ -67,11 +67,11 @@ class Heston(Equity):
 
     priced_by_formula = False
 
-    variance: Annotated[Number, Field(ge=0, le=25)]
+    variance: Annotated[Fraction, Field(ge=0, le=25)]
     kappa: Annotated[Number, Field(ge=1e-3, le=100)]
     theta: Annotated[Positive, Field(ge=1e-6, le=25)]
-    eta: Annotated[Number, Field(ge=1e-4, le=5)]
-    rho: Annotated[Number, Field(ge=-1, le=1)]
+    eta: Annotated[Fraction, Field(ge=1e-4, le=5)]
+    rho: Annotated[Fraction, Field(ge=-1, le=1)]
 
     @property
     def total_vol(self) -> float:

@@ -17,7 +17,7 @@ from riskcore.dynamics.base import Coordinates, Factor, Step
 from riskcore.dynamics.state import Variable
 from riskcore.errors import Fault
 from riskcore.pricing.rates import RateVolatility, Shape, SwapCurve
-from riskcore.schema import Number, Positive, Rate, Terms, Volatility
+from riskcore.schema import Fraction, Number, Positive, Rate, Terms, Volatility
 
 _FLAT: Shape = (0.0, 0.0, 0.0, 1.0)
 _NotNegative = Annotated[Number, Field(ge=0, le=100)]
@@ -38,7 +38,7 @@ class Lmm(Factor):
     forwards: tuple[Rate, ...] = Field(min_length=2, max_length=200)
     caplet_vols: tuple[Volatility, ...]
     """One for each forward but the first."""
-    displacement: Annotated[Number, Field(ge=0, le=0.15)] = 0.0
+    displacement: Annotated[Fraction, Field(ge=0, le=0.15)] = 0.0
     drift: Rate = 0.0
     shape: tuple[_NotNegative, _NotNegative, _NotNegative, Positive] | None = None
     """a, b, c and d. Unless given, calibrated to `swaption_vols`, or else flat."""

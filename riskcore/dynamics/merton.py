@@ -10,7 +10,7 @@ from scipy.special import gammaln, ndtri, pdtr, xlogy
 from riskcore.arrays import Floats
 from riskcore.dynamics.base import Coordinates, Equity, Options, Step
 from riskcore.pricing.black_scholes import black_scholes
-from riskcore.schema import Number, Volatility
+from riskcore.schema import Fraction, Number, Volatility
 
 
 def _counts(expected: float) -> range:
@@ -23,8 +23,8 @@ class Merton(Equity):
 
     vol: Volatility
     jump_rate: Annotated[Number, Field(ge=0, le=100)]
-    jump_mean: Annotated[Number, Field(ge=-3, le=1)]
-    jump_vol: Annotated[Number, Field(ge=0, le=1)]
+    jump_mean: Annotated[Fraction, Field(ge=-3, le=1)]
+    jump_vol: Annotated[Fraction, Field(ge=0, le=1)]
 
     @property
     def total_vol(self) -> float:

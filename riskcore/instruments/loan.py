@@ -11,7 +11,7 @@ from riskcore.dynamics import Variable
 from riskcore.dynamics.credit import Credit
 from riskcore.errors import Fault
 from riskcore.instruments.base import Context, Position, Pricer
-from riskcore.schema import Name, Number, Positive, Probability
+from riskcore.schema import Fraction, Name, Number, Positive, Probability
 
 
 class Loan(Position):
@@ -21,8 +21,8 @@ class Loan(Position):
     exposure: Positive
     pd: Probability
     """The probability of default by the horizon."""
-    lgd: Annotated[Number, Field(ge=0, le=1)] = 1.0
-    loadings: dict[Name, Number] = Field(default={})
+    lgd: Annotated[Fraction, Field(ge=0, le=1)] = 1.0
+    loadings: dict[Name, Fraction] = Field(default={})
 
     @field_validator("loadings")
     @classmethod

@@ -66,7 +66,8 @@ class Monitor:
         self.newcomer = lru_cache(_KEPT_NEWCOMERS)(partial(_newcomer, fitted))
         """From its terms as JSON. They are kept, as an American option takes a lattice."""
         lacking = fitted.recipe.terms.left_out
-        message = f"these holdings are not in the figures: {listing(lacking)}"
+        more = f"; and {len(lacking) - 5} more" * (len(lacking) > 5)
+        message = f"left out of these figures: {'; '.join(lacking[:5])}{more}"
         self._standing: tuple[Caveat, ...] = (Caveat("left_out", message),) if lacking else ()
         self._doubts = {
             method: (

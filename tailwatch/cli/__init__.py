@@ -25,6 +25,7 @@ from tailwatch.cli import (
     validating,
     versions,
 )
+from tailwatch.cli.flags import spread
 from tailwatch.cli.output import report_error
 
 cli = typer.Typer(
@@ -63,7 +64,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:
-        cli.command(rich_help_panel=panel)(command)
+        cli.command(rich_help_panel=panel)(spread(command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,10 +1,7 @@
 """What the commands that ask about a snapshot share."""
 
-import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from functools import wraps
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar
 
 import typer
 
@@ -29,8 +26,10 @@ Request = TypeVar("Request", bound="RiskRequest")
 
 @dataclass
 class Question:
-    """Flags override the request file. Without one, factors that are not set stay at their values
-    at time 0, and with neither `--time` nor `--set` the answer is for time 0."""
+    help: ClassVar[str] = (
+        "Flags override the request file. Without one, factors that are not set stay at their "
+        "values at time 0, and with neither `--time` nor `--set` the answer is for time 0."
+    )
 
     name: BookName
     request: RequestFile = None
@@ -78,19 +77,3 @@ class Question:
         when = monitor.profile.clock.describe(risk.time)
         print(f"{risk.book}, version {risk.version}, by {risk.method}, at {when}:\n")
         return True
-
-
-def asks(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command whose first parameter is a `Question` all of a question's flags."""
-
-    @wraps(command)
-    def with_flags(**given: Any) -> None:
-        command(Question(**{each.name: given.pop(each.name) for each in fields(Question)}), **given)
-
-    name, *common = inspect.signature(Question).parameters.values()
-    _, *own = inspect.signature(command).parameters.values()
-    parameters = [name, *own, *common]
-    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
-    with_flags.__doc__ = "\n\n".join(inspect.getdoc(each) or "" for each in (command, Question))
-    return with_flags

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from riskcore.errors import TailwatchError
+from tailwatch.cli.flags import Files, tell_notes
 from tailwatch.cli.options import (
     AsJson,
     BookName,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 
 def build(
+    files: Files,
     book: Annotated[Path, typer.Argument(metavar="BOOK", help="A YAML or JSON book.")],
     methods: Methods = None,
     options: Options = None,
@@ -43,7 +45,9 @@ def build(
     from offline_jobs.build import build as job
     from offline_jobs.reading.book_file import read_book
 
-    checked = read_book(book, book_options(options) | ({"methods": methods} if methods else {}))
+    changes = book_options(options) | ({"methods": methods} if methods else {})
+    checked = read_book(book, changes, dialect := files.dialect())
+    tell_notes(dialect)
     publish(lambda **common: job(checked, **common), store, promote, workers, as_json)
 
 
@@ -82,6 +86,7 @@ def extend(
 
 
 def import_cube(
+    files: Files,
     folder: Annotated[
         Path, typer.Argument(metavar="DIR", help="With states, values and positions.")
     ],
@@ -94,19 +99,26 @@ def import_cube(
     store: StorePath = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fit models to another engine's simulation, in CSV or Parquet, and publish them."""
+    """Fit models to another engine's simulation, given as tables, and publish them."""
     from offline_jobs.cubes import import_cube as job
 
-    more = book_options(options)
+    more, dialect = book_options(options), files.dialect()
     publish(
         lambda **common: job(
-            folder, name=name, limit=limit, methods=methods or (), options=more, **common
+            folder,
+            name=name,
+            limit=limit,
+            methods=methods or (),
+            options=more,
+            dialect=dialect,
+            **common,
         ),
         store,
         promote,
         workers,
         as_json,
     )
+    tell_notes(dialect)
 
 
 def export_cube(

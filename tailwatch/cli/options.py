@@ -1,6 +1,7 @@
 """Arguments that several commands take."""
 
 import sys
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,7 +30,13 @@ RequestFile = Annotated[
 Time = Annotated[str | None, typer.Option(help="Years, a date, trading days (3d) or a timestamp.")]
 VersionNumber = Annotated[int | None, typer.Option("--version", help="Else the live version.")]
 Desk = Annotated[str | None, typer.Option(help="One desk; else the whole book.")]
-Prices = Annotated[list[Path], typer.Option(metavar="FILE...", help="Histories of closing prices.")]
+Prices = Annotated[
+    list[Path],
+    typer.Option(metavar="FILE...", help="Histories of closes: files, folders, or TICKER=FILE."),
+]
+MorePrices = Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)]
+Rate = Annotated[str | None, typer.Option(help="The interest rate: 0.016, 1.6%, or a FRED file.")]
+Day = datetime | None
 Vols = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Daily implied volatilities, a column a ticker.")
 ]
@@ -69,13 +76,15 @@ def book_options(options: list[str] | None) -> dict[str, Any]:
 def request_body(file: Path | None, settings: list[str] | None, **flags: Any) -> Any:
     """The request in a file, if there is one, with `--set` and the other flags laid over it."""
     from offline_jobs.reading.documents import load_json
-    from offline_jobs.reading.table import number
-    from offline_jobs.reading.text import decode, read_text
+    from offline_jobs.reading.tables.numbers import parse_number
+    from offline_jobs.reading.text import LARGEST_DOCUMENT, decode, read_text
 
     if file is None:
         body = {"factors": {}, "fill": "book"}
     elif str(file) == "-":
-        body = load_json(decode(sys.stdin.buffer.read(), "standard input"), "standard input")
+        body = load_json(
+            decode(sys.stdin.buffer.read(LARGEST_DOCUMENT), "standard input"), "standard input"
+        )
     else:
         body = load_json(read_text(file), str(file))
     if not isinstance(body, dict):
@@ -86,7 +95,9 @@ def request_body(file: Path | None, settings: list[str] | None, **flags: Any) ->
             if not factor:
                 raise ValueError("must be a name and a value, as in A=51")
             if isinstance(factors := body.setdefault("factors", {}), dict):
-                factors[factor] = number(text)
+                if "," in text:
+                    raise ValueError("must be a number with a decimal point, and no commas")
+                factors[factor] = parse_number(text, percent=True)
         except ValueError as error:
             raise InputError.at(f"--set {setting}", str(error)) from None
     return body | {key: value for key, value in flags.items() if value is not None}

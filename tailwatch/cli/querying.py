@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from riskcore.errors import InputError
-from tailwatch.cli.asking import Question, asks
+from tailwatch.cli.asking import Question
 from tailwatch.cli.output import money, print_risks, print_table, scale_of
 
 if TYPE_CHECKING:
     from riskcore.monitor import StressAnswer
 
 
-@asks
 def risk(question: Question) -> None:
     """Answer a risk request from the store, with no server."""
     from riskcore.monitor import RiskRequest
@@ -24,7 +23,6 @@ def risk(question: Question) -> None:
         print_risks([answer])
 
 
-@asks
 def boundary(
     question: Question,
     factor: Annotated[str, typer.Option(help="The factor to move.")],
@@ -47,7 +45,6 @@ def boundary(
         print("- the status never changes")
 
 
-@asks
 def explain(
     question: Question,
     top: Annotated[
@@ -89,7 +86,6 @@ def explain(
     )
 
 
-@asks
 def stress(
     question: Question,
     shocks: Annotated[

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
 from time import monotonic, sleep
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from riskcore.errors import InputError, TailwatchError, choices, listing
+from tailwatch.cli.flags import Files, tell_notes
 from tailwatch.cli.monitoring import open_feed
 from tailwatch.cli.options import AsJson, StorePath
 from tailwatch.cli.output import money, print_json, print_table, report_error, scale_of, tell
@@ -25,6 +27,7 @@ _DELIVERY_SECONDS = 20
 
 
 def report(
+    files: Files,
     names: Annotated[
         list[str] | None, typer.Argument(metavar="[NAME]...", help="All live books unless given.")
     ] = None,
@@ -84,11 +87,12 @@ def report(
     request = validate(reports.ReportRequest, asked)
 
     def show(made: "Report") -> None:
-        files = _write(made, out, forms or list(reports.FORMATS))
+        written = _write(made, out, forms or list(reports.FORMATS))
         print_json(made) if as_json else _print(made)
-        tell(f"Wrote {', '.join(map(str, files))}.")
+        tell(f"Wrote {', '.join(map(str, written))}.")
 
     with open_feed(store) as feed, ExitStack() as stack:
+        read = partial(_read, feed, closes, files)
         deliver = _courier(feed, stack) if webhook else None
         if reproduce is not None:
             old = reports.read_report(feed.store, reproduce)
@@ -100,27 +104,27 @@ def report(
             show(old)
         elif daily:
             with suppress(KeyboardInterrupt):
-                _every_day(
-                    feed, request, closes, _schedule(daily, calendar, timezone), show, deliver
-                )
-        elif made := reports.make_report(feed, request, _read(feed, closes)):
+                _every_day(feed, request, read, _schedule(daily, calendar, timezone), show, deliver)
+        elif made := reports.make_report(feed, request, read()):
             show(made)
             if deliver:
                 _deliver_now(feed, deliver)
             raise typer.Exit(_EXIT_CODES[made.outcome])
 
 
-def _read(feed: "Feed", files: list[Path] | None) -> "Closes | None":
-    from offline_jobs.reading.prices import read_closes
+def _read(feed: "Feed", paths: list[Path] | None, files: Files) -> "Closes | None":
+    from offline_jobs.reading.prices import read_prices
 
-    if not files:
+    if not paths:
         return None
     names: dict[str, None] = {}
     for book in feed.store.feeds.heads():
         with suppress(TailwatchError):  # The report says what is wrong with such a book.
             variables = feed.catalog.get(book).profile.variables
             names |= dict.fromkeys(each.name for each in variables if each.moves_freely)
-    return read_closes(files, names)
+    closes = read_prices(paths, names, dialect := files.dialect()).as_traded()
+    tell_notes(dialect)
+    return closes
 
 
 def _courier(feed: "Feed", stack: ExitStack) -> Callable[[], None]:
@@ -162,7 +166,7 @@ def _schedule(at: str, calendar: str, zone: str | None) -> "Schedule":
 def _every_day(
     feed: "Feed",
     request: "ReportRequest",
-    closes: list[Path] | None,
+    read: Callable[[], "Closes | None"],
     schedule: "Schedule",
     show: Callable[["Report"], None],
     deliver: Callable[[], None] | None,
@@ -185,7 +189,7 @@ def _every_day(
             try:
                 if not feed.store.reports.filled(slot):
                     dated = request.model_copy(update={"date": day})
-                    if made := make_report(feed, dated, _read(feed, closes), slot):
+                    if made := make_report(feed, dated, read(), slot):
                         show(made)
                 done = day
             except TailwatchError as error:

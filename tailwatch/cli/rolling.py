@@ -8,8 +8,21 @@ import typer
 
 from riskcore.errors import InputError, NotFoundError, listing
 from tailwatch.cli.building import publish
+from tailwatch.cli.flags import Files, tell_notes
 from tailwatch.cli.monitoring import open_feed
-from tailwatch.cli.options import AsJson, Desk, Jobs, NoPlot, Plot, Prices, Promote, StorePath, Vols
+from tailwatch.cli.options import (
+    AsJson,
+    Desk,
+    Jobs,
+    MorePrices,
+    NoPlot,
+    Plot,
+    Prices,
+    Promote,
+    Rate,
+    StorePath,
+    Vols,
+)
 from tailwatch.cli.output import print_json, print_table, progress_bars, tell
 
 if TYPE_CHECKING:
@@ -19,9 +32,10 @@ _DATES = ["%Y-%m-%d"]
 
 
 def roll(
+    files: Files,
     book: Annotated[Path, typer.Argument(metavar="BOOK", help="A dated book; it is rewritten.")],
     prices: Prices,
-    more_prices: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
+    more_prices: MorePrices = None,
     day: Annotated[
         datetime | None,
         typer.Option("--date", formats=_DATES, help="The new close; else the last."),
@@ -44,24 +58,24 @@ def roll(
     from offline_jobs.calibration.write import write_book
     from offline_jobs.files import write_whole
     from offline_jobs.reading.book_file import read_book
-    from offline_jobs.reading.prices import read_closes
+    from offline_jobs.reading.prices import read_prices
 
-    old, files, target = read_book(book), [*prices, *(more_prices or [])], out or book
+    dialect, paths = files.dialect(), [*prices, *(more_prices or [])]
+    old, target = read_book(book, dialect=dialect), out or book
     if target.suffix.lower() == ".json":
         raise InputError.at("--out", "is needed, since a rolled book is written as YAML")
-    closes, as_of = read_closes(files, old.context.factors), old.context.clock.as_of
-    last = day.date() if day else max((max(days) for days in closes.values()), default=date.min)
+    found, as_of = read_prices(paths, old.context.factors, dialect), old.context.clock.as_of
+    last = day.date() if day else max(map(max, found.as_traded().values()), default=date.min)
     if last == as_of:
         tell(f"{book} is at the close of {last} already.")
         return
     marks, touched = _from_feed(old, last, store)
-    for name, days in (read_closes([vols], old.context.factors) if vols else {}).items():
-        marks |= {f"{name}.vol": days[last]} if last in days else {}
-    new = rolling.roll(
-        old, closes, last, vols=marks, touched=touched, source=listing(map(str, files))
-    )
-    for note in new.notes:
-        tell(f"- {note}")
+    history = read_prices([vols] if vols else [], old.context.factors, dialect, percent=True)
+    marks |= {f"{name}.vol": days[last] for name, days in history.raw.items() if last in days}
+    closes, source = found.for_returns(last), listing(map(str, paths), 3)
+    new = rolling.roll(old, closes, last, vols=marks, touched=touched, source=source)
+    dialect.notes.extend(new.notes)
+    tell_notes(dialect)
     publish(lambda **common: build(new.book, **common), store, promote, workers, as_json)
     if target == book:
         write_whole(book.with_suffix(f".{as_of}{book.suffix}"), book.read_bytes())
@@ -89,6 +103,7 @@ def _from_feed(book: "Book", day: date, store: Path | None) -> tuple[dict[str, f
 
 
 def backtest(
+    files: Files,
     prices: Prices,
     arguments: Annotated[
         list[Path] | None,
@@ -104,7 +119,7 @@ def backtest(
     last: Annotated[
         datetime | None, typer.Option("--to", formats=_DATES, help="Else the last close.")
     ] = None,
-    rate: Annotated[float | None, typer.Option(help="For --positions; else 0.")] = None,
+    rate: Rate = None,
     calendar: Annotated[str, typer.Option(help="For --positions.")] = "XNYS",
     vols: Vols = None,
     level: Annotated[float, typer.Option(help="VaR's confidence.")] = 0.99,
@@ -118,19 +133,29 @@ def backtest(
     from offline_jobs.backtest import backtest as job
     from offline_jobs.calibration.draft import draft_book
     from offline_jobs.reading.book_file import read_book
-    from offline_jobs.reading.prices import read_closes
+    from offline_jobs.reading.prices import read_prices
 
-    rest = list(arguments or [])
+    rest, dialect = list(arguments or []), files.dialect()
     if positions and first:
-        files = [*prices, *rest]
-        settings = {"calendar": calendar, "rate": rate, "vols": vols, "as_of": first.date()}
-        book = draft_book(positions, files, name="positions", horizon="1d", **settings).book  # type: ignore[arg-type]
-    elif rest and not (positions or first or rate is not None):
-        book, files = read_book(rest[0]), [*prices, *rest[1:]]
+        paths = [*prices, *rest]
+        book = draft_book(
+            positions,
+            paths,
+            name="positions",
+            horizon="1d",
+            calendar=calendar,
+            rate=rate,
+            vols=vols,
+            as_of=first.date(),
+            dialect=files.dialect(),
+        ).book
+    elif rest and not (positions or first or rate):
+        book, paths = read_book(rest[0], dialect=dialect), [*prices, *rest[1:]]
     else:
         raise InputError.at("", "give a BOOK, or else --positions and --from (and perhaps --rate)")
-    closes = read_closes(files, book.context.factors)
-    history = read_closes([vols], book.context.factors) if vols else None
+    closes = read_prices(paths, book.context.factors, dialect).for_returns(book.terms.as_of)
+    history = read_prices([vols] if vols else [], book.context.factors, dialect, percent=True).raw
+    tell_notes(dialect)
     with progress_bars() as progress:
         found = job(
             book,

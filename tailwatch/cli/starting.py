@@ -7,31 +7,51 @@ from typing import Annotated
 
 import typer
 
-from tailwatch.cli.options import AsJson, Prices, Vols
-from tailwatch.cli.output import money, print_json, tell
+from riskcore.errors import counted
+from tailwatch.cli.flags import Files
+from tailwatch.cli.options import AsJson, Day, MorePrices, Prices, Rate, Vols
+from tailwatch.cli.output import print_json, tell
 
 
 def init(
+    files: Files,
     positions: Annotated[
-        Path, typer.Option(metavar="FILE", help="CSV of symbol, quantity, and maybe price, desk.")
+        Path,
+        typer.Option(
+            metavar="FILE", help="A table of symbols and quantities, or a broker's export."
+        ),
     ],
     prices: Prices,
     horizon: Annotated[str, typer.Option(help="Trading days (10d), a date, or years.")],
     out: Annotated[Path, typer.Option(metavar="BOOK", help="The YAML book to write.")],
-    more_prices: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
+    more_prices: MorePrices = None,
     name: Annotated[str | None, typer.Option(help="The book's name; else its file's.")] = None,
-    rate: Annotated[float | None, typer.Option(help="The interest rate, as in 0.016.")] = None,
+    rate: Rate = None,
     limit: Annotated[float | None, typer.Option(help="The loss limit; else the 99% VaR.")] = None,
     calendar: Annotated[str, typer.Option(help="The exchange's trading calendar.")] = "XNYS",
+    as_of: Annotated[
+        Day, typer.Option(formats=["%Y-%m-%d"], help="The book's date; else the last close.")
+    ] = None,
+    currency: Annotated[str | None, typer.Option(help="The book's; else the positions'.")] = None,
     vols: Vols = None,
     european: Annotated[bool, typer.Option("--european", help="Take options as European.")] = False,
     fixed_vol: Annotated[
         bool, typer.Option("--fixed-vol", help="Leave out volatility risk.")
     ] = False,
+    accounts_as_desks: Annotated[
+        bool, typer.Option("--accounts-as-desks", help="Make a desk of each account.")
+    ] = False,
+    skip: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SYMBOL", help="Leave out a holding, or all on a stock; repeatable."),
+    ] = None,
+    skip_unmodelled: Annotated[
+        bool, typer.Option("--skip-unmodelled", help="Leave out all that cannot be modelled.")
+    ] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing book.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Write a book from a positions table and a history of daily closes."""
+    """Write a book from a positions table and a history of closes."""
     from offline_jobs.calibration.draft import draft_book
     from offline_jobs.calibration.write import write_book
 
@@ -46,27 +66,44 @@ def init(
         vols=vols,
         european=european,
         fixed_vol=fixed_vol,
+        as_of=as_of.date() if as_of else None,
+        currency=currency,
+        accounts_as_desks=accounts_as_desks,
+        skip=skip or (),
+        skip_unmodelled=skip_unmodelled,
+        dialect=files.dialect(),
     )
     write_book(draft.document, draft.calibration, out, overwrite=force)
-    profile = draft.book.profile
+    book, clock = draft.book, draft.book.context.clock
     summary = {
-        "book": profile.name,
+        "book": book.terms.name,
         "file": str(out),
-        "as_of": profile.clock.as_of,
-        "positions": len(profile.holdings),
-        "factors": len(draft.book.context.factors),
-        "desks": profile.desks,
-        "value": profile.scopes[None].value,
+        "as_of": clock.as_of,
+        "rows": draft.rows,
+        "positions": len(book.positions),
+        "factors": len(book.context.factors),
+        "desks": list(dict.fromkeys(each.desk for each in book.positions if each.desk)),
+        "value": draft.value,
+        "file_total": draft.file_total,
+        "left_out": book.terms.left_out,
         "notes": draft.notes,
     }
     if as_json:
         print_json(summary)
         return
-    print(f"Wrote {out}: {summary['positions']} positions on {summary['factors']} stocks.")
     print(
-        f"Worth {money(profile.scopes[None].value)} at {profile.clock.describe(0)}; "
-        f"the horizon is {profile.clock.describe(profile.horizon)}."
+        f"Read {counted(draft.rows, 'holding')}, and {draft.calibration.returns:,} "
+        f"returns up to {clock.as_of}."
     )
     for note in draft.notes:
         print(f"- {note}")
+    for holding in book.terms.left_out:
+        print(f"- LEFT OUT: {holding}.")
+    own = "" if draft.file_total is None else f", and the file says {draft.file_total:,.2f}"
+    print(
+        f"Wrote {out}: {counted(len(book.positions), 'position')} on "
+        f"{counted(len(book.context.factors), 'stock')}, "
+        f"to {clock.describe(book.context.horizon)}."
+    )
+    print(f"It is worth {draft.value:,.2f}{own}.")
     tell(f"Next: tailwatch build {shlex.quote(str(out))}")

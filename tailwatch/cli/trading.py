@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from riskcore.errors import InputError
-from tailwatch.cli.asking import Question, asks
+from tailwatch.cli.asking import Question
 from tailwatch.cli.output import money, print_risks, print_table, scale_of
 
 if TYPE_CHECKING:
     from riskcore.monitor import Monitor, WhatIfAnswer
 
 
-@asks
 def what_if(
     question: Question,
     trades: Annotated[
@@ -40,7 +39,6 @@ def what_if(
         _print(answer)
 
 
-@asks
 def hedge(
     question: Question,
     candidates: Annotated[

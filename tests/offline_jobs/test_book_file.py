@@ -49,11 +49,12 @@ def test_json(read):
         (BOOK + "x: [", "not valid YAML"),
         (BOOK + "x: !!python/object:os.system a", "not valid YAML"),
         (BOOK + "correlation: {file: none.csv}", "none.csv: cannot be read"),
-        ("[" * 5000, "nested too deeply"),
+        ("[" * 5000, "nest"),
+        ("[" * 40 + "]" * 40, "nested too deeply; the limit is 32"),
         ("- 1", "must be a mapping"),
         ("\n", "is empty"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_faults_name_the_file_and_line(read, text, cause):
     with pytest.raises(InputError, match=cause):
@@ -63,3 +64,20 @@ def test_faults_name_the_file_and_line(read, text, cause):
 def test_a_correlation_table_is_read_by_name_not_by_order(read, tmp_path):
     (tmp_path / "c.csv").write_text(",ON,0700\n0700,0.3,1\nON,1,0.3\n")
     assert read(BOOK + "correlation: {file: c.csv}").correlation.tolist() == [[1, 0.3], [0.3, 1]]
+
+
+def test_percentages_powers_and_capitals_read_as_meant(read):
+    loose = BOOK.replace("rate: 0.02", "rate: 2%\npaths: 1e4\nlimit: {loss: 1e6, probability: 5 %}")
+    loose = loose.replace("vol: 0.2}", "vol: 20%}").replace("right: put", "right: Put")
+    book = read(loose.replace("european", "EUROPEAN").replace("gbm", "GBM"))
+    assert book.document() == read(BOOK + "limit: {loss: 1000000}").document()
+    with pytest.raises(InputError, match=r"limit\.loss: must be a number"):
+        read(BOOK + "limit: {loss: 5%}")
+
+
+def test_aliases_cannot_multiply_without_limit(read):
+    levels = "".join(f"x{n + 1}: &x{n + 1} [{f'*x{n},' * 10}]\n" for n in range(12))
+    with pytest.raises(InputError, match="over the limit of 5,000,000 values"):
+        read("x0: &x0 [a]\n" + levels)
+    with pytest.raises(InputError, match="undefined alias"):
+        read("a: &a [*a]")

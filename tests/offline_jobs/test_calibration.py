@@ -106,27 +106,27 @@ def test_the_order_of_dates_does_not_matter(draft):
 def test_weekly_closes_do_not_inflate_volatility(draft):
     weekly = draft(edit=lambda lines: lines[:1] + lines[:0:-5])
     assert np.mean(list(weekly.calibration.vols.values())) == pytest.approx(0.3, abs=0.1)
-    assert "span several trading days" in weekly.notes[0]
+    assert "closes are weekly for 7203, NO, ON" in " ".join(weekly.notes)
 
 
-def test_repeated_symbols_and_stale_prices_are_kept_and_pointed_out(draft):
-    drafted = draft("Symbol,Quantity,Price,Cost\nON,1,100,5\nON,2,80,5\n")
-    assert [holding.id for holding in drafted.book.profile.holdings] == ["ON", "ON~2"]
-    assert "priced at 80" in drafted.notes[0]
-    assert "not used: Cost" in drafted.notes[1]
+def test_lots_are_merged_and_stale_prices_pointed_out(draft):
+    drafted = draft("Symbol,Quantity,Price,Cost,Desk\nON,1,80,5,a\nON,2,80,5,a\nON,4,100,5,b\n")
+    assert [(p.id, p.quantity) for p in drafted.book.positions] == [("ON", 3), ("ON~2", 4)]
+    assert "ON (80 against 100)" in " ".join(drafted.notes)
+    assert "not used: Cost" in drafted.notes[0]
 
 
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
-        ("XYZ,1,,", "symbol: XYZ has no closes"),
-        ("ON,many,,", "quantity: must be a plain number"),
-        ("ON,NaN,,", "quantity: must be a plain number"),
+        ("XYZ,1,,", "XYZ: has no closes"),
+        ("ON,many,,", "quantity: must be a number"),
+        ("ON,NaN,,", "quantity: is empty"),
         (",1,,", "symbol: is empty"),
         ("ON,1,000,,", "has 5 cells"),
         ("ON201317P00100000,1,,", "no date"),
-        ("ON200117P100,1,,", "not an OCC symbol"),
-        ("ON191220P00100000,1,,", "before the book's as_of"),
+        ("ON200117P0100000,1,,", "not an option's symbol"),
+        ("ON191220P00100000,1,,", "expires on 2019-12-20"),
         ("ON200117C00050000,1,20,", "no volatility gives a price of 20"),
     ],
 )
@@ -138,12 +138,14 @@ def test_a_bad_position_is_named_with_its_line(draft, row, cause):
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        (lambda lines: lines[:10], "only 9 days"),
-        (lambda lines: [*lines, "2020-01-02,1,,1"], "NO: has no close on 2020-01-02"),
+        (lambda lines: lines[:10], "has only 9 closes"),
+        (lambda lines: [*lines, "2020-02-03,1,,1"], "NO: has no close on 2020-02-03"),
         (lambda lines: [*lines, "2020-01-02,1,-1,1"], ":505: NO: must be greater than 0"),
-        (lambda lines: [*lines, "01/02/2020,1,1,1"], "Date: must be a date"),
+        (
+            lambda lines: [*lines, "01/02/2020,1,1,1"],
+            "Date: .* could be 2020-01-02 .* --date-order",
+        ),
         (lambda lines: [*lines, "2019-12-31,1,100,100"], "at 1 here and at 100 elsewhere"),
-        (lambda lines: [line.replace(",", ";") for line in lines], "commas between"),
         (lambda lines: ["Date,ON,NO,on", *lines[1:]], "more than one column"),
     ],
 )

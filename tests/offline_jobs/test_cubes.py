@@ -1,10 +1,11 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 from offline_jobs.cubes.reading import read_cube
-from offline_jobs.reading import chunks
 from tailwatch import InputError, ModelCard, export_cube, import_cube
 from tests.books import ask
 from tests.cubes import walk_tables, write_tables
@@ -13,7 +14,8 @@ from tests.stores import publish
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(chunks, "_CHUNK_BYTES", 1 << 13)
+    for module in ("table", "sources"):
+        monkeypatch.setattr(f"offline_jobs.reading.tables.{module}.CELLS_AT_ONCE", 1000)
 
 
 def test_an_imported_cube_answers_as_its_law_says(tmp_path, store):
@@ -81,27 +83,30 @@ def repeat(row):
 @pytest.mark.parametrize(
     ("name", "edit", "cause"),
     [
-        ("states", cell(1200, "Y", np.nan), "row 1201: Y: is empty"),
-        ("states", cell(7, "X", np.inf), "row 8: X: must be a plain number"),
-        ("states", cell(7, "time", -1), "row 8: time: -1 is before time 0"),
-        ("states", cell(900, "path", "77"), "row 901: path: path 77 has no row in the values"),
+        ("states", cell(1200, "Y", np.nan), "#1201: Y: is empty"),
+        ("states", cell(7, "X", np.inf), "#8: X: must be a number"),
+        ("states", cell(7, "time", -1), "#8: time: -1 is before time 0"),
+        ("states", cell(900, "path", "77"), "#901: path: path 77 has no row in the values"),
         ("states", lambda t: t.drop(605), "gap: path 0005 has no row at time 0.5"),
-        ("states", repeat(301), "row 1501: duplicate: path 0001 at time 0.25 is also in row 302"),
+        ("states", repeat(301), "#1501: duplicate: path 0001 at time 0.25 is also at .*#302"),
         ("states", lambda t: t[t.time == 1], "an earlier time"),
         ("states", lambda t: t.drop(columns="time"), "has no time column"),
         ("states", lambda t: t.assign(**{"Unnamed: 0": 1}), "pandas index"),
         ("states", lambda t: t[:0], "has no rows"),
-        ("values", cell(299, "x", np.nan), "row 300: x: is empty"),
-        ("values", repeat(3), "row 301: path: duplicate: path 0003 is also in row 4"),
+        ("values", cell(299, "x", np.nan), "#300: x: is empty"),
+        ("values", repeat(3), "#301: path: duplicate: path 0003 is also at .*#4"),
         ("values", lambda t: t.drop(columns="y"), "y: is a position, but has no column"),
         ("values", lambda t: t.assign(z=1), "z: is not in the positions"),
-        ("positions", repeat(0), "row 3: id: duplicate"),
+        ("positions", repeat(0), "#3: id: duplicate"),
         ("positions", lambda t: t.assign(multiplier=100), "unknown column multiplier"),
     ],
 )
 def test_a_bad_cube_is_refused_with_the_place(tmp_path, store, form, name, edit, cause):
     tables = walk_tables()
     tables[name] = edit(tables[name])
+    cause = re.sub(
+        r"#(\d+)", lambda row: f":{int(row[1]) + 1}" if form == "csv" else f"row {row[1]}", cause
+    )
     with pytest.raises(InputError, match=f"{name}.{form}.*{cause}"):
         import_cube(write_tables(tmp_path / "cube", tables, form), store, name="walk")
     assert store.books() == {}
@@ -120,13 +125,14 @@ def test_other_refusals(tmp_path, store):
         with pytest.raises(InputError, match=cause):
             import_cube(folder, store, name="walk", **terms)
     for text, cause in [
-        ("path,x,y\n1,NaN,2\n", "row 1: x: .*'NaN'"),
-        ("path,x,y\n1,2\n", "3 columns"),
+        ("path,x,y\n1,NaN,2\n", ":2: x: .*'NaN'"),
+        ("path,x,y\n1,2\n", "header has 3"),
     ]:
         (folder / "values.csv").write_text(text)
         with pytest.raises(InputError, match=cause):
             import_cube(folder, store, name="walk")
-    (folder / "values.csv").rename(folder / "values.parquet")
+    (folder / "values.csv").unlink()
+    (folder / "values.parquet").write_bytes(b"PAR1, cut short")
     with pytest.raises(InputError, match=r"values\.parquet: cannot be read"):
         import_cube(folder, store, name="walk")
 

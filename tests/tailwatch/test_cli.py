@@ -75,7 +75,7 @@ def test_users_text_is_never_markup(run):
         ("build good.json --method magic", "unknown method"),
         ("risk other", "no book is named"),
         ("risk test --time 0 --set A", "A=51"),
-        ("risk test --time 0 --set A=nan", "plain number"),
+        ("risk test --time 0 --set A=nan", "must be a number"),
         ("risk test --time 0 --set Z=1", "factors.Z"),
         ("risk test --level 95", "0.95"),
         ("risk test --request good.json", "unknown key"),

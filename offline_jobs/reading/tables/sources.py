@@ -1,0 +1,173 @@
+"""A file's rows, whatever its form: delimited text, XLSX or Parquet."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from functools import partial
+from itertools import islice
+from typing import Any, BinaryIO
+
+from offline_jobs.reading.dialect import Dialect
+from offline_jobs.reading.tables.numbers import Exact
+from offline_jobs.reading.text import MIB, encoding_of
+from riskcore.errors import InputError, TailwatchError, choices
+
+Row = tuple[int, list[str]]
+"""A line's number, and its cells."""
+
+MOST_COLUMNS = 20_000
+CELLS_AT_ONCE = 500_000
+_LARGEST_UNPACKED = 512 * MIB
+_DELIMITERS = "\t;|,"
+"""Commas are last, since they are the likeliest to be part of the text."""
+
+
+@dataclass(frozen=True)
+class View:
+    """One way to take a file as rows: by one delimiter, or as one sheet."""
+
+    rows: Callable[[], Iterator[Row]]
+    delimiter: str = ""
+    sheet: str = ""
+
+
+def is_parquet(file: BinaryIO) -> bool:
+    file.seek(0)
+    return file.read(4) == b"PAR1"
+
+
+@contextmanager
+def views(file: BinaryIO, source: str, dialect: Dialect) -> Iterator[list[View]]:
+    """The likeliest first."""
+    file.seek(0)
+    start = file.read(4)
+    if start == b"PK\x03\x04":
+        with _workbook(file, source) as workbook:
+            names = [sheet.title for sheet in workbook.worksheets]
+            if dialect.sheet and len(names) > 1:
+                if dialect.sheet not in names:
+                    cause = f"has no sheet named {dialect.sheet!r}; {choices(dialect.sheet, names)}"
+                    raise InputError.at("", cause, source)
+                names = [dialect.sheet]
+            yield [View(partial(_sheet_rows, workbook[n], source), sheet=n) for n in names]
+        return
+    if start == b"\xd0\xcf\x11\xe0":
+        raise InputError.at("", "is an old or a locked workbook; save it as XLSX or CSV", source)
+    file.seek(0)
+    encoding = encoding_of(file, source, dialect)
+    text = io.TextIOWrapper(file, "utf-8-sig" if encoding == "utf-8" else encoding, newline="")
+    text.seek(0)
+    sample = text.read(MIB)
+    if not sample.strip():
+        raise InputError.at("", "is empty", source)
+    unquoted = re.sub(r'"[^"]*"', "", sample)
+    delimiters = [each for each in _DELIMITERS if each in unquoted or each == ","]
+    try:
+        yield [View(partial(_text_rows, text, each, source), each) for each in delimiters]
+    finally:
+        text.detach()
+
+
+def _text_rows(text: io.TextIOWrapper, delimiter: str, source: str) -> Iterator[Row]:
+    text.seek(0)
+    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    line = 0
+    try:
+        for cells in reader:
+            if reader.line_num > line + 1 and any(_swallows_rows(c, delimiter) for c in cells):
+                raise csv.Error("a quotation mark is never closed")
+            yield line + 1, cells
+            line = reader.line_num
+    except csv.Error as error:
+        raise InputError.at("", f"is not valid CSV: {error}", f"{source}:{line + 1}") from None
+
+
+def _swallows_rows(cell: str, delimiter: str) -> bool:
+    """Whether a cell of several lines has one that is a row: packed with delimiters and figures."""
+    return bool(re.search(rf"[\r\n][^\r\n]*\S{re.escape(delimiter)}[-$(]*\d", cell))
+
+
+@contextmanager
+def _workbook(file: BinaryIO, source: str) -> Iterator[Any]:
+    import openpyxl
+
+    with _unreadable(source, "a workbook"):
+        with zipfile.ZipFile(file) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        if unpacked > _LARGEST_UNPACKED:
+            cause = f"unpacks to over the limit of {_LARGEST_UNPACKED // MIB} MiB; save it as CSV"
+            raise InputError.at("", cause, source)
+        workbook = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+    try:
+        yield workbook
+    finally:
+        workbook.close()
+
+
+def _sheet_rows(sheet: Any, source: str) -> Iterator[Row]:
+    sheet.reset_dimensions()  # Some programs write them wrongly, and rows would be cut short.
+    rows = enumerate(sheet.iter_rows(values_only=True), start=1)
+    while True:
+        with _unreadable(source, "a workbook"):
+            batch = [(line, list(map(_text, values))) for line, values in islice(rows, 20)]
+        if not batch:
+            return
+        yield from batch
+
+
+def _text(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, datetime) and value.time() == time():
+        value = value.date()
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, str | bytes | bool | time):
+        return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return Exact(str(value).removesuffix(".0"))
+
+
+def texts_of(column: Any) -> list[str]:
+    """An Arrow array, as a sheet would give it."""
+    return list(map(_text, column.to_pylist()))
+
+
+def parquet_header(file: BinaryIO, source: str) -> tuple[list[str], int]:
+    """Its columns' names, and how many rows it has."""
+    import pyarrow.parquet
+
+    with _unreadable(source, "Parquet"):
+        table = pyarrow.parquet.ParquetFile(file)
+        return table.schema_arrow.names, table.metadata.num_rows
+
+
+def parquet_batches(file: BinaryIO, source: str, width: int) -> Iterator[Sequence[Any]]:
+    """Arrow arrays, one for each column."""
+    import pyarrow.parquet
+
+    with _unreadable(source, "Parquet"):
+        batches = pyarrow.parquet.ParquetFile(file).iter_batches(CELLS_AT_ONCE // width + 1)
+    while True:
+        with _unreadable(source, "Parquet"):
+            batch = next(batches, None)
+        if batch is None:
+            return
+        yield batch.columns
+
+
+@contextmanager
+def _unreadable(source: str, form: str) -> Iterator[None]:
+    """The libraries raise all manner of things for a damaged file, and warn of styles."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except TailwatchError:
+        raise
+    except Exception as error:
+        raise InputError.at("", f"cannot be read as {form}: {error!s:.200}", source) from None
