@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint format bench
+.PHONY: install demo test test-postgres lint format bench
 
 install: .venv/installed
 
@@ -19,6 +19,11 @@ demo: .venv/installed
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --quiet
+
+# Needs PostgreSQL's programs, with which it starts a server of its own.
+test-postgres: .venv/installed-dev
+	$(BIN)/python -m tests.databases $(BIN)/pytest --numprocesses 2 --dist loadfile --quiet \
+		tests/models_store tests/app -m 'not sqlite_only'
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

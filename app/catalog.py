@@ -10,20 +10,22 @@ from riskcore.errors import StoreError
 from riskcore.monitor import Monitor
 
 _RETRY_SECONDS = 10.0
-_CACHED_VERSIONS = 16
 
 log = logging.getLogger("tailwatch")
 
 
 class Catalog:
-    """A request takes one `Monitor` and keeps it, so a promotion never reaches it halfway."""
+    """A request takes one `Monitor` and keeps it, so a promotion never reaches it halfway.
 
-    def __init__(self, store: Store, *, warm: bool = True) -> None:
+    Besides the live versions, it keeps the `cached` that were last asked for by number.
+    """
+
+    def __init__(self, store: Store, *, warm: bool = True, cached: int = 8) -> None:
         self.store, self._warm = store, warm
         self._live: dict[str, Monitor] = {}
         self._failed: dict[str, tuple[int, float, str]] = {}
         self._loading = threading.Lock()
-        self._numbered = lru_cache(_CACHED_VERSIONS)(self._load)
+        self._numbered = lru_cache(cached)(self._load)
 
     @property
     def served(self) -> dict[str, int]:

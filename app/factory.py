@@ -2,13 +2,18 @@
 
 from collections.abc import AsyncIterator
 from contextlib import ExitStack, asynccontextmanager
+from functools import cache, partial
 from importlib import metadata
+from typing import Any
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 
+from app import logs
 from app.dashboard import add_pages
-from app.problems import handle_errors
-from app.routes import analysis, books, feed, health, reports, risk
+from app.guard.middleware import Guard
+from app.problems import Problem, handle_errors
+from app.routes import admin, analysis, books, feed, health, reports, risk
 from app.service import Service
 from app.settings import Settings
 from models_store import Store
@@ -21,6 +26,7 @@ def create_app(store: Store | None = None, settings: Settings | None = None) -> 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         with ExitStack() as stack:
+            stack.enter_context(logs.writing())
             app.state.service = Service(store or stack.enter_context(Store()), chosen)
             stack.enter_context(app.state.service.running())
             yield
@@ -32,9 +38,30 @@ def create_app(store: Store | None = None, settings: Settings | None = None) -> 
         lifespan=lifespan,
         docs_url=None,
         redoc_url=None,
+        redirect_slashes=False,
+        telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     handle_errors(app)
-    for routes in (risk, analysis, feed, books, reports, health):
+    for routes in (risk, analysis, feed, books, reports, admin, health):
         app.include_router(routes.router)
     add_pages(app)
+    app.add_middleware(Guard, settings=chosen)
+    if chosen.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=chosen.cors_origins,
+            allow_methods=["GET", "POST", "DELETE"],
+            allow_headers=["Authorization", "Last-Event-ID", "X-Request-ID"],
+            expose_headers=["Retry-After", "X-Request-ID"],
+        )
+    app.openapi = cache(partial(_described, app))  # type: ignore[method-assign]
     return app
+
+
+def _described(app: FastAPI) -> dict[str, Any]:
+    """With the problem document and the key, of which the routes' signatures say nothing."""
+    document = FastAPI.openapi(app)
+    problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
+    document["components"]["schemas"] |= problem.pop("$defs") | {"Problem": problem}
+    document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    return document | {"security": [{"key": []}, {}]}

@@ -11,7 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
-from riskcore.errors import Fault, InputError, NotFoundError, StoreError
+from riskcore.errors import Fault, InputError, NotFoundError, StoreError, TailwatchError
 from riskcore.schema import explain
 
 MEDIA_TYPE = "application/problem+json"
@@ -33,12 +33,38 @@ class Problem(BaseModel):
     errors: list[FieldError] = []
 
 
+class Refusal(TailwatchError):  # noqa: N818
+    """A request that is turned away for who sent it, or for its size, and not for what it asks."""
+
+    def __init__(self, status: int, detail: str, retry_after: int | None = None) -> None:
+        super().__init__(detail)
+        self._status, self._headers = (
+            status,
+            {"WWW-Authenticate": "Bearer"} if status == 401 else {},
+        )
+        if retry_after:
+            self._headers["Retry-After"] = str(retry_after)
+
+    def response(self) -> Response:
+        return problem(self._status, str(self), headers=self._headers)
+
+
 RESPONSES: dict[int | str, dict[str, Any]] = {
-    status: {"model": Problem, "description": description}
+    status: {
+        "description": description,
+        "content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},
+    }
     for status, description in {
-        404: "There is no such book or version.",
+        400: "The body cannot be read.",
+        401: "A key is needed, or the one given is not valid.",
+        403: "The key is not for this, or a service with no keys was reached from outside.",
+        404: "There is no such book, version or report.",
+        408: "The body was too slow to arrive.",
+        413: "The body or the batch is too large.",
+        415: "The body is not sent as JSON.",
         422: "The request is wrong; the document names each field and the cause.",
-        503: "The version is damaged, or the store cannot be reached.",
+        429: "There are too many requests, or too many streams.",
+        503: "The service is overloaded, the version damaged, or the store out of reach.",
     }.items()
 }
 
@@ -76,21 +102,23 @@ def handle_errors(app: FastAPI) -> None:
         return _unprocessable([replace(f, location=f.location[1:] or f.location) for f in faults])
 
     @app.exception_handler(NotFoundError)
-    async def not_found(_: Request, error: NotFoundError) -> Response:
-        return problem(404, str(error))
+    async def not_found(request: Request, error: NotFoundError) -> Response:
+        # What follows a semicolon is a hint, which may name books that a key is not for.
+        limited = (caller := request.scope.get("tailwatch.caller")) and caller.books
+        return problem(404, str(error).partition(";")[0] if limited else str(error))
 
     @app.exception_handler(StoreError)
     async def unavailable(_: Request, error: StoreError) -> Response:
-        return problem(503, str(error))
+        return Refusal(503, str(error), retry_after=2).response()
 
     @app.exception_handler(HTTPException)
     async def refused(request: Request, error: HTTPException) -> Response:
         detail = f"{request.method} {request.url.path}: {error.detail}"
         return problem(error.status_code, detail, headers=error.headers)
 
-    @app.exception_handler(Exception)
-    async def crashed(_: Request, error: Exception) -> Response:
-        return problem(500, "Tailwatch has a fault; the service's log has the details")
+    @app.exception_handler(Refusal)
+    async def turned_away(_: Request, error: Refusal) -> Response:
+        return error.response()
 
 
 def _unprocessable(faults: Sequence[Fault]) -> Response:

@@ -1,16 +1,36 @@
 """Runs the service under uvicorn."""
 
-import copy
+import gc
+import logging
 import os
+import signal
 import socket
+import sys
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 
 import uvicorn
-from uvicorn.config import LOGGING_CONFIG
+from fastapi import FastAPI
+from threadpoolctl import threadpool_limits
 from uvicorn.supervisors import Multiprocess
 
-from riskcore.errors import TailwatchError
+from app import logs
+from app.factory import create_app
+from app.feed.webhook import Webhook
+from app.guard.access import is_loopback
+from app.settings import Settings
+from models_store import Store
+from riskcore.errors import InputError, TailwatchError
+
+_GRACE_SECONDS = 20
+_LOGS = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "handlers": {"json": {"class": "app.logs.Handler"}},
+    "root": {"handlers": ["json"], "level": "WARNING"},
+    "loggers": {"tailwatch": {"level": "INFO"}},
+}
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -30,20 +50,52 @@ def address_of(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def serve(store: Path, listener: socket.socket, workers: int = 1) -> None:
-    """Serve until interrupted."""
+def check(store: Store, listener: socket.socket) -> None:
+    """Refuse now what would stop the workers, or leave the service open to all."""
+    if (settings := Settings.from_environment()).webhook_url:
+        Webhook(store, settings).close()
+    if not is_loopback(listener.getsockname()[0]) and not store.keys.all():
+        cause = (
+            "with no keys the service listens only on loopback; `tailwatch keys create` makes one"
+        )
+        raise InputError.at("--host", cause)
+
+
+def serve(store: Path, listener: socket.socket, workers: int = 1, remark: str = "") -> None:
+    """Serve until told to stop, and then finish what has been asked."""
     os.environ["TAILWATCH_STORE"] = str(store)  # Each worker opens the store for itself.
-    logs = copy.deepcopy(LOGGING_CONFIG)
-    logs["loggers"]["tailwatch"] = {"handlers": ["default"], "level": "INFO"}
-    logs["loggers"]["uvicorn.error"]["level"] = "WARNING"
     config = uvicorn.Config(
-        "app:create_app", factory=True, workers=workers, log_config=logs, access_log=False
+        "app.server:worker",
+        factory=True,
+        workers=workers,
+        log_config=_LOGS,
+        access_log=False,
+        server_header=False,
+        timeout_graceful_shutdown=_GRACE_SECONDS,
+        timeout_worker_healthcheck=30,
     )
-    if workers > 1:
-        Multiprocess(config, sockets=[listener]).run()
-        return
-    server = uvicorn.Server(config)
-    with suppress(KeyboardInterrupt):
-        server.run(sockets=[listener])
+    address = address_of(listener)
+    logging.getLogger("tailwatch").info(
+        "The dashboard is at %s and the API at /docs.%s", address, remark
+    )
+    with logs.writing():
+        if workers > 1:
+            with tempfile.TemporaryDirectory(prefix="tailwatch-metrics-") as shared:
+                os.environ["PROMETHEUS_MULTIPROC_DIR"] = shared
+                Multiprocess(config, sockets=[listener]).run()
+            return
+        server = uvicorn.Server(config)
+        # Once it has stopped, uvicorn raises the signal again, which would cut the logs short.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        with suppress(KeyboardInterrupt):
+            server.run(sockets=[listener])
     if not server.started:
         raise TailwatchError("the service did not start")
+
+
+def worker() -> FastAPI:
+    """The application, in a process that is all its own."""
+    threadpool_limits(1, user_api="blas")  # Its threads would spin on the cores that requests need.
+    sys.setswitchinterval(0.0005)  # So long at most does a heavy call keep a plain one waiting.
+    gc.set_threshold(50_000)
+    return create_app()

@@ -13,6 +13,8 @@ from app.chores import every
 from app.feed import Feed
 from app.feed.stream import Streams
 from app.feed.webhook import Webhook
+from app.guard.access import Keyring
+from app.metrics import Metrics
 from app.settings import Settings
 from models_store import Store
 from riskcore.monitor import Monitor, RiskRequest
@@ -23,9 +25,11 @@ Request = TypeVar("Request", bound=RiskRequest)
 class Service:
     def __init__(self, store: Store, settings: Settings) -> None:
         self.store, self.settings = store, settings
-        self.catalog = Catalog(store)
+        self.catalog = Catalog(store, cached=settings.cached_versions)
+        self.keyring = Keyring(store)
         self.feed = Feed(self.catalog)
-        self.streams = Streams(store, self.feed)
+        self.streams = Streams(store, self.feed, settings.max_streams)
+        self.metrics = Metrics(self.feed)
 
     def open(self, book: str, request: Request) -> tuple[Monitor, Request]:
         """The version that a request is for, and the request with the feed's part filled in."""
@@ -35,12 +39,14 @@ class Service:
     @contextmanager
     def running(self) -> Iterator[None]:
         """Load the live versions, and keep house until the block ends."""
+        self.keyring.refresh()
         self.catalog.refresh()
         with ExitStack() as stack:
             stack.enter_context(every(0.25, "Following promotions", self.catalog.refresh))
             stack.enter_context(
                 every(1, "Reading feeds by new versions", self.feed.follow_promotions)
             )
+            stack.enter_context(every(0.25, "Following keys", self.keyring.refresh))
             stack.enter_context(every(3600, "Dropping old ticks", self._forget))
             if self.settings.webhook_url:
                 webhook = stack.enter_context(closing(Webhook(self.store, self.settings)))

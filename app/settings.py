@@ -1,16 +1,24 @@
 """What an operator can set, each as an environment variable `TAILWATCH_<NAME>`."""
 
 import os
+import re
 from dataclasses import replace
-from typing import Self
+from typing import Annotated, Any, Self
 from urllib.parse import urlsplit
 
-from pydantic import SecretStr, field_validator, model_validator
+from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
 from riskcore.errors import InputError
-from riskcore.schema import Positive, Terms, validate
+from riskcore.schema import Count, Positive, Terms, validate
 
 _PREFIX = "TAILWATCH_"
+
+
+def _split(value: Any) -> Any:
+    return value.replace(",", " ").split() if isinstance(value, str) else value
+
+
+_List = Annotated[tuple[str, ...], BeforeValidator(_split)]
 
 
 class Settings(Terms):
@@ -19,6 +27,20 @@ class Settings(Terms):
     webhook_url: SecretStr | None = None
     """Secret, since many hold a token."""
     webhook_secret: SecretStr | None = None
+    cors_origins: _List = ()
+    """The web origins whose pages may call the service."""
+    allowed_hosts: _List = ()
+    """Names besides localhost that a service with no keys takes for this machine's."""
+    max_body_mib: Positive = 8.0
+    max_batch: Count = 10_000
+    max_streams: Count = 100
+    """Like the next three, for each worker."""
+    max_rate: Positive = 5000.0
+    """Requests a second, for each key."""
+    max_waiting: Annotated[int, Field(ge=0)] = 32
+    """Heavy calls that may queue."""
+    cached_versions: Count = 8
+    access_log: bool = True
 
     @classmethod
     def from_environment(cls) -> Self:
@@ -39,6 +61,16 @@ class Settings(Terms):
         if parts and (parts.scheme not in ("http", "https") or not parts.hostname):
             raise ValueError("must be an http or https URL")
         return url
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _origins(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
+        for origin in origins:
+            if not re.fullmatch(r"https?://[^/*\s]+", origin):
+                raise ValueError(
+                    f"must be origins such as https://desk.example.com, not {origin!r}"
+                )
+        return origins
 
     @model_validator(mode="after")
     def _signed(self) -> Self:

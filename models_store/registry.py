@@ -1,13 +1,14 @@
 """Which versions exist and which are live: the SQL, each function inside a caller's transaction."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from itertools import groupby
 from typing import Any, Literal
 
 import sqlalchemy as sa
 
+from models_store import audit
 from models_store.artifacts import FileRecord
-from models_store.tables import books, promotions, versions
+from models_store.tables import books, citations, promotions, versions
 
 
 @dataclass(frozen=True)
@@ -59,20 +60,27 @@ def add_version(connection: sa.Connection, book: str, **columns: Any) -> int:
     change = books.update().where(books.c.name == book) if last else books.insert()
     connection.execute(change.values(name=book, last_version=number))
     connection.execute(
-        versions.insert().values(book=book, number=number, created_at=_now(), **columns)
+        versions.insert().values(book=book, number=number, created_at=audit.timestamp(), **columns)
     )
     return number
 
 
 def set_live(
-    connection: sa.Connection, book: str, number: int, action: Literal["promote", "rollback"]
+    connection: sa.Connection,
+    book: str,
+    number: int,
+    action: Literal["promote", "rollback"],
+    actor: str | None,
 ) -> None:
     """Make a version live and record it, unless it already is."""
     if live_numbers(connection)[book] != number:
         connection.execute(books.update().where(books.c.name == book).values(live_version=number))
         connection.execute(
-            promotions.insert().values(book=book, version=number, action=action, made_at=_now())
+            promotions.insert().values(
+                book=book, version=number, action=action, made_at=audit.timestamp()
+            )
         )
+        audit.record(connection, actor, action, book, f"version {number}")
 
 
 def previously_live(connection: sa.Connection, book: str) -> int | None:
@@ -84,5 +92,26 @@ def previously_live(connection: sa.Connection, book: str) -> int | None:
     return stack[-2] if len(stack) > 1 else None
 
 
-def _now() -> str:
-    return datetime.now(UTC).isoformat(timespec="seconds")
+def has_folder(connection: sa.Connection, folder: str) -> bool:
+    return connection.scalar(sa.select(versions.c.number).filter_by(folder=folder)) is not None
+
+
+def spare_versions(connection: sa.Connection, book: str | None, keep: int) -> list[Version]:
+    """All but each book's newest `keep`, the live, the one a rollback needs, and those cited."""
+    cited = set(
+        map(tuple, connection.execute(sa.select(citations.c.book, citations.c.version).distinct()))
+    )
+    spare = []
+    for name, own in groupby(find_versions(connection, book), key=lambda version: version.book):
+        older, previous = list(own)[::-1][keep:], previously_live(connection, name)
+        spare += [
+            v
+            for v in older[::-1]
+            if not (v.live or v.number == previous or (name, v.number) in cited)
+        ]
+    return spare
+
+
+def remove_version(connection: sa.Connection, version: Version) -> None:
+    connection.execute(versions.delete().filter_by(book=version.book, number=version.number))
+    audit.record(connection, None, "prune", version.book, f"version {version.number}")

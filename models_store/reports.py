@@ -1,10 +1,12 @@
 """The archive of reports. One that is stored is never changed."""
 
 from collections.abc import Callable, Mapping
+from datetime import datetime
 from typing import Any, cast
 
 import sqlalchemy as sa
 
+from models_store import audit
 from models_store.database import Database
 from models_store.events import add_event
 from models_store.tables import citations, reports
@@ -63,6 +65,29 @@ class Reports:
         if document is None:
             raise NotFoundError(f"there is no report {number}")
         return {**document, "id": number}
+
+    def forget(self, made_before: datetime) -> int:
+        """Drop old reports, which frees the versions that they cite. Gives how many."""
+        with self._database.transaction(write=True) as connection:
+            rows = connection.execute(sa.select(reports.c.id, reports.c.summary)).all()
+            old = [
+                {"old": n}
+                for n, each in rows
+                if datetime.fromisoformat(each["created_at"]) < made_before
+            ]
+            for table, column in ((citations, "report"), (reports, "id")) if old else ():
+                connection.execute(
+                    table.delete().where(table.c[column] == sa.bindparam("old")), old
+                )
+            if old:
+                audit.record(
+                    connection,
+                    None,
+                    "prune",
+                    None,
+                    f"{len(old)} reports before {made_before:%Y-%m-%d}",
+                )
+        return len(old)
 
     def previous(self, book: str, date: str) -> int | None:
         """The last report with figures for this book on an earlier date; or any, if it has none."""

@@ -2,7 +2,6 @@
 
 import os
 import platform
-import shutil
 import uuid
 from collections.abc import Mapping
 from importlib import metadata
@@ -11,11 +10,14 @@ from typing import Any, Self
 
 import sqlalchemy as sa
 
-from models_store import registry
+from models_store import audit, registry
 from models_store.artifacts import FORMAT, find_damage, read_artifacts, write_artifacts
-from models_store.database import Database
+from models_store.audit import AuditEntry
+from models_store.database import URL_VARIABLE, Database
 from models_store.events import Events
 from models_store.feeds import Feeds
+from models_store.folders import Folders
+from models_store.keys import Keys
 from models_store.registry import Version
 from models_store.reports import Reports
 from riskcore.errors import InputError, NotFoundError, StoreError, choices, listing
@@ -29,22 +31,32 @@ _LARGEST_NUMBER = 2**31
 class Store:
     """A folder of versions: `path`, else `TAILWATCH_STORE`, else `./tailwatch-store`.
 
+    Its registry is `database_url`, else `TAILWATCH_DATABASE_URL`, else a SQLite file in the folder.
     A version's files are written first and its registry row last, so it appears whole or not at
     all. With `create` false, a store that does not exist is an error rather than made.
     """
 
-    def __init__(self, path: str | Path | None = None, *, create: bool = True) -> None:
+    def __init__(
+        self,
+        path: str | Path | None = None,
+        *,
+        create: bool = True,
+        database_url: str | None = None,
+    ) -> None:
         self.path = Path(path or os.environ.get("TAILWATCH_STORE") or "tailwatch-store").absolute()
-        database = self.path / "registry.sqlite"
+        url, file = database_url or configured_url(self.path), self.path / "registry.sqlite"
         try:
-            if not create and not database.exists():
+            if not create and not (url or file.exists()):
                 raise NotFoundError(
                     f"there is no store at {self.path}; `tailwatch build` makes one"
                 )
-            self.path.mkdir(parents=True, exist_ok=True)
+            if create:
+                self.path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise StoreError(f"cannot keep a store at {self.path}: {error.strerror}") from error
-        self._database = Database(database)
+        self._database = Database(url or sa.URL.create("sqlite", database=str(file)))
+        self._folders = Folders(self.path / "artifacts", self._is_registered)
+        self.keys = Keys(self._database)
         self.feeds = Feeds(self._database)
         self.events = Events(self._database)
         self.reports = Reports(self._database)
@@ -79,37 +91,37 @@ class Store:
         self, fitted: Fitted, card: Mapping[str, Any], *, promote: bool, parent: int | None = None
     ) -> Version:
         """Store a new version of the book."""
-        book, folder = fitted.profile.name, self._folder(uuid.uuid4().hex)
-        libraries = {name: metadata.version(name) for name in _LIBRARIES}
+        book, libraries = fitted.profile.name, {name: metadata.version(name) for name in _LIBRARIES}
         try:
-            files = write_artifacts(folder, fitted.to_artifacts())
-            with self._database.transaction(write=True) as connection:
-                number = registry.add_version(
-                    connection,
-                    book,
-                    parent=parent,
-                    seed=fitted.recipe.terms.seed,
-                    format=FORMAT,
-                    folder=folder.name,
-                    files=files,
-                    libraries={"python": platform.python_version(), **libraries},
-                    card=card,
-                )
-                if promote:
-                    registry.set_live(connection, book, number, "promote")
+            self._folders.clear_debris()
+            with self._folders.unsettled(uuid.uuid4().hex) as folder:
+                files = write_artifacts(folder, fitted.to_artifacts())
+                with self._database.transaction(write=True) as connection:
+                    number = registry.add_version(
+                        connection,
+                        book,
+                        parent=parent,
+                        seed=fitted.recipe.terms.seed,
+                        format=FORMAT,
+                        folder=folder.name,
+                        files=files,
+                        libraries={"python": platform.python_version(), **libraries},
+                        card=card,
+                    )
+                    if promote:
+                        registry.set_live(connection, book, number, "promote", None)
+                    return _find(connection, book, number)
         except (OSError, StoreError) as error:
-            shutil.rmtree(folder, ignore_errors=True)
             raise StoreError(f"nothing was published to {self.path}: {error}") from error
-        return self.version(book, number)
 
-    def promote(self, book: str, number: int) -> Version:
-        """Make a version live, if its files are sound."""
+    def promote(self, book: str, number: int, actor: str | None = None) -> Version:
+        """Make a version live, if its files are sound. `actor` is for the audit trail."""
         self._require_sound(self.version(book, number))
         with self._database.transaction(write=True) as connection:
-            registry.set_live(connection, book, number, "promote")
+            registry.set_live(connection, book, number, "promote", actor)
             return _find(connection, book, number)
 
-    def rollback(self, book: str) -> Version:
+    def rollback(self, book: str, actor: str | None = None) -> Version:
         """Undo the last promotion that has not been undone."""
         with self._database.transaction(write=True) as connection:
             _live_number(connection, book)
@@ -117,32 +129,71 @@ class Store:
             if number is None:
                 raise InputError.at("", f"{book} has had no earlier live version to go back to")
             self._require_sound(_find(connection, book, number))
-            registry.set_live(connection, book, number, "rollback")
+            registry.set_live(connection, book, number, "rollback", actor)
             return _find(connection, book, number)
+
+    def prune(
+        self, book: str | None = None, keep: int = 5, *, dry_run: bool = False
+    ) -> list[Version]:
+        """Remove debris, and old versions: never one that is live, next in line for a rollback,
+        or cited by a report."""
+        with self._database.transaction() as connection:
+            if book is not None:
+                _live_number(connection, book)
+            spare = registry.spare_versions(connection, book, keep)
+        if dry_run:
+            return spare
+        try:
+            self._folders.clear_debris()
+            return [version for version in spare if self._remove(version, keep)]
+        except OSError as error:
+            raise StoreError(f"cannot prune {self.path}: {error}") from error
+
+    def audit(self, most: int = 100, books: list[str] | None = None) -> list[AuditEntry]:
+        """Promotions, rollbacks, prunings and changes of keys, newest first."""
+        with self._database.transaction() as connection:
+            return audit.entries(connection, most, books)
 
     def verify(self, version: Version) -> list[str]:
         """Everything that is wrong with a version's files; nothing if it is sound."""
         if version.format > FORMAT:
             return [f"it is in format {version.format}, from a later release; upgrade Tailwatch"]
-        return list(find_damage(self._folder(version.folder), version.files))
+        return list(find_damage(self._folders.path(version.folder), version.files))
 
     def load(self, book: str, number: int | None = None) -> Monitor:
         """Check a version and make it ready to answer; the live one unless a number is given."""
         version = self.version(book, number)
         self._require_sound(version)
-        artifacts = read_artifacts(self._folder(version.folder), version.files)
+        artifacts = read_artifacts(self._folders.path(version.folder), version.files)
         scores = version.card.get("validation")
         validation = Validation.model_validate(scores) if scores else None
         return Monitor(Fitted.from_artifacts(artifacts), version.number, validation)
 
-    def _folder(self, name: str) -> Path:
-        return self.path / "artifacts" / name
+    def _remove(self, version: Version, keep: int) -> bool:
+        """Unless it has been promoted or cited in the meantime."""
+        with (
+            self._folders.unsettled(version.folder),
+            self._database.transaction(write=True) as connection,
+        ):
+            if spare := version in registry.spare_versions(connection, version.book, keep):
+                registry.remove_version(connection, version)
+        return spare
+
+    def _is_registered(self, folder: str) -> bool:
+        # As a writer, which waits for any commit that is still on its way.
+        with self._database.transaction(write=True) as connection:
+            return registry.has_folder(connection, folder)
 
     def _require_sound(self, version: Version) -> None:
         if damage := self.verify(version):
             raise StoreError(
                 f"version {version.number} of {version.book} cannot be used: {listing(damage, 3)}"
             )
+
+
+def configured_url(store: Path) -> str | None:
+    """Where the environment keeps a store's registry, if not in its folder."""
+    return os.environ.get(URL_VARIABLE) or None
 
 
 def _live_number(connection: sa.Connection, book: str) -> int | None:

@@ -22,12 +22,16 @@ def build(
     promote: bool = True,
     workers: int | None = None,
     progress: Progress | None = None,
+    scheduler: str | None = None,
 ) -> Version:
-    """Publish a new version of a book, with `methods` in place of the book's own if given."""
+    """Publish a new version of a book, with `methods` in place of the book's own if given.
+
+    With the address of a Dask `scheduler`, the work is done on its cluster.
+    """
     if methods:
         checked = parse_recipe({"name": book.terms.name, "methods": list(methods)}, METHOD_SETTINGS)
         book = replace(book, terms=book.terms.model_copy(update={"methods": checked.terms.methods}))
-    with pool(workers, progress) as run:
+    with pool(workers, progress, scheduler) as run:
         return publish(fit(book, run), store, run, promote=promote)
 
 

@@ -14,26 +14,37 @@ Progress = Callable[[str, int, int], None]
 
 
 @dataclass(frozen=True)
-class _Pool:
+class _Threads:
     """A `Runner` on threads: the work is in NumPy and numba, which let go of the GIL."""
 
-    workers: int | None = None
+    workers: int | None
     """One for each core unless given."""
-    progress: Progress | None = None
+    report: Progress
 
     def __call__(
         self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task]
     ) -> Iterator[Result]:
-        report = self.progress or (lambda *_: None)
-        report(label, 0, len(tasks))
+        self.report(label, 0, len(tasks))
         parallel = Parallel(n_jobs=self.workers or -1, prefer="threads", return_as="generator")
         for done, result in enumerate(parallel(delayed(work)(task) for task in tasks), start=1):
-            report(label, done, len(tasks))
+            self.report(label, done, len(tasks))
             yield result
 
 
 @contextmanager
-def pool(workers: int | None = None, progress: Progress | None = None) -> Iterator[Runner]:
-    """A runner for one job. BLAS is held to a thread, so no sum's order depends on the cores."""
+def pool(
+    workers: int | None = None, progress: Progress | None = None, scheduler: str | None = None
+) -> Iterator[Runner]:
+    """A runner for one job: here, or on the Dask cluster with this `scheduler`.
+
+    BLAS is held to a thread, so that no sum's order depends on the cores.
+    """
+    report = progress or (lambda *_: None)
     with threadpool_limits(1, user_api="blas"):
-        yield _Pool(workers, progress)
+        if scheduler is None:
+            yield _Threads(workers, report)
+            return
+        from offline_jobs.cluster import cluster
+
+        with cluster(scheduler, report) as run:
+            yield run

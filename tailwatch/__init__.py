@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from app import create_app as create_app
+    from app.settings import Settings as Settings
     from models_store import ModelCard as ModelCard
     from models_store import Store as Store
     from offline_jobs.backtest import backtest as backtest
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from tailwatch.client import ServiceError as ServiceError
 
 _HOMES = {
+    "app.settings": ["Settings"],
     "offline_jobs.reading.dialect": ["Dialect"],
     "offline_jobs.backtest": ["backtest"],
     "offline_jobs.rolling": ["roll"],

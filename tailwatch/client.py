@@ -15,9 +15,11 @@ from pydantic_core import to_jsonable_python
 
 from app.feed.schemas import Failure, History, Overview, Reading, Receipt, ReportEvent, StatusEvent
 from app.report.schemas import Report, ReportList, ReportSummary
+from app.routes.admin import AuditTrail
 from app.routes.books import BookDetail, BookList, VersionList
 from app.routes.risk import BatchAnswer
 from models_store import ModelCard, VersionSummary
+from models_store.audit import AuditEntry
 from riskcore import monitor as core
 from riskcore.errors import Fault, InputError, NotFoundError, TailwatchError
 
@@ -44,7 +46,7 @@ class ServiceError(TailwatchError):
 
 
 class Client:
-    """`url` is else `TAILWATCH_URL`, else this machine's port 8000.
+    """`url` is else `TAILWATCH_URL`, else this machine's port 8000; `key` is else `TAILWATCH_KEY`.
 
     A question's keywords are the fields of its request. Bad input raises `InputError`, an unknown
     name `NotFoundError`, and all else `ServiceError`. Calls that are safe to repeat are tried
@@ -55,13 +57,20 @@ class Client:
         self,
         url: str | None = None,
         *,
+        key: str | None = None,
         timeout: float = 30.0,
         retries: int = 3,
         transport: httpx.BaseTransport | None = None,
     ) -> None:
         self.url = url or os.environ.get("TAILWATCH_URL") or "http://127.0.0.1:8000"
         self._retries = retries
-        self._http = httpx.Client(base_url=self.url, timeout=timeout, transport=transport)
+        key = (key or os.environ.get("TAILWATCH_KEY") or "").strip()
+        if not (key.isascii() and key.isprintable()):
+            raise InputError.at("key", "has characters that no key has")
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        self._http = httpx.Client(
+            base_url=self.url, headers=headers, timeout=timeout, transport=transport
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -84,6 +93,15 @@ class Client:
 
     def model_card(self, book: str, version: int) -> ModelCard:
         return self._get(ModelCard, _path(book, f"/versions/{version:d}"))
+
+    def promote(self, book: str, version: int) -> VersionSummary:
+        return self._post(VersionSummary, _path(book, f"/versions/{version:d}/promote"), {})
+
+    def rollback(self, book: str) -> VersionSummary:
+        return self._post(VersionSummary, _path(book, "/rollback"), {}, safe=False)
+
+    def audit(self, count: int | None = None) -> list[AuditEntry]:
+        return self._get(AuditTrail, "/v1/audit", count=count).entries
 
     def risk(self, book: str, **request: Any) -> core.RiskAnswer:
         return self._ask(core.RiskAnswer, book, "/risk", request)

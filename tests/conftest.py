@@ -1,3 +1,4 @@
+import os
 from contextlib import ExitStack
 from typing import NamedTuple
 
@@ -7,10 +8,21 @@ from hypothesis import settings
 
 from tailwatch import Store
 from tailwatch.cli import main
+from tests.databases import url_of
 from tests.servers import running
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def registry():
+    """No test reads the developer's settings, and with a test server each store is on that."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("TAILWATCH_")]:
+            patch.delenv(name)
+        patch.setattr("models_store.store.configured_url", url_of)
+        yield
 
 
 @pytest.fixture
@@ -42,7 +54,6 @@ class Outcome(NamedTuple):
 def run(tmp_path, monkeypatch, capsys):
     """Runs the command in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("TAILWATCH_STORE", raising=False)
 
     def run(*arguments):
         with pytest.raises(SystemExit) as stopped:

@@ -10,12 +10,13 @@ from contextlib import contextmanager
 import uvicorn
 
 from app.server import address_of, listen
+from app.settings import Settings
 from tailwatch import create_app
 
 
 @contextmanager
 def running(store, settings=None, port=0):
-    app = create_app(store, settings)
+    app = create_app(store, settings or Settings(access_log=False))
     with listen("127.0.0.1", port) as listener:
         server = uvicorn.Server(uvicorn.Config(app, log_config=None))
         thread, address = (

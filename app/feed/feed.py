@@ -123,6 +123,7 @@ class Feed:
 
     def draft(self, book: str) -> Draft:
         """The stored state, as the live version sees it."""
+        self.catalog.get(book)  # So that only the name of a book reaches the database.
         live, stored = self.store.feeds.find(book)
         monitor = self.catalog.live(book, live)
         recorder = Recorder(monitor)

@@ -3,7 +3,7 @@
 import asyncio
 import json
 import time
-from collections.abc import AsyncIterator, Collection
+from collections.abc import AsyncIterator, Callable, Collection
 
 from fastapi.concurrency import run_in_threadpool
 
@@ -21,8 +21,10 @@ _PAGE = 500
 class Streams:
     """However many are open, they share one look at the store. A slow one skips readings."""
 
-    def __init__(self, store: Store, feed: Feed) -> None:
+    def __init__(self, store: Store, feed: Feed, most: int) -> None:
         self._store, self._feed = store, feed
+        self.room = most
+        """How many more may be opened."""
         self._looking = asyncio.Lock()
         self._looked, self._last_event = 0.0, 0
         self._heads: dict[str, Head] = {}
@@ -30,16 +32,19 @@ class Streams:
         self.closing = False
 
     async def messages(
-        self, books: Collection[str] | None, after: int | None
+        self, books: Collection[str] | None, after: int | None, allowed: Callable[[], bool]
     ) -> AsyncIterator[str]:
-        """Each book's reading now and as it changes, and every event after this id."""
+        """Each book's reading now and as it changes, and every event after this id.
+
+        It ends when the service stops, or when the caller is no longer `allowed`.
+        """
         sent: dict[str, Head] = {}
         spoke = 0.0
         try:
             cursor = await run_in_threadpool(self._store.events.last_id)
             cursor = cursor if after is None else min(after, cursor)
             yield f"retry: 1000\nid: {cursor}\nevent: heartbeat\ndata: {{}}\n\n"
-            while not self.closing:
+            while not self.closing and allowed():
                 heads, last_event = await self._look()
                 for book, head in heads.items():
                     if sent.get(book) != head and (books is None or book in books):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache, partial
 from typing import Any
@@ -75,13 +76,16 @@ def reproduce(store: Store, report: Report) -> list[str]:
     """Work a report out again from the versions and closes that it names. Gives what differs."""
     differences: list[str] = []
     for part in report.books:
-        if part.close and part.version:
+        if (close := part.close) and part.version:
             card = ModelCard.of(store.version(part.book, part.version))
-            previous = (
-                _part(read_report(store, part.previous), part.book) if part.previous else None
-            )
+            previous = None
+            with suppress(NotFoundError):
+                previous = _part(read_report(store, part.previous or 0), part.book)
+            if not previous:  # With that report forgotten, the changes since it cannot be checked.
+                sections = [each.model_copy(update={"change": None}) for each in part.sections]
+                part = part.model_copy(update={"previous": None, "sections": sections})
             monitor = store.load(part.book, part.version)
-            again = book_report(monitor, card, part.date, part.close, report.level, previous)
+            again = book_report(monitor, card, part.date, close, report.level, previous)
             differences += _differences(part.book, part.model_dump(), again.model_dump())
     return differences
 

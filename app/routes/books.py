@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request
 from pydantic import BaseModel
 
 from app.problems import RESPONSES
-from app.routes import service_of
+from app.routes import caller_of, service_of
 from models_store import ModelCard, VersionSummary
 from riskcore.book import Holding, Limit
 from riskcore.book.shocks import Shock, named_shocks
@@ -84,7 +84,13 @@ class BookDetail(Answer):
 def books(request: Request) -> BookList:
     """Every book, with its live version."""
     live = service_of(request).store.books()
-    return BookList(books=[BookEntry(name=name, live_version=n) for name, n in live.items()])
+    return BookList(
+        books=[
+            BookEntry(name=name, live_version=n)
+            for name, n in live.items()
+            if caller_of(request).opens(name)
+        ]
+    )
 
 
 @router.get("/{book}")

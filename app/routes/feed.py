@@ -4,10 +4,11 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Query, Request
 from fastapi.responses import StreamingResponse
+from starlette.types import Receive, Scope, Send
 
 from app.feed.schemas import History, Overview, Reading, Receipt, Tick
-from app.problems import RESPONSES
-from app.routes import service_of
+from app.problems import RESPONSES, Refusal
+from app.routes import caller_of, needs, service_of
 
 router = APIRouter(prefix="/v1", tags=["feed"], responses=RESPONSES)
 
@@ -21,10 +22,27 @@ class EventStream(StreamingResponse):
     media_type = "text/event-stream"
 
 
-_UNBUFFERED = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
+class _Counted(EventStream):
+    def __init__(self, request: Request, books: list[str] | None, after: int | None) -> None:
+        service, caller = service_of(request), caller_of(request)
+        self._streams = service.streams
+        messages = self._streams.messages(books, after, lambda: service.keyring.admits(caller))
+        super().__init__(messages, headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"})
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if self._streams.room <= 0:
+            await Refusal(429, "too many streams are open", retry_after=5).response()(
+                scope, receive, send
+            )
+            return
+        self._streams.room -= 1
+        try:
+            await super().__call__(scope, receive, send)
+        finally:
+            self._streams.room += 1
 
 
-@router.post("/books/{book}/snapshots")
+@router.post("/books/{book}/snapshots", dependencies=needs("write"))
 def record(book: str, body: Tick, request: Request) -> Receipt:
     """Record a tick, whole or partial, and get the risk that follows."""
     return service_of(request).feed.record(book, body)
@@ -36,7 +54,7 @@ def reading(book: str, request: Request) -> Reading:
     return service_of(request).feed.reading(book)
 
 
-@router.delete("/books/{book}/snapshots")
+@router.delete("/books/{book}/snapshots", dependencies=needs("write"))
 def restart(book: str, request: Request) -> Reading:
     """Start the feed afresh from time 0, as after a bad print or a wrong timestamp."""
     return service_of(request).feed.restart(book)
@@ -56,21 +74,20 @@ def history(
 @router.get("/books/{book}/stream", response_class=EventStream, responses=_EVENTS)
 def book_stream(book: str, request: Request, last_event_id: _LastEventId = None) -> EventStream:
     """One book's readings and changes of status, as server-sent events."""
-    service = service_of(request)
-    service.store.version(book)
-    return EventStream(service.streams.messages([book], last_event_id), headers=_UNBUFFERED)
+    service_of(request).store.version(book)
+    return _Counted(request, [book], last_event_id)
 
 
 @router.get("/stream", response_class=EventStream, responses=_EVENTS)
 def stream(request: Request, last_event_id: _LastEventId = None) -> EventStream:
     """The same for every book, with new reports."""
-    return EventStream(
-        service_of(request).streams.messages(None, last_event_id), headers=_UNBUFFERED
-    )
+    return _Counted(request, caller_of(request).books or None, last_event_id)
 
 
 @router.get("/overview")
 def overview(request: Request) -> Overview:
     """Every live book's reading."""
     service = service_of(request)
-    return service.feed.overview(list(service.store.feeds.heads()))
+    return service.feed.overview(
+        list(filter(caller_of(request).opens, service.store.feeds.heads()))
+    )

@@ -1,15 +1,16 @@
-"""Probes for a supervisor or load balancer."""
+"""For a supervisor, a load balancer, and Prometheus."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel
 
-from app.problems import RESPONSES
-from app.routes import service_of
+from app.problems import RESPONSES, Refusal
+from app.routes import caller_of, service_of
 from riskcore.errors import StoreError
 
-router = APIRouter(tags=["health"])
+router = APIRouter(tags=["health"], responses=RESPONSES)
 
 
 class Health(BaseModel):
@@ -28,10 +29,28 @@ async def health() -> Health:
     return Health()
 
 
-@router.get("/readyz", responses={503: RESPONSES[503]})
+@router.get("/readyz")
 async def readiness(request: Request) -> Readiness:
-    """The live versions are loaded and warm. One damaged book does not hold up the others."""
+    """The live versions are loaded and warm. One damaged book does not hold up the others.
+
+    It needs no key, but names only the books that the caller's key is for.
+    """
     catalog = service_of(request).catalog
+    caller = request.scope.get("tailwatch.caller")
+
+    def shown(by_book: dict[str, Any]) -> dict[str, Any]:
+        return {book: each for book, each in by_book.items() if caller and caller.opens(book)}
+
     if catalog.failures and not catalog.served:
-        raise StoreError("; ".join(catalog.failures.values()))
-    return Readiness(books=catalog.served, failures=catalog.failures)
+        raise StoreError("; ".join(shown(catalog.failures).values()) or "no book could be loaded")
+    if service_of(request).streams.closing:
+        raise StoreError("the service is stopping")
+    return Readiness(books=shown(catalog.served), failures=shown(catalog.failures))
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def metrics(request: Request) -> Response:
+    """For Prometheus, added up over the workers."""
+    if caller_of(request).books:
+        raise Refusal(403, "metrics are of all books, and this key is not for all")
+    return Response(service_of(request).metrics.text(), media_type="text/plain; version=0.0.4")

@@ -4,11 +4,11 @@ from typing import Annotated, Any, cast
 
 from fastapi import APIRouter, Query, Request, Response
 
-from app.problems import RESPONSES
+from app.problems import RESPONSES, Refusal
 from app.report import FORMATS, Report, ReportRequest, make_report, read_report, render
 from app.report.rendering import Form
 from app.report.schemas import ReportList
-from app.routes import service_of
+from app.routes import caller_of, needs, service_of
 
 router = APIRouter(prefix="/v1/reports", tags=["reports"], responses=RESPONSES)
 
@@ -22,21 +22,27 @@ def reports(
     before: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
 ) -> ReportList:
     """Newest first; `before` an id for older ones."""
-    return ReportList.model_validate(
-        {"reports": service_of(request).store.reports.summaries(count, before)}
-    )
+    archive, found = service_of(request).store.reports, list[dict[str, Any]]()
+    while len(found) < count and (page := archive.summaries(count, before)):
+        found += [each for each in page if all(map(caller_of(request).opens, each["books"]))]
+        before = page[-1]["id"]
+    return ReportList.model_validate({"reports": found[:count]})
 
 
-@router.post("", status_code=201)
+@router.post("", status_code=201, dependencies=needs("write"))
 def new_report(body: ReportRequest, request: Request) -> Report:
     """Make a report from the recorded closes. Its `outcome` says whether it is complete."""
-    return cast(Report, make_report(service_of(request).feed, body))
+    _require_open(request, body.books)
+    asked = body.model_copy(update={"books": body.books or caller_of(request).books})
+    return cast(Report, make_report(service_of(request).feed, asked))
 
 
 @router.get("/{number}")
 def report(number: int, request: Request) -> Report:
     """An archived report."""
-    return read_report(service_of(request).store, number)
+    found = read_report(service_of(request).store, number)
+    _require_open(request, [each.book for each in found.books])
+    return found
 
 
 @router.get("/{number}/{form}", response_class=Response, responses={200: _FILES})
@@ -46,3 +52,8 @@ def report_file(number: int, form: Form, request: Request) -> Response:
     disposition = "inline" if form == "html" else "attachment"
     headers = {"Content-Disposition": f'{disposition}; filename="report-{number}.{form}"'}
     return Response(content, media_type=FORMATS[form].media_type, headers=headers)
+
+
+def _require_open(request: Request, books: list[str]) -> None:
+    if not all(map(caller_of(request).opens, books)):
+        raise Refusal(403, "this key is not for all the books of that report")

@@ -1,25 +1,30 @@
 """Risk from a posted snapshot."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, SkipValidation
 
-from app.problems import RESPONSES
+from app.problems import RESPONSES, Refusal
 from app.routes import service_of
 from riskcore.errors import Faults
 from riskcore.monitor import Monitor, RiskAnswer, RiskRequest
-from riskcore.schema import Terms
+from riskcore.schema import Terms, validate
 
 router = APIRouter(prefix="/v1/books/{book}", tags=["risk"], responses=RESPONSES)
 
 _INLINE_WORK = 4_000_000
 """About 2 ms. Anything quicker is done on the event loop, as a thread would add a third of one."""
+_SHARED_WORK = 500_000
+"""Below this a query is mostly Python, and a second thread would only be in the way."""
 
 
 class Batch(Terms):
-    requests: list[RiskRequest] = Field(max_length=10_000)
+    requests: list[SkipValidation[RiskRequest]]
+    """They are checked one by one, and not on the event loop."""
 
 
 class BatchAnswer(BaseModel):
@@ -36,17 +41,31 @@ async def risk(book: str, body: RiskRequest, request: Request) -> RiskAnswer:
     return await run_in_threadpool(lambda: Monitor.risk(*service.open(book, body), now))
 
 
-@router.post("/risk/batch")
-def batch(book: str, body: Batch, request: Request) -> BatchAnswer:
+@router.post("/risk/batch", response_model=BatchAnswer)
+def batch(book: str, body: Batch, request: Request) -> Response:
     """Many risk requests, answered in order. If any is wrong, none is answered."""
-    service, now = service_of(request), datetime.now(UTC)
-    versions = {each.version for each in body.requests} or {None}
-    monitors = {version: service.catalog.get(book, version) for version in versions}
-    results: list[RiskAnswer] = []
-    faults = Faults()
-    for index, each in enumerate(body.requests):
+    service, now, faults = service_of(request), datetime.now(UTC), Faults()
+    if len(body.requests) > service.settings.max_batch:
+        raise Refusal(413, f"a batch may have up to {service.settings.max_batch:,} requests")
+    monitors: dict[int | None, Monitor] = {} if body.requests else {None: service.catalog.get(book)}
+    tasks = []
+    for index, written in enumerate(body.requests):
         with faults.under("requests", index):
-            asked = service.feed.complete(book, each) if each.fill == "feed" else each
-            results.append(monitors[each.version].risk(asked, now))
-    faults.check()
-    return BatchAnswer(results=results)
+            asked = validate(RiskRequest, written)
+            if asked.version not in monitors:
+                monitors[asked.version] = service.catalog.get(book, asked.version)
+            asked = service.feed.complete(book, asked) if asked.fill == "feed" else asked
+            tasks.append(
+                (index, monitors[asked.version], asked, monitors[asked.version].work(asked))
+            )
+
+    def answer(task: tuple[int, Monitor, RiskRequest, int]) -> str:
+        with faults.under("requests", task[0]):
+            return task[1].risk(task[2], now).model_dump_json()
+        return ""
+
+    shared = bool(tasks) and tasks[0][3] > _SHARED_WORK
+    with ThreadPoolExecutor(os.cpu_count() if shared else 1) as pool:
+        results = ",".join(pool.map(answer, tasks))
+    Faults(sorted(faults, key=lambda fault: fault.location[1])).check()
+    return Response(f'{{"results":[{results}]}}', media_type="application/json")

@@ -43,7 +43,9 @@ def read_book(
             raise InputError.at(
                 "loans", "must be {file: name}, beside a list of positions or none", str(path)
             )
-        loans = read_loans(path.parent / str(table["file"]), dialect)
+        factors = data["factors"] if isinstance(data.get("factors"), list) else []
+        names = [str(each.get("name")) for each in factors if isinstance(each, dict)]
+        loans = read_loans(path.parent / str(table["file"]), names, dialect)
         rows = {("positions", len(listed) + index): source for index, source in enumerate(loans)}
         data["positions"] = [*listed, *loans.values()]
     try:

@@ -13,7 +13,13 @@ from riskcore.errors import InputError
 
 def _key(cells: list[str], following: list[str]) -> int | None:
     names, figures = (list(filter(None, row[1:])) for row in (cells, following))
-    return 0 if names and len(names) >= len(figures) > 0 and is_number(figures[0]) else None
+    return (
+        0
+        if names
+        and len(names) >= len(figures) > 0
+        and 2 * sum(map(is_number, figures)) >= len(figures)
+        else None
+    )
 
 
 _SHAPE = Shape("the factors' names", _key, most_rows=10_000)
@@ -28,6 +34,8 @@ def read_correlations(path: Path, dialect: Dialect) -> dict[str, Any]:
         names = [chunk.header[column] for column in columns]
         labels += chunk.texts(first)
         blocks.append(np.array(chunk.numbers(columns, percent=True)).T)
+    cased = {label.casefold(): label for label in labels}
+    names = [name if name in labels else cased.get(name.casefold(), name) for name in names]
     if sorted(labels) != sorted(names):
         cause = "must name the same factors down its first column as along its header"
         raise InputError.at("", cause, str(path))

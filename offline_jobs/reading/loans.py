@@ -2,11 +2,13 @@
 loadings under each factor's name."""
 
 import math
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.tables import Shape, Table, has_columns
+from offline_jobs.reading.tables.numbers import is_number
 
 _NAMES = {
     "id": ("id", "loanid", "loan", "obligor", "name"),
@@ -22,9 +24,12 @@ _SHAPE = Shape(
 )
 
 
-def read_loans(path: Path, dialect: Dialect) -> dict[str, dict[str, Any]]:
-    """Each row as a book would write it, by its file and line. An empty loading is 0."""
-    loans = {}
+def read_loans(path: Path, known: Collection[str], dialect: Dialect) -> dict[str, dict[str, Any]]:
+    """Each row as a book would write it, by its file and line. An empty loading is 0.
+
+    `known` are the book's factors. Any other column with no number in it is a remark.
+    """
+    loans, cased = {}, {name.casefold(): name for name in known}
     for chunk in Table(path, _SHAPE, dialect).chunks():
         found = {
             k: chunk.require(*n) if k in _REQUIRED else chunk.find(*n) for k, n in _NAMES.items()
@@ -32,11 +37,14 @@ def read_loans(path: Path, dialect: Dialect) -> dict[str, dict[str, Any]]:
         texts = {key: chunk.texts(found.pop(key)) for key in ("id", "desk")}
         columns = {key: column for key, column in found.items() if column is not None}
         named = {*columns.values(), chunk.find(*_NAMES["id"]), chunk.find("desk")}
-        factors = {
-            title: column for column, title in enumerate(chunk.header) if column not in named
-        }
-        for title in factors:
-            chunk.only([column for column, each in enumerate(chunk.header) if each == title])
+        factors: dict[str, int] = {}
+        for column in sorted(set(range(len(chunk.header))) - named):
+            title = chunk.header[column]
+            name = title if title in known else cased.get(title.casefold(), title)
+            if name in known or any(map(is_number, chunk.texts(column))):
+                factors[name] = chunk.only([*([factors[name]] if name in factors else []), column])
+            else:
+                dialect.note(f"The column {title} of {path} is not used.")
         fractions: dict[str, int] = {
             key: columns.pop(key) for key in ("pd", "lgd") if key in columns
         }

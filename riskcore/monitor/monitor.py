@@ -119,6 +119,8 @@ class Monitor:
         """Compile the kernels and touch the arrays, so that no caller waits for it."""
         for method in self.fitted.models:
             self.risk(self.opening_request().model_copy(update={"method": method}))
+        for desk in self.profile.desks:
+            self.risk(self.opening_request().model_copy(update={"desk": desk}))
 
     def situate(self, request: RiskRequest, now: datetime | None) -> Situation:
         """Check a request, and mark the book at its snapshot."""

@@ -13,6 +13,7 @@ import typer
 
 from riskcore.errors import InputError, NotFoundError, TailwatchError
 from tailwatch.cli import (
+    access,
     building,
     estimating,
     monitoring,
@@ -60,11 +61,19 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         building.import_cube,
         building.export_cube,
     ],
-    "The store": [versions.versions, versions.promote, versions.rollback, versions.verify],
+    "The store": [
+        versions.versions,
+        versions.promote,
+        versions.rollback,
+        versions.verify,
+        versions.prune,
+        access.audit,
+    ],
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:
         cli.command(rich_help_panel=panel)(spread(command))
+cli.add_typer(access.keys, name="keys", rich_help_panel="The store")
 
 
 def _show_version(wanted: bool) -> None:

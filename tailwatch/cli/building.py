@@ -34,21 +34,42 @@ if TYPE_CHECKING:
 def build(
     files: Files,
     book: Annotated[Path, typer.Argument(metavar="BOOK", help="A YAML or JSON book.")],
+    scheduler: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS", envvar="TAILWATCH_SCHEDULER", help="Build on this Dask cluster."
+        ),
+    ] = None,
     methods: Methods = None,
     options: Options = None,
     promote: Promote = True,
+    if_absent: Annotated[
+        bool, typer.Option("--if-absent", help="Do nothing if the book has a live version.")
+    ] = False,
     workers: Jobs = None,
     store: StorePath = None,
     as_json: AsJson = False,
 ) -> None:
     """Simulate a book, fit and validate its models, and publish them as a new version."""
+    from models_store import Store
     from offline_jobs.build import build as job
     from offline_jobs.reading.book_file import read_book
 
     changes = book_options(options) | ({"methods": methods} if methods else {})
     checked = read_book(book, changes, dialect := files.dialect())
     tell_notes(dialect)
-    publish(lambda **common: job(checked, **common), store, promote, workers, as_json)
+    if if_absent:
+        with Store(store) as opened:
+            if opened.books().get(checked.terms.name):
+                tell(f"{checked.terms.name} has a live version already.")
+                return
+    publish(
+        lambda **common: job(checked, scheduler=scheduler, **common),
+        store,
+        promote,
+        workers,
+        as_json,
+    )
 
 
 def extend(

@@ -49,6 +49,9 @@ def report(
     webhook: Annotated[
         bool, typer.Option("--webhook", help="Post the outcome to the webhook.")
     ] = False,
+    notify: Annotated[
+        bool, typer.Option("--notify", help="Leave that to a running service, and its streams.")
+    ] = False,
     daily: Annotated[
         str | None,
         typer.Option(
@@ -82,7 +85,7 @@ def report(
         "date": day,
         "level": level,
         "carry_vols": carry_vols,
-        "notify": webhook,
+        "notify": webhook or notify,
     }
     request = validate(reports.ReportRequest, asked)
 

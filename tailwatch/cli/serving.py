@@ -33,13 +33,11 @@ def serve(
 
     with server.listen(host, port) as listener:
         with Store(store) as opened:
-            if not opened.books():
-                tell(f"{opened.path} has no books yet; `tailwatch build BOOK` adds one.")
-        tell(
-            f"Listening on {server.address_of(listener)}: the dashboard is at /, "
-            "and the API is described at /docs."
-        )
-        server.serve(opened.path, listener, workers)
+            server.check(opened, listener)
+            empty = f" {opened.path} has no books yet; `tailwatch build` adds one." * (
+                not opened.books()
+            )
+        server.serve(opened.path, listener, workers, empty)
 
 
 def demo(
@@ -63,6 +61,7 @@ def demo(
 
     with server.listen(host, port) as listener:
         with Store(store) as opened:
+            server.check(opened, listener)
             for name in BOOKS:
                 if not opened.books().get(name):
                     tell(f"Building {name}...")
@@ -81,4 +80,5 @@ def demo(
             open_feed(store) as feed,
             every(_TICK_SECONDS, "The simulated market", play(feed).__next__),
         ):
+            os.environ.setdefault("TAILWATCH_ACCESS_LOG", "false")
             server.serve(opened.path, listener)

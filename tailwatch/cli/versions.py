@@ -1,12 +1,13 @@
-"""`versions`, `promote`, `rollback` and `verify`."""
+"""`versions`, `promote`, `rollback`, `verify` and `prune`."""
 
+from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from riskcore.errors import StoreError
+from riskcore.errors import InputError, StoreError, counted
 from tailwatch.cli.options import AnyBook, AsJson, BookName, StorePath
-from tailwatch.cli.output import print_json, print_table
+from tailwatch.cli.output import print_json, print_table, tell
 
 if TYPE_CHECKING:
     from models_store import Version
@@ -71,6 +72,44 @@ def verify(name: AnyBook = None, store: StorePath = None, as_json: AsJson = Fals
         print_table(["Book", "Version", "Files"], rows, labels=3)
     if damaged := sum(bool(damage) for _, damage in checked):
         raise StoreError(f"{damaged} of {len(checked)} versions cannot be used")
+
+
+def prune(
+    name: AnyBook = None,
+    keep: Annotated[int, typer.Option(min=0, help="How many of each book's newest to keep.")] = 5,
+    forget_reports: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=36_500, metavar="DAYS", help="First drop all reports older than this."
+        ),
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
+    store: StorePath = None,
+    as_json: AsJson = False,
+) -> None:
+    """Remove old versions, and what unfinished builds have left.
+
+    A version stays if it is live, next in line for a rollback, or cited by a report.
+    """
+    from models_store import Store, VersionSummary
+
+    if forget_reports and (dry_run or name):
+        raise InputError.at("--forget-reports", "is for the whole store, and has no dry run")
+    with Store(store, create=False) as opened:
+        if forget_reports:
+            count = opened.reports.forget(datetime.now(UTC) - timedelta(days=forget_reports))
+            tell(f"Dropped {counted(count, 'report')}.")
+        gone = opened.prune(name, keep, dry_run=dry_run)
+    if as_json:
+        print_json([VersionSummary.of(version) for version in gone])
+        return
+    for version in gone:
+        print(f"{version.book}, version {version.number}")
+    size = sum(file["bytes"] for version in gone for file in version.files.values())
+    print(
+        f"{'Would remove' if dry_run else 'Removed'} {counted(len(gone), 'version')}: "
+        f"{size / 1e6:,.1f} MB."
+    )
 
 
 def _print_live(version: "Version", as_json: bool) -> None:

@@ -9,7 +9,10 @@ from tests.books import book, desk_book
 from tests.browser import CHROMIUM, chromium
 from tests.servers import running
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no Chromium is on the PATH, or at $CHROMIUM")
+pytestmark = [
+    pytest.mark.skipif(not CHROMIUM, reason="no Chromium is on the PATH, or at $CHROMIUM"),
+    pytest.mark.sqlite_only,
+]
 expect.set_options(timeout=20_000)
 
 HOSTILE = "<script>alert(1)</script><b>x"
@@ -137,3 +140,21 @@ def test_an_empty_store_a_lost_service_and_a_silent_feed(page, store):
         expect(page.get_by_role("alert")).to_be_hidden()
         page.goto("about:blank")
     page.complaints = [each for each in page.complaints if "net::ERR_" not in each]
+
+
+def test_a_key_is_asked_for_and_used(page, store):
+    build(make_book(book()), store)
+    secret = store.keys.create("wall", "write")[1]
+    with running(store) as address:
+        page.goto(f"{address}/#/reports")
+        page.get_by_label("API key").fill(secret)
+        page.keyboard.press("Enter")
+        page.get_by_role("button", name="Report on").click()
+        with page.expect_download() as download:
+            page.get_by_role("link", name="CSV").click()
+        assert "exceedance_probability" in download.value.path().read_text()
+        with page.expect_popup() as opened:
+            page.get_by_role("link", name="Open").click()
+        expect(opened.value.get_by_role("heading", name="Risk report")).to_be_visible()
+        page.goto("about:blank")
+    page.complaints = [each for each in page.complaints if "401" not in each]

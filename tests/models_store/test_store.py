@@ -1,25 +1,25 @@
 import errno
-import sqlite3
+import socket
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 import pytest
-import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from models_store import tables
 from models_store.database import wal_is_safe
-from tailwatch import InputError, Monitor, NotFoundError, Store, StoreError
+from tailwatch import InputError, Monitor, NotFoundError, Store, StoreError, TailwatchError
 from tests.books import ask, desk_book, fitted
+from tests.databases import connect
 from tests.stores import artifact, flip, publish, truncate
 
 
 def execute(store, statement):
-    with closing(sqlite3.connect(store.path / "registry.sqlite")) as connection, connection:
-        connection.execute(statement)
+    with connect(store.path) as connection:
+        connection.exec_driver_sql(statement)
 
 
 def test_a_loaded_version_answers_as_the_fitted_one_did(store):
@@ -102,12 +102,11 @@ def test_what_a_later_release_wrote_is_refused(store):
 def test_a_registry_that_is_no_database(tmp_path):
     (tmp_path / "registry.sqlite").write_text("not a database " * 100)
     with pytest.raises(StoreError, match="cannot be used"):
-        Store(tmp_path)
+        Store(tmp_path, database_url=f"sqlite:///{tmp_path}/registry.sqlite")
 
 
 def test_the_migrations_make_the_tables_that_the_code_expects(store):
-    engine = sa.create_engine(f"sqlite:///{store.path}/registry.sqlite", poolclass=sa.NullPool)
-    with engine.connect() as connection:
+    with connect(store.path) as connection:
         context = MigrationContext.configure(connection)
         assert context.get_current_revision() == tables.REVISION
         assert compare_metadata(context, tables.metadata) == []
@@ -116,3 +115,44 @@ def test_the_migrations_make_the_tables_that_the_code_expects(store):
 def test_the_log_is_used_only_where_it_is_fixed():
     assert all(map(wal_is_safe, [(3, 44, 6), (3, 50, 7), (3, 51, 3), (3, 52, 0)]))
     assert not any(map(wal_is_safe, [(3, 40, 1), (3, 45, 9), (3, 50, 6), (3, 51, 2)]))
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgresql://me:hush@127.0.0.1:{}/x",
+        "postgres://me:hush@hush@127.0.0.1:{}/x",
+        "mysql://me:hush@127.0.0.1:{}/x",
+        "hush",
+    ],
+)
+def test_a_bad_database_is_refused_without_its_password(tmp_path, url):
+    with socket.socket() as shut, pytest.raises(TailwatchError) as raised:  # noqa: PT012
+        shut.bind(("127.0.0.1", 0))
+        Store(tmp_path, database_url=url.format(shut.getsockname()[1]))
+    assert "hush" not in str(raised.value)
+
+
+def test_prune_spares_what_is_live_next_in_line_or_cited(store, run):
+    first = publish(store)
+    run("report")
+    result = store.load("test").fitted
+    for promote in (True, True, True, False, False):
+        store.publish(result, first.card, promote=promote)
+    assert "Would remove 2 versions" in run("prune", "--keep", 1, "--dry-run").out
+    assert [version.number for version in store.prune(keep=1)] == [2, 5]
+    assert [(v.number, store.verify(v)) for v in store.versions()] == [
+        (n, []) for n in (1, 3, 4, 6)
+    ]
+    assert len(list((store.path / "artifacts").iterdir())) == 4
+    assert (run("report", "--reproduce", 1).code, store.rollback("test").number) == (0, 3)
+    assert store.reports.forget(datetime.now(UTC) + timedelta(seconds=2)) == 1
+    assert [version.number for version in store.prune(keep=0)] == [1, 4, 6]
+    assert store.publish(result, first.card, promote=False).number == 7
+
+
+def test_the_wrong_registry_never_takes_versions_for_debris(store, tmp_path):
+    version = publish(store)
+    with Store(store.path, database_url=f"sqlite:///{tmp_path}/other.sqlite") as other:
+        other.prune(keep=0)
+    assert store.verify(version) == []

@@ -198,9 +198,9 @@ def test_sides_and_option_columns_are_heeded(tmp_path):
 
 def test_loans_in_a_continental_dialect(tmp_path):
     (tmp_path / "l.csv").write_text(
-        "Loans\nID;EAD;PD;Z\n007;1.500.000 €;2,5%;0,3\nTotal;1.500.000 €;;\n", "cp1252"
+        "Loans\nID;EAD;PD;z;Note\n007;1.500.000 €;2,5%;0,3;ok\nTotal;1.500.000 €;;;\n", "cp1252"
     )
-    (loan,) = read_loans(tmp_path / "l.csv", Dialect()).values()
+    (loan,) = read_loans(tmp_path / "l.csv", ["Z"], Dialect()).values()
     assert loan == {
         "type": "loan",
         "id": "007",

@@ -8,6 +8,10 @@ import tarfile
 import tempfile
 from pathlib import Path
 
+from app.catalog import Catalog
+from app.feed import Feed
+from app.feed.schemas import Tick
+from app.report import ReportRequest, make_report
 from models_store.artifacts import FORMAT
 from tailwatch import RiskRequest, Store, build, import_cube, make_book
 from tests.books import book, gbm, option, stock
@@ -48,6 +52,9 @@ def fill(store, scratch):
     for data in (_DATED, _LOANS):
         store.promote(data["name"], build(make_book(data), store).number)
     import_cube(write_tables(scratch / "cube", walk_tables()), store, name="imported", limit=8)
+    feed = Feed(Catalog(store))
+    feed.record("dated", Tick(**_ASKED["dated"]))
+    make_report(feed, ReportRequest())
     for name, asked in _ASKED.items():
         monitor = store.load(name)
         for method in monitor.fitted.models:

@@ -6,12 +6,16 @@ import numpy as np
 
 from tailwatch import Client, RiskRequest, Store
 from tailwatch.demo import BOOKS, trading_day
+from tests.databases import environment
 from tests.servers import command
 from tests.webhooks import eventually
 
 
 def test_the_demo_is_alive_and_its_sell_off_turns_a_desk_dangerous(tmp_path):
-    with command("demo", "--port", 0, "--store", tmp_path) as demo, Client(demo.address) as client:
+    with (
+        command("demo", "--port", 0, **environment(tmp_path)) as demo,
+        Client(demo.address) as client,
+    ):
         curl = shlex.split(eventually(lambda: [each for each in demo.lines if "curl" in each])[0])
         assert httpx.post(
             curl[1], json=json.loads(curl[-1]), timeout=60, trust_env=False

@@ -1,0 +1,104 @@
+"""The guard itself. It is plain ASGI, which costs a request a few microseconds."""
+
+import logging
+import os
+import re
+import time
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from app import logs
+from app.guard.access import LOCAL, require_local
+from app.guard.room import Lane, Rates, buffered, limited, overloaded
+from app.problems import Refusal, problem
+from app.service import Service
+from app.settings import Settings
+
+_OPEN = re.compile(r"/(healthz|readyz|docs|openapi\.json|(static|libraries)/.*)?")
+_BOOK = re.compile(r"/v1/books/([^/]+)")
+_LIGHT = ("/risk", "/snapshots")
+"""Every other POST is heavy."""
+_REQUEST_ID = re.compile(rb"(?!tw_)[\w.-]{1,64}")
+_MOST_IN_FLIGHT = 512
+
+log = logging.getLogger("tailwatch")
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+        self._app, self._settings, self._in_flight = app, settings, 0
+        self._rates, self._lane = Rates(settings.max_rate), Lane(settings.max_waiting)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+        started, headers, status = time.perf_counter(), dict(scope["headers"]), 0
+        service: Service = scope["app"].state.service
+        given = headers.get(b"x-request-id", b"")
+        request_id = given.decode() if _REQUEST_ID.fullmatch(given) else os.urandom(8).hex()
+        logs.request_id.set(request_id)
+
+        async def stamped(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                message["headers"] = [*message["headers"], (b"x-request-id", request_id.encode())]
+            await send(message)
+
+        self._in_flight += 1
+        try:
+            await self._admit(service, scope, headers, receive, stamped)
+        except Refusal as refusal:
+            await refusal.response()(scope, receive, stamped)
+        except Exception:
+            log.exception("A request failed")
+            if not status:
+                detail = f"Tailwatch has a fault; the log has the details, under {request_id}"
+                await problem(500, detail)(scope, receive, stamped)
+        finally:
+            self._in_flight -= 1
+            seconds, route = (
+                time.perf_counter() - started,
+                getattr(scope.get("route"), "path", "other"),
+            )
+            service.metrics.count(scope["method"], route, status, seconds)
+            if self._settings.access_log:
+                logs.request(request_id, scope, route, status, seconds)
+
+    async def _admit(
+        self,
+        service: Service,
+        scope: Scope,
+        headers: dict[bytes, bytes],
+        receive: Receive,
+        send: Send,
+    ) -> None:
+        settings, path = self._settings, scope["path"].removeprefix(scope.get("root_path", ""))
+        caller = None
+        if b"authorization" in headers:
+            caller = await service.keyring.identify(headers[b"authorization"])
+        if not service.keyring.locked:
+            client = scope["client"][0] if scope.get("client") else None
+            require_local(client, headers, settings.allowed_hosts, settings.cors_origins)
+            caller = LOCAL
+        scope["tailwatch.caller"] = caller
+        if _OPEN.fullmatch(path):
+            await self._app(scope, receive, send)
+            return
+        if caller is None:
+            raise Refusal(401, "a valid key is needed, as `Authorization: Bearer KEY`")
+        if caller.books and (book := _BOOK.match(path)) and not caller.opens(book[1]):
+            raise Refusal(403, "this key is not for that book")
+        self._rates.take(caller.id)
+        if self._in_flight > _MOST_IN_FLIGHT + settings.max_streams:
+            raise overloaded()
+        receive = limited(receive, headers, int(settings.max_body_mib * 2**20))
+        heavy = scope["method"] == "POST" and not path.endswith(_LIGHT)
+        if heavy or b"transfer-encoding" in headers:
+            receive = await buffered(receive)
+        if heavy:
+            async with self._lane.turn():
+                await self._app(scope, receive, send)
+        else:
+            await self._app(scope, receive, send)

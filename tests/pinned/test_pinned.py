@@ -1,0 +1,50 @@
+"""What earlier releases stored, and what programs were written against, must go on working."""
+
+import json
+import tarfile
+
+import pytest
+
+from models_store.artifacts import FORMAT
+from tailwatch import RiskRequest, Store
+from tests.pinned.make_contract import HERE, interface, names
+
+
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_a_store_of_each_format_opens_with_the_same_answers(tmp_path, number, run):
+    with tarfile.open(HERE / f"store-{number}.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    folder = tmp_path / "store"
+    with Store(folder, database_url=f"sqlite:///{folder}/registry.sqlite") as store:
+        for each in json.loads((folder / "answers.json").read_text()):
+            answer = (
+                store.load(each["book"])
+                .risk(RiskRequest(**each["request"]))
+                .model_dump(mode="json")
+            )
+            for field, value in each["answer"].items():
+                assert answer[field] == (
+                    value
+                    if not (isinstance(value, float) or field == "std_error")
+                    else pytest.approx(value, rel=1e-9)
+                ), field
+        assert len(store.audit()) >= 3
+    assert run("verify", "--store", folder).code == run("versions", "--store", folder).code == 0
+    assert run("report", "--store", folder, "loans", "imported").code in (0, 3)
+    if number > 1:
+        assert run("report", "--store", folder, "--reproduce", 1).code == 0
+        assert (
+            json.loads(run("snapshot", "dated", "--store", folder, "--json").out)["factors"]["A"]
+            == 98.5
+        )
+
+
+def test_the_python_names_and_flags_are_as_pinned():
+    pinned, found = set((HERE / "names.txt").read_text().splitlines()), set(names())
+    assert pinned - found == set(), "these may not be taken away"
+    assert found - pinned == set(), "pin these with `python -m tests.pinned.make_contract`"
+
+
+def test_the_api_is_as_pinned():
+    pinned = json.loads((HERE / "openapi.json").read_text())
+    assert interface() == pinned, "if it only adds, run `python -m tests.pinned.make_contract`"
