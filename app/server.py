@@ -71,6 +71,7 @@ def serve(store: Path, listener: socket.socket, workers: int = 1, remark: str = 
         log_config=_LOGS,
         access_log=False,
         server_header=False,
+        timeout_keep_alive=75,  # Longer than a load balancer's, so that it is the one to hang up.
         timeout_graceful_shutdown=_GRACE_SECONDS,
         timeout_worker_healthcheck=30,
     )

@@ -51,7 +51,7 @@ def book_value(book, time, prices, desk=None):
     return total
 
 
-def simulate_losses(book, time, snapshot, *, desk=None, scenarios=2**18, seed=0):
+def simulate_losses(book, time, snapshot, *, desk=None, scenarios=2**18, seed=0, sobol=True):
     """Losses at the horizon, stepping forward from the snapshot through every expiry."""
     factors, horizon = book["factors"], book["horizon"]
     column = {factor["name"]: i for i, factor in enumerate(factors)}
@@ -59,8 +59,11 @@ def simulate_losses(book, time, snapshot, *, desk=None, scenarios=2**18, seed=0)
     dates = sorted({t for t in expiries if time < t < horizon} | {horizon})
     vol, drift = (np.array([f.get(key, 0.0) for f in factors]) for key in ("vol", "drift"))
     mixing = np.linalg.cholesky(correlation_of(book) + 1e-12 * np.eye(len(factors)))
-    points = qmc.Sobol(len(factors) * len(dates), rng=seed).random(scenarios)
-    normals = np.split(ndtri(points + 2.0**-31), len(dates), axis=1)
+    if sobol:
+        draws = ndtri(qmc.Sobol(len(factors) * len(dates), rng=seed).random(scenarios) + 2.0**-31)
+    else:
+        draws = np.random.default_rng(seed).standard_normal((scenarios, len(factors) * len(dates)))
+    normals = np.split(draws, len(dates), axis=1)
 
     paths, state, now = {}, np.array([snapshot[name] for name in column]), time
     for date, normal in zip(dates, normals, strict=True):

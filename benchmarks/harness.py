@@ -8,7 +8,9 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import partial
 
+import numpy as np
 from fastapi import FastAPI
 from ruamel.yaml import YAML
 
@@ -30,6 +32,15 @@ def timed(call):
 
 def median_ms(call, arguments):
     return 1000 * statistics.median(timed(lambda each=each: call(each))[1] for each in arguments)
+
+
+def interleaved(calls, arguments, run=25):
+    """Each call's times in ms, taken turn about so that the machine's moods fall on all alike."""
+    times = [[] for _ in calls]
+    for first in range(0, len(arguments), run):
+        for call, own in zip(calls, times, strict=True):
+            own += [1000 * timed(partial(call, each))[1] for each in arguments[first : first + run]]
+    return np.array(times)
 
 
 def empty_app():
@@ -67,10 +78,22 @@ def server(*arguments):
                     break
                 except ConnectionRefusedError:
                     time.sleep(0.1)
+            post.port, post.pid = port, process.pid
             yield post
         finally:
             connection.close()
             process.terminate()
+
+
+def empty_server():
+    return server(
+        "uvicorn",
+        "benchmarks.harness:empty_app",
+        "--factory",
+        "--no-access-log",
+        "--timeout-keep-alive",
+        "600",
+    )
 
 
 def print_table(title, header, rows):

@@ -33,7 +33,10 @@ def reports(
 def new_report(body: ReportRequest, request: Request) -> Report:
     """Make a report from the recorded closes. Its `outcome` says whether it is complete."""
     _require_open(request, body.books)
-    asked = body.model_copy(update={"books": body.books or caller_of(request).books})
+    own = [
+        book for book in service_of(request).store.feeds.heads() if book in caller_of(request).books
+    ]
+    asked = body.model_copy(update={"books": body.books or own or caller_of(request).books})
     return cast(Report, make_report(service_of(request).feed, asked))
 
 

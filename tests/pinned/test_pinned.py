@@ -10,6 +10,17 @@ from tailwatch import RiskRequest, Store
 from tests.pinned.make_contract import HERE, interface, names
 
 
+def differences(old, new):
+    """Fields may be added, and sums made in another order."""
+    if isinstance(old, dict):
+        return [(key, found) for key in old if (found := differences(old[key], new[key]))]
+    return (
+        []
+        if new == (pytest.approx(old, rel=1e-9) if isinstance(old, float) else old)
+        else [old, new]
+    )
+
+
 @pytest.mark.parametrize("number", range(1, FORMAT + 1))
 def test_a_store_of_each_format_opens_with_the_same_answers(tmp_path, number, run):
     with tarfile.open(HERE / f"store-{number}.tar.xz") as archive:
@@ -22,12 +33,7 @@ def test_a_store_of_each_format_opens_with_the_same_answers(tmp_path, number, ru
                 .risk(RiskRequest(**each["request"]))
                 .model_dump(mode="json")
             )
-            for field, value in each["answer"].items():
-                assert answer[field] == (
-                    value
-                    if not (isinstance(value, float) or field == "std_error")
-                    else pytest.approx(value, rel=1e-9)
-                ), field
+            assert differences(each["answer"], answer) == []
         assert len(store.audit()) >= 3
     assert run("verify", "--store", folder).code == run("versions", "--store", folder).code == 0
     assert run("report", "--store", folder, "loans", "imported").code in (0, 3)

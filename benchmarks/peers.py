@@ -1,0 +1,184 @@
+"""Every method beside the other ways to get its answer, each with its error and its time."""
+
+import math
+from functools import partial
+
+import numpy as np
+import QuantLib as ql  # noqa: N813
+from ngboost import NGBRegressor
+from scipy.stats import norm
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from benchmarks.brute_force import draw_snapshot, measures, rms, simulate_losses
+from benchmarks.harness import example, median_ms, print_table, timed
+from offline_jobs.build import fit
+from offline_jobs.parallel import pool
+from tailwatch import Monitor, RiskRequest, make_book
+
+_KEYS = ("exceedance_probability", "cvar")
+_SNAPSHOTS, _SAMPLE = 10, 2**15
+
+
+def fitted(book):
+    with pool() as run:
+        return Monitor(fit(make_book(book), run), 1)
+
+
+def error(found, truths):
+    """In the probability, and in CVaR per standard deviation."""
+    pairs = zip(found, truths, strict=True)
+    gaps = [
+        [(own.get(k) or (0.0 if k == _KEYS[0] else math.nan)) - truth[k] for k in _KEYS]
+        for own, truth in pairs
+    ]
+    return rms(np.array(gaps) / [[1, truth["sd"]] for truth in truths])
+
+
+def on_a_book(name, truth_scenarios):
+    book = example(name) | {
+        "steps": 5,
+        "methods": ["replay", "location-scale", "ngboost", "logistic"],
+    }
+    monitor, rng = fitted(book), np.random.default_rng(0)
+    cube, time, limit = (
+        monitor.fitted.cube,
+        book["horizon"] / 5,
+        monitor.fitted.limits.thresholds[None],
+    )
+    snapshots = [draw_snapshot(book, time, rng) for _ in range(_SNAPSHOTS)]
+
+    def simulate(snapshot, **how):
+        losses = simulate_losses(book, time, snapshot, seed=int(rng.integers(2**31)), **how)
+        return measures(losses, limit, 0.99, 0.001 * losses.var()) | {"sd": losses.std()}
+
+    truths = [simulate(each, scenarios=truth_scenarios) for each in snapshots]
+
+    def row(label, answer, repeats=1):
+        found, seconds = zip(
+            *(timed(partial(answer, each)) for each in snapshots * repeats), strict=True
+        )
+        return [label, *error(found[:_SNAPSHOTS], truths), 1000 * np.median(seconds)]
+
+    def ask(method, snapshot):
+        return dict(monitor.risk(RiskRequest(time=time, factors=snapshot, method=method)))
+
+    rows = [row(method, partial(ask, method), 30) for method in book["methods"]]
+    for label, sobol in (("NumPy, pseudo-random", False), ("NumPy, Sobol", True)):
+        rows.append(
+            row(
+                f"{label}, {_SAMPLE:,} scenarios", partial(simulate, scenarios=_SAMPLE, sobol=sobol)
+            )
+        )
+        more = np.prod(np.square(np.divide(rows[-1][1:3], rows[0][1:3]))) ** 0.5
+        rows.append(
+            [
+                f"{label}, scaled to replay's error",
+                *np.divide(rows[-1][1:3], more**0.5),
+                more * rows[-1][3],
+            ]
+        )
+
+    states, losses = cube.states[1], monitor.profile.scopes[None].losses(cube.values)
+    logistic = make_pipeline(StandardScaler(), LogisticRegression(C=1e4, max_iter=500))
+    logistic.fit(np.hstack([states, states**2]), losses >= limit)
+    boosted = NGBRegressor(
+        n_estimators=100, learning_rate=0.05, minibatch_frac=0.3, verbose=False, random_state=0
+    ).fit(states, losses)
+
+    def by_sklearn(snapshot):
+        x = np.array([list(snapshot.values())])
+        return {_KEYS[0]: logistic.predict_proba(np.hstack([x, x**2]))[0, 1]}
+
+    def by_ngboost(snapshot):
+        found = boosted.pred_dist(np.array([list(snapshot.values())])).params
+        mean, sd = found["loc"][0], found["scale"][0]
+        return {
+            _KEYS[0]: norm.sf(limit, mean, sd),
+            "cvar": mean + sd * norm.pdf(norm.ppf(0.99)) / 0.01,
+        }
+
+    rows += [
+        row("scikit-learn, logistic", by_sklearn, 10),
+        row("ngboost package, 100 trees", by_ngboost),
+    ]
+    header = ["", "Probability error", "CVaR error", "ms", "/ replay's"]
+    print_table(
+        name,
+        header,
+        [["" if each != each else each for each in (*r, r[3] / rows[0][3])] for r in rows],
+    )
+
+
+def americans():
+    """QuantLib is timed on a sample, and scaled to as many scenarios as replay has."""
+    book = example("forty-straddles")
+    book["positions"] = [
+        p | {"type": "american", "expiry": 1} for p in book["positions"] if p["right"] == "put"
+    ]
+    monitor, rng = fitted(book), np.random.default_rng(0)
+    asked = [RiskRequest(time=0.1, factors=draw_snapshot(book, 0.1, rng)) for _ in range(300)]
+    ours, valuations = (
+        median_ms(monitor.risk, asked),
+        monitor.fitted.models["replay"].describe()["scenarios"] * 40,
+    )
+    ql.Settings.instance().evaluationDate = today = ql.Date(1, 1, 2020)
+    years, counter, states = (
+        1 - book["horizon"],
+        ql.Actual360(),
+        monitor.fitted.cube.states[-1, :50],
+    )
+    days = round(360 * years)
+
+    def values(engine_of):
+        found, took = np.empty((len(states), 40)), 0.0
+        for column, position in enumerate(book["positions"]):
+            place = monitor.fitted.book.market.column[position["underlying"]]
+            spot, vol = (
+                ql.SimpleQuote(1.0),
+                book["factors"][place]["vol"] * (360 * years / days) ** 0.5,
+            )
+            curves = (
+                ql.YieldTermStructureHandle(ql.FlatForward(today, r * 360 * years / days, counter))
+                for r in (0.0, book["rate"])
+            )
+            surface = ql.BlackVolTermStructureHandle(
+                ql.BlackConstantVol(today, ql.NullCalendar(), vol, counter)
+            )
+            option = ql.VanillaOption(
+                ql.PlainVanillaPayoff(ql.Option.Put, position["strike"]),
+                ql.AmericanExercise(today, today + days),
+            )
+            option.setPricingEngine(
+                engine_of(ql.BlackScholesMertonProcess(ql.QuoteHandle(spot), *curves, surface))
+            )
+            prices = states[:, place].tolist()
+            found[:, column], seconds = timed(
+                lambda s=spot, o=option, p=prices: [(s.setValue(x), o.NPV())[1] for x in p]
+            )
+            took += seconds
+        return found, 1000 * took / found.size * valuations
+
+    fixed_point = ql.QdFpAmericanEngine
+    truth, rows = values(lambda process: fixed_point(process, fixed_point.accurateScheme()))[0], []
+    for label, (found, took) in {
+        "replay": (monitor.fitted.cube.values[:50], ours),
+        "QuantLib, fixed point, fast scheme (scaled)": values(
+            lambda p: fixed_point(p, fixed_point.fastScheme())
+        ),
+        "QuantLib, QD+ (scaled)": values(ql.QdPlusAmericanEngine),
+        "QuantLib, Barone-Adesi and Whaley (scaled)": values(
+            ql.BaroneAdesiWhaleyApproximationEngine
+        ),
+    }.items():
+        rows.append(
+            [label, float(rms((found - truth).ravel())), f"{took:,.1f}", f"{took / ours:,.0f}"]
+        )
+    print_table("40 American puts", ["", "Error in a price", "ms", "/ replay's"], rows)
+
+
+if __name__ == "__main__":
+    on_a_book("five-assets", 2**21)
+    on_a_book("forty-straddles", 2**19)
+    americans()
