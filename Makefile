@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-postgres lint format bench
+.PHONY: install demo test test-postgres lint format bench bench-all
 
 install: .venv/installed
 
@@ -36,6 +36,12 @@ format: .venv/installed-dev
 	$(BIN)/ruff check --fix .
 
 bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks.service
+	$(BIN)/python -m benchmarks.peers
+	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.service soak 10
+
+bench-all: bench
 	$(BIN)/python -m benchmarks.replay
 	$(BIN)/python -m benchmarks.logistic
 	$(BIN)/python -m benchmarks.learned

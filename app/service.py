@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from app.catalog import Catalog
 from app.chores import every
+from app.cores import Cores
 from app.feed import Feed
 from app.feed.stream import Streams
 from app.feed.webhook import Webhook
@@ -26,7 +27,7 @@ class Service:
     def __init__(self, store: Store, settings: Settings) -> None:
         self.store, self.settings = store, settings
         self.catalog = Catalog(store, cached=settings.cached_versions)
-        self.keyring = Keyring(store)
+        self.keyring, self.cores = Keyring(store), Cores()
         self.feed = Feed(self.catalog)
         self.streams = Streams(store, self.feed, settings.max_streams)
         self.metrics = Metrics(self.feed)
@@ -42,6 +43,7 @@ class Service:
         self.keyring.refresh()
         self.catalog.refresh()
         with ExitStack() as stack:
+            stack.callback(self.cores.close)
             stack.enter_context(every(0.25, "Following promotions", self.catalog.refresh))
             stack.enter_context(
                 every(1, "Reading feeds by new versions", self.feed.follow_promotions)

@@ -10,7 +10,9 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
 from pydantic import BaseModel, SkipValidation, ValidationError
+from starlette.requests import ClientDisconnect
 
+from app.cores import is_worth_a_thread
 from app.problems import RESPONSES, Refusal
 from app.routes import service_of
 from riskcore.errors import Faults
@@ -18,11 +20,6 @@ from riskcore.monitor import Monitor, RiskAnswer, RiskRequest
 from riskcore.schema import Terms, validate
 
 router = APIRouter(prefix="/v1/books/{book}", tags=["risk"], responses=RESPONSES)
-
-_INLINE_WORK = 4_000_000
-"""About 2 ms. Anything quicker is done on the event loop, as a thread would add a third of one."""
-_SHARED_WORK = 500_000
-"""Below this a query is mostly Python, and a second thread would only be in the way."""
 
 
 class Batch(Terms):
@@ -46,7 +43,7 @@ class _Shortcut(APIRoute):
                 return await ordinary(request)
             try:
                 body = RiskRequest.model_validate_json(await request.body())
-            except ValidationError:
+            except (ValidationError, ClientDisconnect):
                 return await ordinary(request)
             answer = await risk(request.path_params["book"], body, request)
             return Response(answer.model_dump_json(), media_type="application/json")
@@ -58,8 +55,8 @@ async def risk(book: str, body: RiskRequest, request: Request) -> RiskAnswer:
     """The probability of breaching the limit, the status, VaR, CVaR and shortfall."""
     service, now = service_of(request), datetime.now(UTC)
     monitor = service.catalog.loaded(book, body.version)
-    if monitor and body.fill != "feed" and monitor.work(body) <= _INLINE_WORK:
-        return monitor.risk(body, now)
+    if monitor and body.fill != "feed":
+        return await service.cores.risk(monitor, body, now)
     return await run_in_threadpool(lambda: Monitor.risk(*service.open(book, body), now))
 
 
@@ -80,16 +77,14 @@ def batch(book: str, body: Batch, request: Request) -> Response:
             if asked.version not in monitors:
                 monitors[asked.version] = service.catalog.get(book, asked.version)
             asked = service.feed.complete(book, asked) if asked.fill == "feed" else asked
-            tasks.append(
-                (index, monitors[asked.version], asked, monitors[asked.version].work(asked))
-            )
+            tasks.append((index, monitors[asked.version], asked))
 
-    def answer(task: tuple[int, Monitor, RiskRequest, int]) -> str:
+    def answer(task: tuple[int, Monitor, RiskRequest]) -> str:
         with faults.under("requests", task[0]):
             return task[1].risk(task[2], now).model_dump_json()
         return ""
 
-    shared = bool(tasks) and tasks[0][3] > _SHARED_WORK
+    shared = bool(tasks) and is_worth_a_thread(*tasks[0][1:])
     with ThreadPoolExecutor(os.cpu_count() if shared else 1) as pool:
         results = ",".join(pool.map(answer, tasks))
     Faults(sorted(faults, key=lambda fault: fault.location[1])).check()

@@ -1,7 +1,7 @@
 """What can be asked."""
 
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import Field, PlainValidator, Strict
 
@@ -63,7 +63,8 @@ class RiskRequest(Terms):
 
     @property
     def caveats(self) -> tuple[Caveat, ...]:
-        return self._caveats
+        # Read directly: pydantic's way to a private attribute takes several microseconds.
+        return cast(dict[str, tuple[Caveat, ...]], self.__pydantic_private__)["_caveats"]
 
 
 class DistributionRequest(RiskRequest):

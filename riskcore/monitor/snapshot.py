@@ -55,9 +55,8 @@ class SnapshotReader:
             if values.keys() != self._variables.keys():
                 raise InputError(self._faults(values, time))
         state = np.array([values[name] for name in self._variables])
-        if ((state < self._floors) | (state > self._ceilings)).any() or (
-            state[self._flags] % 1
-        ).any():
+        impossible = np.count_nonzero((state < self._floors) | (state > self._ceilings))
+        if impossible or (len(self._flags) and (state[self._flags] % 1).any()):
             raise InputError(self._faults(values, time))
         return Snapshot(time, state, tuple(caveats), settled)
 

@@ -1,16 +1,22 @@
+import doctest
+import json
 import re
+import shlex
 from pathlib import Path
+from urllib.parse import urlsplit
 
+import pandas as pd
 import pytest
 
 from tailwatch import read_book
+from tests.desk_files import write_prices
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(language):
-    text = "".join(page.read_text("utf-8") for page in PAGES)
+def blocks(language, name=None):
+    text = "".join(page.read_text("utf-8") for page in PAGES if name in (None, page.stem))
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
@@ -22,7 +28,7 @@ def test_python_examples_run(code, tmp_path, monkeypatch, capsys):
 
 
 def test_the_example_book_reads(tmp_path):
-    (tmp_path / "book.yaml").write_text(blocks("yaml")[0])
+    (tmp_path / "book.yaml").write_text(blocks("yaml", "book")[0])
     assert read_book(tmp_path / "book.yaml").profile.desks == ("equities", "volatility")
 
 
@@ -30,3 +36,36 @@ def test_the_example_book_reads(tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_manual_s_commands_and_requests_work_on_its_desk(run, tmp_path, store, serve):
+    write_prices(tmp_path / "closes.csv", ("AAPL", "MSFT"))
+    history = pd.read_csv(tmp_path / "closes.csv", index_col="Date") * [0.7171, 1.526]
+    history.to_csv(tmp_path / "closes.csv")
+    (tmp_path / "positions.csv").write_text(
+        blocks("csv", "own-book")[0] + "MSFT,2500,152.6,equities\n"
+    )
+
+    def follow(page, codes=(0,)):
+        lines = [line for block in blocks("sh", page) for line in block.splitlines()]
+        for words in (shlex.split(line, comments=True) for line in lines):
+            if words[0] == "tailwatch" and not {"--daily", "serve", "import-cube"} & set(words):
+                outcome = run(*words[1:])
+                assert outcome.code in codes, (words, outcome.err)
+
+    follow("own-book")
+    http = serve(store)
+    curl = shlex.split(blocks("sh", "monitoring")[0])
+    http.post(urlsplit(curl[1]).path, json=json.loads(curl[-1])).raise_for_status()
+    http.post(
+        "/v1/books/desk/what-if", json=json.loads(blocks("json", "what-if")[0])
+    ).raise_for_status()
+    session = blocks("pycon", "api")[0].replace("http://127.0.0.1:8000", str(http.base_url))
+    example = doctest.DocTestParser().get_doctest(session + ">>> client.close()", {}, "", "", 0)
+    assert doctest.DocTestRunner().run(example).failed == 0
+    follow("what-if")
+    for day, move in (("2020-01-02", 1.01), ("2020-01-03", 0.99)):
+        history.loc[day] = history.loc["2019-12-31"] * move
+    history.to_csv(tmp_path / "closes.csv")
+    follow("report", codes=(0, 4))
+    follow("production")
