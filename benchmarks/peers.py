@@ -18,7 +18,7 @@ from offline_jobs.parallel import pool
 from tailwatch import Monitor, RiskRequest, make_book
 
 _KEYS = ("exceedance_probability", "cvar")
-_SNAPSHOTS, _SAMPLE = 10, 2**15
+_SNAPSHOTS = 16
 
 
 def fitted(book):
@@ -65,20 +65,19 @@ def on_a_book(name, truth_scenarios):
         return dict(monitor.risk(RiskRequest(time=time, factors=snapshot, method=method)))
 
     rows = [row(method, partial(ask, method), 30) for method in book["methods"]]
-    for label, sobol in (("NumPy, pseudo-random", False), ("NumPy, Sobol", True)):
-        rows.append(
-            row(
-                f"{label}, {_SAMPLE:,} scenarios", partial(simulate, scenarios=_SAMPLE, sobol=sobol)
-            )
-        )
-        more = np.prod(np.square(np.divide(rows[-1][1:3], rows[0][1:3]))) ** 0.5
-        rows.append(
-            [
-                f"{label}, scaled to replay's error",
-                *np.divide(rows[-1][1:3], more**0.5),
-                more * rows[-1][3],
-            ]
-        )
+
+    def beside_replay(found):
+        return np.prod(np.divide(found[1:3], rows[0][1:3])) ** 0.5
+
+    # Plain sampling's error falls as the root of the count. Sobol's falls faster, and is measured.
+    plain = row("NumPy, pseudo-random (scaled)", partial(simulate, scenarios=2**15, sobol=False))
+    worse = beside_replay(plain)
+    rows.append([plain[0], plain[1] / worse, plain[2] / worse, plain[3] * worse**2])
+    for count in 2 ** np.arange(13, 20):
+        sobol = row(f"NumPy, {count:,} Sobol points", partial(simulate, scenarios=int(count)))
+        if beside_replay(sobol) <= 1:
+            break
+    rows.append(sobol)
 
     states, losses = cube.states[1], monitor.profile.scopes[None].losses(cube.values)
     logistic = make_pipeline(StandardScaler(), LogisticRegression(C=1e4, max_iter=500))
