@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import datetime
 
 from riskcore.monitor import Monitor, RiskAnswer, RiskRequest
@@ -11,6 +11,8 @@ _LIGHT = 500_000
 """In look-ups. Below this a query is mostly Python, and a second thread would be in the way."""
 _BRIEF = 4_000_000
 """About 2 ms, which is as long as the loop may be held."""
+_QUEUED = 4
+"""The brief queries that keep a thread busy while the loop is working on others."""
 
 
 def is_worth_a_thread(monitor: Monitor, request: RiskRequest) -> bool:
@@ -18,23 +20,35 @@ def is_worth_a_thread(monitor: Monitor, request: RiskRequest) -> bool:
 
 
 class Cores:
-    """A thread adds a third of a millisecond, so a brief query takes one only when others wait."""
+    """A thread adds a third of a millisecond, so a brief query takes one only when others wait.
+
+    The loop has a core of its own, and does the brief queries that the other cores cannot take.
+    """
 
     def __init__(self) -> None:
-        self._threads, self._asking = ThreadPoolExecutor(os.cpu_count(), "query"), 0
+        cores = os.cpu_count() or 1
+        self._long = ThreadPoolExecutor(cores, "long query")
+        self._brief = ThreadPoolExecutor(max(cores - 1, 1), "brief query")
+        self._asking, self._room = 0, _QUEUED * (cores - 1)
+        self._handed: list[Future[RiskAnswer]] = []
 
     def close(self) -> None:
-        self._threads.shutdown()
+        self._long.shutdown()
+        self._brief.shutdown()
 
     async def risk(self, monitor: Monitor, request: RiskRequest, now: datetime) -> RiskAnswer:
-        if not is_worth_a_thread(monitor, request):
+        work = monitor.work(request)
+        if work <= _LIGHT:
             return monitor.risk(request, now)
+        if work > _BRIEF:
+            return await asyncio.wrap_future(self._long.submit(monitor.risk, request, now))
         self._asking += 1
         try:
             await asyncio.sleep(0)  # Any others that have arrived now count themselves in.
-            if self._asking == 1 and monitor.work(request) <= _BRIEF:
+            self._handed = [each for each in self._handed if not each.done()]
+            if self._asking == 1 or len(self._handed) >= self._room:
                 return monitor.risk(request, now)
-            loop = asyncio.get_running_loop()
-            return await loop.run_in_executor(self._threads, monitor.risk, request, now)
+            self._handed.append(future := self._brief.submit(monitor.risk, request, now))
+            return await asyncio.wrap_future(future)
         finally:
             self._asking -= 1

@@ -10,12 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.brute_force import book_value, errors, requests, rms, simulate_losses
-from benchmarks.harness import example, median_ms, print_table, timed
+from benchmarks.harness import example, interleaved, print_table, timed
 from benchmarks.samples import desk_files
 from offline_jobs.calibration.draft import draft_book
 from tailwatch import (
     ExplainRequest,
-    RiskRequest,
     Store,
     WhatIfRequest,
     backtest,
@@ -26,21 +25,28 @@ from tailwatch import (
     what_if,
 )
 
+TICKETS = {
+    "Ten held positions": None,
+    "Ten new options, asked about before": (1.05, 1.05),
+    "Ten new options, never seen": (0.9, 1.1),
+}
 
-def ten_trades(book, rng, new):
+
+def ten_trades(book, rng, strikes):
+    """In held positions; or, given the least and most factor on their strikes, in new options."""
     chosen = [book["positions"][i] for i in rng.choice(len(book["positions"]), 10, replace=False)]
     bought = [p | {"quantity": float(rng.normal(0, 2 * abs(p["quantity"])))} for p in chosen]
-    if not new:
+    if not strikes:
         return bought, [{"position": p["id"], "quantity": p["quantity"]} for p in bought]
     keys = ("type", "underlying", "right", "strike", "expiry")
-    bought = [p | {"strike": p["strike"] * 1.05} for p in bought]
+    bought = [p | {"strike": p["strike"] * rng.uniform(*strikes)} for p in bought]
     return bought, [
         {"position": {k: p[k] for k in keys}, "quantity": p["quantity"]} for p in bought
     ]
 
 
-def trade_error(book, monitor, seed, request, new):
-    bought, trades = ten_trades(book, np.random.default_rng(seed), new)
+def trade_error(book, monitor, seed, request, strikes):
+    bought, trades = ten_trades(book, np.random.default_rng(seed), strikes)
     apart, spots = book | {"positions": bought}, {f["name"]: f["spot"] for f in book["factors"]}
     cost = book_value(apart, request["time"], lambda name, _: request["factors"][name])
     losses = simulate_losses(
@@ -54,20 +60,20 @@ def trade_error(book, monitor, seed, request, new):
 def questions(store):
     book = example("forty-straddles")
     build(make_book(book), store)
-    monitor, bodies, rng = (
-        store.load(book["name"]),
-        requests(book, 500, seed=1),
-        np.random.default_rng(0),
-    )
+    monitor, rng = store.load(book["name"]), np.random.default_rng(0)
+    bodies, rows = requests(book, 500, seed=1), []
     monitor.warm()
-    plain, rows = median_ms(monitor.risk, [RiskRequest(**body) for body in bodies]), []
-    for label, new in (("Ten held positions", False), ("Ten new options", True)):
-        asked = [WhatIfRequest(**body, trades=ten_trades(book, rng, new)[1]) for body in bodies]
-        took = median_ms(partial(what_if, monitor), asked)
-        found = rms([trade_error(book, monitor, *each, new) for each in enumerate(bodies[:16])])
-        rows.append([label, took, took / plain, found[0], found[1:].max()])
-    took = median_ms(partial(explain, monitor), [ExplainRequest(**body) for body in bodies[:100]])
-    rows.append(["Explain", took, took / plain, "", ""])
+
+    def timing(question, asked):
+        calls = [monitor.risk, partial(question, monitor)]
+        plain, took = np.median(interleaved(calls, asked), axis=1)
+        return took, took / plain
+
+    for label, strikes in TICKETS.items():
+        asked = [WhatIfRequest(**b, trades=ten_trades(book, rng, strikes)[1]) for b in bodies]
+        found = rms([trade_error(book, monitor, *each, strikes) for each in enumerate(bodies[:16])])
+        rows.append([label, *timing(what_if, asked), found[0], found[1:].max()])
+    rows.append(["Explain", *timing(explain, [ExplainRequest(**b) for b in bodies[:100]]), "", ""])
     print_table(
         "forty-straddles",
         ["Question", "ms", "Plain queries", "Probability error", "Worst tail error"],

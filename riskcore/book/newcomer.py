@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -49,7 +50,7 @@ class Newcomer:
         """When it expires, if that is before the horizon."""
         return self.inputs[0].fixed_at if self.inputs[0].follows else None
 
-    @property
+    @cached_property
     def final_vol(self) -> Variable | None:
         """The volatility that its value at the horizon depends on, if any does."""
         return next(iter(self.position.final_inputs(self.context)[1:]), None)

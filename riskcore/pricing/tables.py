@@ -1,6 +1,7 @@
 """Reading many curves in many scenarios: tabulate each once, then look every scenario up."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,8 @@ import numpy as np
 from riskcore.arrays import Floats, Integers, Steps, integers
 from riskcore.compiled import kernel
 from riskcore.pricing.curves import ORDER
+
+_BIG_ENDIAN = sys.byteorder == "big"
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +134,35 @@ def tabulate_levels(
 
 
 @kernel
+def subtract_table(losses: Floats, table: Floats, steps: Steps) -> None:
+    """Take table[steps] off `losses`."""
+    for i in range(len(losses)):
+        losses[i] -= table[steps[i]]
+
+
+@kernel
+def _subtract_pair(losses: Floats, f: Floats, x: Steps, g: Floats, y: Steps) -> None:
+    """Take f[x] + g[y] off `losses`. Loads are the bottleneck, so steps come four to a word."""
+    whole = len(losses) // 4 * 4
+    xs, ys = x[:whole].view(np.uint64), y[:whole].view(np.uint64)
+    for i in range(len(xs)):
+        p, q = xs[i], ys[i]
+        a, b = f[_step(p, 0)] + g[_step(q, 0)], f[_step(p, 1)] + g[_step(q, 1)]
+        c, d = f[_step(p, 2)] + g[_step(q, 2)], f[_step(p, 3)] + g[_step(q, 3)]
+        losses[4 * i] -= a
+        losses[4 * i + 1] -= b
+        losses[4 * i + 2] -= c
+        losses[4 * i + 3] -= d
+    for i in range(whole, len(losses)):
+        losses[i] -= f[x[i]] + g[y[i]]
+
+
+@kernel
+def _step(word: np.uint64, place: int) -> np.uint16:
+    return np.uint16(word >> np.uint64(16 * (3 - place if _BIG_ENDIAN else place)))
+
+
+@kernel
 def _subtract_curves(
     losses: Floats,
     steps: Steps,
@@ -151,9 +183,6 @@ def _subtract_curves(
         tabulate(knots[low:high], pieces[low:high], centres[curve], spreads[curve], nodes, table)
         moves = steps[rows[curve]]
         if curve % 2 == 1:
-            earlier = steps[rows[curve - 1]]
-            for i in range(len(losses)):
-                losses[i] -= first[earlier[i]] + second[moves[i]]
+            _subtract_pair(losses, first, steps[rows[curve - 1]], second, moves)
         elif curve == len(rows) - 1:
-            for i in range(len(losses)):
-                losses[i] -= first[moves[i]]
+            subtract_table(losses, first, moves)

@@ -16,6 +16,7 @@ from riskcore.measures.distribution import BLOCKS
 from riskcore.models.replay.lattice import NODES
 from riskcore.models.replay.layout import Layout
 from riskcore.models.replay.moves import Moves
+from riskcore.pricing.tables import subtract_table
 from riskcore.seeds import stream
 
 _MOST_NEIGHBOURS = 32
@@ -29,27 +30,29 @@ class NewcomerValues:
         self._market = layout.book.market
         self._filled: dict[tuple[int, float], Floats] = {}
 
-    def __call__(self, newcomer: Newcomer) -> Floats:
+    def subtract(self, losses: Floats, newcomer: Newcomer, units: float) -> None:
+        """Take the value of so many units in each scenario off `losses`."""
         market, moves = self._market, self._moves
         price = market.column[newcomer.position.underlying]
-        track, vol = market.track_of[price], newcomer.final_vol
-        lognormal = getattr(track.factor, "lognormal", None)
-        if (date := newcomer.fixing_time) is not None:
-            if newcomer.inputs[0].name in market.column:
-                logs = moves.at_horizon(track, self._state)[market.column[newcomer.inputs[0].name]]
-            elif lognormal:
-                logs = self._log_price(price, date)
-            else:
-                what = f"an expiry before the horizon on a {track.factor.model} factor"
-                raise _rebuild(what)
-            return newcomer.values(market.horizon, np.exp(logs))
-        if lognormal and vol is None:
+        lognormal = getattr(market.track_of[price].factor, "lognormal", None)
+        if lognormal and newcomer.fixing_time is None and newcomer.final_vol is None:
             logs = lognormal[0] * moves.left + lognormal[1] * math.sqrt(moves.left) * NODES
             table = newcomer.values(market.horizon, self._state[price] * np.exp(logs))
-            return table.take(moves.steps[price])  # type: ignore[no-any-return]
-        final = self._stepped(track)
-        vols = vol.value(final[market.column[vol.name]]) if vol else None
-        return newcomer.values(market.horizon, np.exp(final[price]), vols)
+            subtract_table(losses, units * table, moves.steps[price])
+        else:
+            losses -= units * newcomer.values(market.horizon, *self._inputs(newcomer, price))
+
+    def _inputs(self, newcomer: Newcomer, price: int) -> tuple[Floats, Floats | None]:
+        """Its price or fixing in each scenario, and its volatility if that matters."""
+        market, track = self._market, self._market.track_of[price]
+        if (date := newcomer.fixing_time) is None:
+            final, vol = self._stepped(track), newcomer.final_vol
+            return np.exp(final[price]), vol.value(final[market.column[vol.name]]) if vol else None
+        if (fixing := market.column.get(newcomer.inputs[0].name)) is not None:
+            return np.exp(self._moves.at_horizon(track, self._state)[fixing]), None
+        if not getattr(track.factor, "lognormal", None):
+            raise _rebuild(f"an expiry before the horizon on a {track.factor.model} factor")
+        return np.exp(self._log_price(price, date)), None
 
     def _stepped(self, track: Track) -> dict[int, Floats]:
         """A factor that the book had no need to step is taken to the horizon in one stride."""

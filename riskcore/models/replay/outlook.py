@@ -26,29 +26,31 @@ class ReplayOutlook(Scenic):
     """Gives what the scope holds on each factor."""
 
     def after(self, change: Change) -> Distribution:
-        # Only what is traded is read, and as one basket, so the cost is far below a query's.
+        losses = self.loss.losses + change.cost
         trades = list(zip(change.lines, change.units.tolist(), strict=True))
-        basket = Basket(self.layout, (t for t in trades if isinstance(t[0], int)))  # type: ignore[misc]
-        losses = self.loss.losses + (change.cost - basket.constant)
-        basket.subtract(losses, self.moves, self.state)
-        value_of = NewcomerValues(self.layout, self.moves, self.state)
-        for line, units in trades:
-            if isinstance(line, Newcomer):
-                losses -= units * value_of(line)
+        basket = self._subtract(losses, trades, NewcomerValues(self.layout, self.moves, self.state))
         caveats = self.loss.caveats + basket.caveats(self.state)
         return replace(self.loss, losses=losses, resolution=change.resolution, caveats=caveats)
 
     def values(self, lines: Sequence[Line]) -> Floats:
-        values = np.empty((len(lines), len(self.loss.losses)))
-        value_of = NewcomerValues(self.layout, self.moves, self.state)
+        values = np.zeros((len(lines), len(self.loss.losses)))
+        newcomers = NewcomerValues(self.layout, self.moves, self.state)
         for line, row in zip(lines, values, strict=True):
-            if isinstance(line, Newcomer):
-                row[:] = value_of(line)
-            else:
-                basket = Basket(self.layout, [(line, -1.0)])
-                row[:] = -basket.constant
-                basket.subtract(row, self.moves, self.state)
+            self._subtract(row, [(line, -1.0)], newcomers)
         return values
+
+    def _subtract(
+        self, losses: Floats, trades: list[tuple[Line, float]], newcomers: NewcomerValues
+    ) -> Basket:
+        """Only what is traded is read, and the book's own positions as one basket, given back."""
+        basket = Basket(self.layout, ((p, units) for p, units in trades if isinstance(p, int)))
+        if basket.constant:
+            losses -= basket.constant
+        basket.subtract(losses, self.moves, self.state)
+        for line, units in trades:
+            if isinstance(line, Newcomer):
+                newcomers.subtract(losses, line, units)
+        return basket
 
     def mean_values(self, masses: Floats) -> Floats:
         layout, (masses, moves) = self.layout, self._where_massed(masses)
