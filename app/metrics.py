@@ -52,10 +52,8 @@ class Metrics(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         store, up = self._feed.store, ("tailwatch_registry_up", "Whether the database answers")
         try:
-            overview, waiting = (
-                self._feed.overview(list(store.feeds.heads())),
-                store.events.undelivered(),
-            )
+            overview = self._feed.overview(list(store.feeds.heads()))
+            waiting = store.events.undelivered()
         except StoreError:
             yield GaugeMetricFamily(*up, value=0)
             return

@@ -38,10 +38,8 @@ class Refusal(TailwatchError):  # noqa: N818
 
     def __init__(self, status: int, detail: str, retry_after: int | None = None) -> None:
         super().__init__(detail)
-        self._status, self._headers = (
-            status,
-            {"WWW-Authenticate": "Bearer"} if status == 401 else {},
-        )
+        self._status = status
+        self._headers = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
         if retry_after:
             self._headers["Retry-After"] = str(retry_after)
 

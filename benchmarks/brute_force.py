@@ -25,7 +25,9 @@ def correlation_of(book):
 
 def book_value(book, time, prices, desk=None):
     """`prices(name, t)` gives a factor's price at `time`, or at an expiry before it."""
-    factors, rate, total = {f["name"]: f for f in book["factors"]}, book["rate"], 0.0
+    factors = {f["name"]: f for f in book["factors"]}
+    rate = book["rate"]
+    total = 0.0
     for position in book["positions"]:
         if desk not in (None, position.get("desk")):
             continue

@@ -29,7 +29,8 @@ def coverage(runs=1000):
     }
     rows = []
     for name, (sampler, terms, truth) in cases.items():
-        definition, row = Shortfall.model_validate({**terms, "lambda": 0.05}), [name, str(truth)]
+        definition = Shortfall.model_validate({**terms, "lambda": 0.05})
+        row = [name, str(truth)]
         for method in ("robbins-monro", "polyak-ruppert"):
 
             def once(seed, sampler=sampler, definition=definition, method=method):
@@ -51,7 +52,8 @@ def coverage(runs=1000):
 
 
 def speed(monitor):
-    rng, names = np.random.default_rng(0), list(monitor.opening_request().factors)
+    rng = np.random.default_rng(0)
+    names = list(monitor.opening_request().factors)
     asked = [
         RiskRequest(time=0.25, factors={n: rng.normal(0, 0.5) for n in names}) for _ in range(50)
     ]

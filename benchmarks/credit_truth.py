@@ -90,7 +90,8 @@ def convolution(book, time, levels, points=48):
 
 def tail_figures(masses, level, shortfall_lambda):
     """The last loss with a probability of 0.001 or more, that probability, CVaR and shortfall."""
-    losses, tails = np.arange(len(masses)), masses[::-1].cumsum()[::-1]
+    losses = np.arange(len(masses))
+    tails = masses[::-1].cumsum()[::-1]
     last = int(np.flatnonzero(tails >= 0.001)[-1])
     cvar = min(x + masses @ np.maximum(losses - x, 0) / (1 - level) for x in losses)
     root = optimize.brentq(

@@ -71,11 +71,9 @@ def main(minutes):
             )
 
             feeder = threading.Thread(target=feed, args=(service.address, book, stop, sent))
-            page, rows, started = (
-                browser.new_page(viewport={"width": 1440, "height": 900}),
-                [],
-                time.monotonic(),
-            )
+            page = browser.new_page(viewport={"width": 1440, "height": 900})
+            rows = []
+            started = time.monotonic()
             tools = page.context.new_cdp_session(page)
             page.goto(f"{service.address}/#/book/{book['name']}")
             feeder.start()
@@ -83,10 +81,8 @@ def main(minutes):
                 time.sleep(max(started + 10 * minutes * part - 10 - time.monotonic(), 0))
                 gaps = page.evaluate(_FRAMES)
                 tools.send("HeapProfiler.collectGarbage")
-                heap, nodes = (
-                    tools.send("Runtime.getHeapUsage")["usedSize"],
-                    tools.send("Memory.getDOMCounters")["nodes"],
-                )
+                heap = tools.send("Runtime.getHeapUsage")["usedSize"]
+                nodes = tools.send("Memory.getDOMCounters")["nodes"]
                 rows.append(
                     [
                         len(sent),

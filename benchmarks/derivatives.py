@@ -134,7 +134,8 @@ def tables(replications):
             **swaptions,
             "positions": [{**bermudan, "exercises": bermudan["exercises"][: dates - 1]}],
         }
-        (plain,), (ours,) = runs(data, "lsm", 1, **ONE_PATH), runs(data, "llsm", 1)
+        (plain,) = runs(data, "lsm", 1, **ONE_PATH)
+        (ours,) = runs(data, "llsm", 1)
         rows.append([dates, plain.var, ours.var, ours.value])
     print_table(
         "Table 5: 95% VaR by exercise dates", ["Dates", "lsm, one path", "llsm", "Value"], rows

@@ -47,7 +47,8 @@ def ten_trades(book, rng, strikes):
 
 def trade_error(book, monitor, seed, request, strikes):
     bought, trades = ten_trades(book, np.random.default_rng(seed), strikes)
-    apart, spots = book | {"positions": bought}, {f["name"]: f["spot"] for f in book["factors"]}
+    apart = book | {"positions": bought}
+    spots = {f["name"]: f["spot"] for f in book["factors"]}
     cost = book_value(apart, request["time"], lambda name, _: request["factors"][name])
     losses = simulate_losses(
         book | {"positions": book["positions"] + bought}, *request.values(), seed=seed
@@ -60,7 +61,8 @@ def trade_error(book, monitor, seed, request, strikes):
 def questions(store):
     book = example("forty-straddles")
     build(make_book(book), store)
-    monitor, rng = store.load(book["name"]), np.random.default_rng(0)
+    monitor = store.load(book["name"])
+    rng = np.random.default_rng(0)
     bodies, rows = requests(book, 500, seed=1), []
     monitor.warm()
 

@@ -122,7 +122,8 @@ def against_the_package(time=0.12):
             lambda: package.fit(states, source.profile.scopes[None].losses(source.cube.values))
         )
     points = np.array([list(request["factors"].values()) for request in asked])
-    normal, z = package.pred_dist(points).params, stats.norm.ppf(0.99)
+    normal = package.pred_dist(points).params
+    z = stats.norm.ppf(0.99)
     mean, sd = normal["loc"], normal["scale"]
     stated = [
         stats.norm.sf(book["limit"]["loss"], mean, sd),

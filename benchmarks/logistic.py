@@ -107,7 +107,8 @@ def tables(replications, run):
 
 def defaults(replications, run):
     """What a build gives when nothing is set."""
-    rng, start = np.random.default_rng(0), np.array([f["spot"] for f in FIVE["factors"]])
+    rng = np.random.default_rng(0)
+    start = np.array([f["spot"] for f in FIVE["factors"]])
     states = {time: [moved(start, time, rng) for _ in range(200)] for time in TABLE_1}
     truths = {time: [truth(time, state) for state in states[time]] for time in TABLE_1}
     versions = {

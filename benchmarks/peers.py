@@ -42,11 +42,9 @@ def on_a_book(name, truth_scenarios):
         "methods": ["replay", "location-scale", "ngboost", "logistic"],
     }
     monitor, rng = fitted(book), np.random.default_rng(0)
-    cube, time, limit = (
-        monitor.fitted.cube,
-        book["horizon"] / 5,
-        monitor.fitted.limits.thresholds[None],
-    )
+    cube = monitor.fitted.cube
+    time = book["horizon"] / 5
+    limit = monitor.fitted.limits.thresholds[None]
     snapshots = [draw_snapshot(book, time, rng) for _ in range(_SNAPSHOTS)]
 
     def simulate(snapshot, **how):
@@ -79,7 +77,8 @@ def on_a_book(name, truth_scenarios):
             break
     rows.append(sobol)
 
-    states, losses = cube.states[1], monitor.profile.scopes[None].losses(cube.values)
+    states = cube.states[1]
+    losses = monitor.profile.scopes[None].losses(cube.values)
     logistic = make_pipeline(StandardScaler(), LogisticRegression(C=1e4, max_iter=500))
     logistic.fit(np.hstack([states, states**2]), losses >= limit)
     boosted = NGBRegressor(
@@ -118,26 +117,20 @@ def americans():
     ]
     monitor, rng = fitted(book), np.random.default_rng(0)
     asked = [RiskRequest(time=0.1, factors=draw_snapshot(book, 0.1, rng)) for _ in range(300)]
-    ours, valuations = (
-        median_ms(monitor.risk, asked),
-        monitor.fitted.models["replay"].describe()["scenarios"] * 40,
-    )
+    ours = median_ms(monitor.risk, asked)
+    valuations = monitor.fitted.models["replay"].describe()["scenarios"] * 40
     ql.Settings.instance().evaluationDate = today = ql.Date(1, 1, 2020)
-    years, counter, states = (
-        1 - book["horizon"],
-        ql.Actual360(),
-        monitor.fitted.cube.states[-1, :50],
-    )
+    years = 1 - book["horizon"]
+    counter = ql.Actual360()
+    states = monitor.fitted.cube.states[-1, :50]
     days = round(360 * years)
 
     def values(engine_of):
         found, took = np.empty((len(states), 40)), 0.0
         for column, position in enumerate(book["positions"]):
             place = monitor.fitted.book.market.column[position["underlying"]]
-            spot, vol = (
-                ql.SimpleQuote(1.0),
-                book["factors"][place]["vol"] * (360 * years / days) ** 0.5,
-            )
+            spot = ql.SimpleQuote(1.0)
+            vol = book["factors"][place]["vol"] * (360 * years / days) ** 0.5
             curves = (
                 ql.YieldTermStructureHandle(ql.FlatForward(today, r * 360 * years / days, counter))
                 for r in (0.0, book["rate"])
@@ -160,7 +153,8 @@ def americans():
         return found, 1000 * took / found.size * valuations
 
     fixed_point = ql.QdFpAmericanEngine
-    truth, rows = values(lambda process: fixed_point(process, fixed_point.accurateScheme()))[0], []
+    truth = values(lambda process: fixed_point(process, fixed_point.accurateScheme()))[0]
+    rows = []
     for label, (found, took) in {
         "replay": (monitor.fitted.cube.values[:50], ours),
         "QuantLib, fixed point, fast scheme (scaled)": values(

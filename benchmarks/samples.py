@@ -12,7 +12,8 @@ HELD_ON = date(2019, 12, 31)
 
 def desk_files(folder, stocks, options, first=date(2017, 1, 3), last=HELD_ON):
     """A positions file and a wide table of closes, in which every stock is at 100 on `HELD_ON`."""
-    rng, days = np.random.default_rng(0), trading_days("XNYS", first, last)
+    rng = np.random.default_rng(0)
+    days = trading_days("XNYS", first, last)
     names = ["".join(chr(65 + i // 26**p % 26) for p in (2, 1, 0)) for i in range(stocks)]
     shocks = rng.normal(size=(len(days), 1)) + rng.normal(size=(len(days), stocks))
     logs = np.cumsum(shocks * 0.3 / np.sqrt(2 * 252), axis=0)
@@ -42,7 +43,8 @@ def desk_files(folder, stocks, options, first=date(2017, 1, 3), last=HELD_ON):
 
 def wide_book(factors, positions, **more):
     """Stocks and European options, dealt evenly to lognormal factors and four desks."""
-    rng, names = np.random.default_rng(0), [f"S{i}" for i in range(factors)]
+    rng = np.random.default_rng(0)
+    names = [f"S{i}" for i in range(factors)]
     held = []
     for index in range(positions):
         terms = {"id": f"p{index}", "underlying": names[index % factors], "desk": f"d{index % 4}"}

@@ -30,7 +30,8 @@ def built(book, folder):
 
 
 def main(factors):
-    rng, books = np.random.default_rng(0), [wide_book(factors, factors * each) for each in (1, 10)]
+    rng = np.random.default_rng(0)
+    books = [wide_book(factors, factors * each) for each in (1, 10)]
     # Both hold something on every factor, so that they differ only in how much.
     books[0]["positions"] = books[1]["positions"][factors : 2 * factors]
     prices = 100 * np.exp(rng.normal(0, 0.03, (200, factors)))

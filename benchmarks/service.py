@@ -65,7 +65,8 @@ def compare(name, store, ours, empty):
     process = psutil.Process(ours.pid)
     before = sum(process.cpu_times()[:2])
     _, seconds = timed(partial(ours, f"{path}/batch", {"requests": bodies}))
-    cores, median = (sum(process.cpu_times()[:2]) - before) / seconds, np.median(served)
+    cores = (sum(process.cpu_times()[:2]) - before) / seconds
+    median = np.median(served)
     return [
         name,
         inside,
@@ -91,10 +92,8 @@ def starting(folder):
     with Store(folder) as store:
         for number in range(20):
             build(make_book(example(BOOKS[number % 10 == 0]) | {"name": f"book-{number}"}), store)
-    ours, body = (
-        partial(server, "tailwatch", "serve", "--store", folder),
-        {"time": 0, "factors": {}, "fill": "book"},
-    )
+    ours = partial(server, "tailwatch", "serve", "--store", folder)
+    body = {"time": 0, "factors": {}, "fill": "book"}
     ready = [min(start_to_ready(each, body) for _ in range(3)) for each in (ours, empty_server)]
     commands = (
         [sys.executable, "-m", "tailwatch", "--help"],

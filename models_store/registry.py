@@ -103,7 +103,8 @@ def spare_versions(connection: sa.Connection, book: str | None, keep: int) -> li
     )
     spare = []
     for name, own in groupby(find_versions(connection, book), key=lambda version: version.book):
-        older, previous = list(own)[::-1][keep:], previously_live(connection, name)
+        older = list(own)[::-1][keep:]
+        previous = previously_live(connection, name)
         spare += [
             v
             for v in older[::-1]

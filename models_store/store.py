@@ -44,7 +44,8 @@ class Store:
         database_url: str | None = None,
     ) -> None:
         self.path = Path(path or os.environ.get("TAILWATCH_STORE") or "tailwatch-store").absolute()
-        url, file = database_url or configured_url(self.path), self.path / "registry.sqlite"
+        url = database_url or configured_url(self.path)
+        file = self.path / "registry.sqlite"
         try:
             if not create and not (url or file.exists()):
                 raise NotFoundError(
@@ -91,7 +92,8 @@ class Store:
         self, fitted: Fitted, card: Mapping[str, Any], *, promote: bool, parent: int | None = None
     ) -> Version:
         """Store a new version of the book."""
-        book, libraries = fitted.profile.name, {name: metadata.version(name) for name in _LIBRARIES}
+        book = fitted.profile.name
+        libraries = {name: metadata.version(name) for name in _LIBRARIES}
         try:
             self._folders.clear_debris()
             with self._folders.unsettled(uuid.uuid4().hex) as folder:

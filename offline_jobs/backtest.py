@@ -127,7 +127,9 @@ def _day(asked: RiskRequest, task: tuple[Book, date, dict[str, float]]) -> Day:
     book, day, closes = task
     monitor = Monitor(fit(book, in_turn), 0)
     forecast = monitor.risk(asked.model_copy(update={"factors": monitor.opening_request().factors}))
-    recorder, tape, horizon = Recorder(monitor), Tape(), book.context.horizon
+    recorder = Recorder(monitor)
+    tape = Tape()
+    horizon = book.context.horizon
     recorder.record(tape, recorder.moment(horizon), closes, 0.0)
     if (view := recorder.view(tape)).stale:
         raise InputError.at("", f"there is no value on {day} for {listing(view.stale)}")

@@ -109,10 +109,8 @@ def _over_scenarios(
     size = max(_CELLS_AT_ONCE // max(len(book.positions), len(market.variables)), 64)
 
     def chunk(first: int) -> Floats:
-        start, rng = (
-            np.tile(market.initial, (min(size, count - first), 1)),
-            stream(book.terms.seed, "estimate", first),
-        )
+        start = np.tile(market.initial, (min(size, count - first), 1))
+        rng = stream(book.terms.seed, "estimate", first)
         return value(market.simulate(start, np.array([0.0, market.horizon]), rng)[-1])
 
     return np.concatenate(
@@ -163,7 +161,9 @@ def _taylor(book: Book, settings: _Settings, run: Runner) -> tuple[float, Floats
     def worth(*shifts: Floats) -> Floats:
         return _worth(book, market.horizon, market.initial + np.vstack(shifts))
 
-    (centre,), up, down = worth(0 * sizes), worth(bumps), worth(-bumps)
+    (centre,) = worth(0 * sizes)
+    up = worth(bumps)
+    down = worth(-bumps)
     delta = (up - down) / (2 * sizes)
     gamma = np.zeros_like(bumps)
     if settings.method == "delta-gamma":

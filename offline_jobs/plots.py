@@ -43,10 +43,8 @@ def plot_convergence(root: Root, title: str, path: Path) -> None:
     """The estimate by step, against its final 95% interval."""
     figure = Figure(figsize=(9, 5), dpi=110, layout="constrained")
     figure.suptitle(title, parse_math=False)
-    axes, steps = (
-        figure.subplots(),
-        np.unique(np.linspace(0, len(root.iterates) - 1, 4000).astype(int)),
-    )
+    axes = figure.subplots()
+    steps = np.unique(np.linspace(0, len(root.iterates) - 1, 4000).astype(int))
     low, high = root.interval()
     axes.axhspan(low, high, color="0.88", label=f"95% interval: {low:,.6g} to {high:,.6g}")
     if root.estimates is not root.iterates:
@@ -58,11 +56,13 @@ def plot_convergence(root: Root, title: str, path: Path) -> None:
 
 def plot_backtest(backtest: Backtest, path: Path) -> None:
     """Each day's loss against the VaR and CVaR of the night before."""
-    figure, tests = Figure(figsize=(11, 5), dpi=110, layout="constrained"), backtest.coverage
+    figure = Figure(figsize=(11, 5), dpi=110, layout="constrained")
+    tests = backtest.coverage
     name = backtest.book + (f", desk {backtest.desk}" if backtest.desk else "")
     outcome = f"{tests.exceptions} exceptions in {tests.days} days, {tests.expected:.1f} expected"
     figure.suptitle(f"{name}: {outcome} ({tests.traffic_light})", parse_math=False)
-    axes, days = figure.subplots(), np.array([day.date for day in backtest.days], "datetime64[D]")
+    axes = figure.subplots()
+    days = np.array([day.date for day in backtest.days], "datetime64[D]")
     var, cvar, loss, missed = np.array(
         [(d.var, d.cvar, d.loss, d.exception) for d in backtest.days]
     ).T

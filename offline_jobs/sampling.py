@@ -55,7 +55,8 @@ def estimate_shortfall(
     bracket: tuple[float, float] | None = None,
 ) -> tuple[ShortfallEstimate, Root]:
     """The book's shortfall risk by root finding, and the run that found it."""
-    started, rng = perf_counter(), stream(book.terms.seed, "root finding")
+    started = perf_counter()
+    rng = stream(book.terms.seed, "root finding")
     with pool() as run:
         price_offline(book, run)
         scope, definition = book.profile.scope(desk), book.terms.shortfall
@@ -86,7 +87,8 @@ def estimate_exceedance(
     scope = book.profile.scope(desk)
     if (plain := _twisted(book, scope, stratified=True)) is None:
         raise InputError.at("", "importance sampling needs a book with loans that can lose")
-    sampler, size = plain.aimed_at(threshold), max(draws // _BATCHES, 10)
+    sampler = plain.aimed_at(threshold)
+    size = max(draws // _BATCHES, 10)
 
     def batch(number: int) -> float:
         losses, weights = sampler(stream(book.terms.seed, "exceedance", number), size)
@@ -94,7 +96,8 @@ def estimate_exceedance(
 
     with pool() as run:
         means = np.array(list(run("Sampling", batch, range(_BATCHES))))
-    p, variance = min(float(means.mean()), 1.0), float(means.var(ddof=1))
+    p = min(float(means.mean()), 1.0)
+    variance = float(means.var(ddof=1))
     return ExceedanceEstimate(
         probability=p,
         std_error=(variance / _BATCHES) ** 0.5,

@@ -58,7 +58,8 @@ def sample_losses(
     book: Book, scope: Scope, time: float, state: Floats, count: int, rng: np.random.Generator
 ) -> Floats:
     """Independent losses at the horizon from a snapshot, by full revaluation."""
-    size, losses = max(_CELLS_AT_ONCE // max(len(book.positions), len(state)), 64), np.empty(count)
+    size = max(_CELLS_AT_ONCE // max(len(book.positions), len(state)), 64)
+    losses = np.empty(count)
     for first in range(0, count, size):
         start = np.tile(state, (min(size, count - first), 1))
         final = book.market.simulate(start, np.array([time, book.context.horizon]), rng)[-1]

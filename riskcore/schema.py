@@ -163,7 +163,9 @@ def explain(errors: Iterable[Mapping[str, Any]], schema: type[BaseModel] | None)
 
 
 def _message(error: Mapping[str, Any], schema: type[BaseModel] | None) -> str:
-    kind, given, context = error["type"], error.get("input"), error.get("ctx", {})
+    kind = error["type"]
+    given = error.get("input")
+    context = error.get("ctx", {})
     if kind == "value_error":
         return str(context["error"])
     if kind == "extra_forbidden":

@@ -36,7 +36,8 @@ def walk_tables(paths=300):
     """Two Brownian motions with variance 1 at the horizon, and a unit of each on its own desk."""
     steps = np.random.default_rng(0).normal(0, 0.5, (5, paths, 2))
     steps[0] = 0
-    walks, labels = steps.cumsum(axis=0), [f"{i:04}" for i in range(paths)]
+    walks = steps.cumsum(axis=0)
+    labels = [f"{i:04}" for i in range(paths)]
     states = {"path": labels * 5, "time": np.repeat(np.linspace(0, 1, 5), paths)}
     return {
         "states": pd.DataFrame({**states, "X": walks[..., 0].ravel(), "Y": walks[..., 1].ravel()}),

@@ -19,10 +19,8 @@ def running(store, settings=None, port=0):
     app = create_app(store, settings or Settings(access_log=False))
     with listen("127.0.0.1", port) as listener:
         server = uvicorn.Server(uvicorn.Config(app, log_config=None))
-        thread, address = (
-            threading.Thread(target=server.run, args=([listener],)),
-            address_of(listener),
-        )
+        thread = threading.Thread(target=server.run, args=([listener],))
+        address = address_of(listener)
         thread.start()
         try:
             yield address

@@ -10,5 +10,6 @@ _RELEASE = 0.75
 
 def announced_band(previous: Band, utilisation: float, limit: Limit) -> Band:
     """Worse at once, and better only by a margin, so that nothing flaps at an edge."""
-    now, held = band_of(utilisation, limit), band_of(utilisation / _RELEASE, limit)
+    now = band_of(utilisation, limit)
+    held = band_of(utilisation / _RELEASE, limit)
     return max(now, min(previous, held, key=_BANDS.index), key=_BANDS.index)

@@ -130,7 +130,9 @@ class Feed:
         if stored is None:
             return Draft(recorder)
         state = dict(stored.state)
-        origin, watched, tape = state.pop("origin"), state.pop("watched"), Tape(**state.pop("tape"))
+        origin = state.pop("origin")
+        watched = state.pop("watched")
+        tape = Tape(**state.pop("tape"))
         draft = Draft(recorder, stored.run, stored.sequence, tape, **state)
         if stored.version == monitor.version:
             return draft

@@ -68,7 +68,8 @@ class Webhook:
 
     def _post(self, event: EventRecord) -> tuple[int, str]:
         body = json.dumps(event.body | {"id": event.id}).encode()
-        message_id, timestamp = f"evt_{event.id}_{int(event.created)}", str(int(time.time()))
+        message_id = f"evt_{event.id}_{int(event.created)}"
+        timestamp = str(int(time.time()))
         headers = {
             "content-type": "application/json",
             "webhook-id": message_id,

@@ -27,13 +27,16 @@ log = logging.getLogger("tailwatch")
 class Guard:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app, self._settings, self._in_flight = app, settings, 0
-        self._rates, self._lane = Rates(settings.max_rate), Lane(settings.max_waiting)
+        self._rates = Rates(settings.max_rate)
+        self._lane = Lane(settings.max_waiting)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        started, headers, status = time.perf_counter(), dict(scope["headers"]), 0
+        started = time.perf_counter()
+        headers = dict(scope["headers"])
+        status = 0
         service: Service = scope["app"].state.service
         given = headers.get(b"x-request-id", b"")
         request_id = given.decode() if _REQUEST_ID.fullmatch(given) else os.urandom(8).hex()
@@ -58,10 +61,8 @@ class Guard:
                 await problem(500, detail)(scope, receive, stamped)
         finally:
             self._in_flight -= 1
-            seconds, route = (
-                time.perf_counter() - started,
-                getattr(scope.get("route"), "path", "other"),
-            )
+            seconds = time.perf_counter() - started
+            route = getattr(scope.get("route"), "path", "other")
             service.metrics.count(scope["method"], route, status, seconds)
             if self._settings.access_log:
                 logs.request(request_id, scope, route, status, seconds)
@@ -74,7 +75,8 @@ class Guard:
         receive: Receive,
         send: Send,
     ) -> None:
-        settings, path = self._settings, scope["path"].removeprefix(scope.get("root_path", ""))
+        settings = self._settings
+        path = scope["path"].removeprefix(scope.get("root_path", ""))
         caller = None
         if b"authorization" in headers:
             caller = await service.keyring.identify(headers[b"authorization"])

@@ -41,7 +41,8 @@ def book_report(
         stressed = stress(
             monitor, StressRequest.model_validate({**asked, "desk": desk, "nearest": False})
         )
-        risk, contributions = RiskAnswer.model_validate(dict(stressed)), explained[-1].contributions
+        risk = RiskAnswer.model_validate(dict(stressed))
+        contributions = explained[-1].contributions
         same_start = bool(previous and previous[1].start == start)
         sections.append(
             Section(

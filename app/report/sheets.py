@@ -131,10 +131,8 @@ def _risks(report: Report) -> Iterator[Row]:
         if part.problems:
             yield common | {"status": "incomplete", "notes": "; ".join(part.problems)}
         for section in part.sections:
-            risk, change = (
-                section.risk.model_dump(),
-                section.change.model_dump() if section.change else {},
-            )
+            risk = section.risk.model_dump()
+            change = section.change.model_dump() if section.change else {}
             benefit = part.diversification if section.risk.desk is None else None
             warnings = [*(part.close.warnings if part.close else ()), *section.risk.warnings]
             yield {

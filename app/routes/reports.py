@@ -22,7 +22,8 @@ def reports(
     before: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
 ) -> ReportList:
     """Newest first; `before` an id for older ones."""
-    archive, found = service_of(request).store.reports, list[dict[str, Any]]()
+    archive = service_of(request).store.reports
+    found = list[dict[str, Any]]()
     while len(found) < count and (page := archive.summaries(count, before)):
         found += [each for each in page if all(map(caller_of(request).opens, each["books"]))]
         before = page[-1]["id"]

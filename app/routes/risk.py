@@ -66,7 +66,9 @@ router.add_api_route("/risk", risk, methods=["POST"], route_class_override=_Shor
 @router.post("/risk/batch", response_model=BatchAnswer)
 def batch(book: str, body: Batch, request: Request) -> Response:
     """Many risk requests, answered in order. If any is wrong, none is answered."""
-    service, now, faults = service_of(request), datetime.now(UTC), Faults()
+    service = service_of(request)
+    now = datetime.now(UTC)
+    faults = Faults()
     if len(body.requests) > service.settings.max_batch:
         raise Refusal(413, f"a batch may have up to {service.settings.max_batch:,} requests")
     monitors: dict[int | None, Monitor] = {} if body.requests else {None: service.catalog.get(book)}

@@ -69,16 +69,15 @@ def draft_book(
     if fixed_vol and vols:
         raise InputError.at("vols", "has no use when implied volatilities are fixed")
     dialect = dialect or Dialect()
-    held, notes, files = (
-        read_positions(positions, dialect),
-        dialect.notes,
-        listing(map(str, prices), 3),
-    )
+    held = read_positions(positions, dialect)
+    notes = dialect.notes
+    files = listing(map(str, prices), 3)
     sieve = Sieve(_on_desks(held.lots, accounts_as_desks, notes), skip, skip_unmodelled)
     currency = currency.upper() if currency else _usual_currency(held.lots, calendar)
     sieve.drop({lot: lot.objection or _foreign(lot, currency) for lot in sieve.lots})
     closes, as_of = _closes(sieve, prices, as_of, calendar, dialect)
-    market, clock = calibrate(closes, as_of, calendar, files), Clock(load_sessions(calendar, as_of))
+    market = calibrate(closes, as_of, calendar, files)
+    clock = Clock(load_sessions(calendar, as_of))
     try:
         days = round(clock.years(horizon) * TRADING_DAYS)
     except ValueError as error:
@@ -162,10 +161,8 @@ def _closes(
         ticker_key(ticker_of(lot)): ticker_of(lot)
         for lot in sorted(risky, key=lambda lot: not lot.option)
     }
-    prices, source = (
-        read_prices(files, sorted(tickers.values()), dialect),
-        listing(map(str, files), 3),
-    )
+    prices = read_prices(files, sorted(tickers.values()), dialect)
+    source = listing(map(str, files), 3)
     redate_weeks(prices, calendar, dialect.notes)
     traded = prices.as_traded()
     day = as_of or (last_common_day(traded, calendar, dialect.notes) if traded else date.min)

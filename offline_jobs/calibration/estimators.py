@@ -26,7 +26,8 @@ def shrunk_correlation(returns: Floats) -> tuple[Floats, float]:
     A return may be NaN. A pair with too few days in common is given the mean.
     """
     there, stocks = np.isfinite(returns), returns.shape[1]
-    counts, known = np.maximum(there.sum(axis=0), 1), np.where(there, returns, 0.0)
+    counts = np.maximum(there.sum(axis=0), 1)
+    known = np.where(there, returns, 0.0)
     centred = there * (known - known.sum(axis=0) / counts)
     scores = centred / np.sqrt((centred**2).sum(axis=0) / counts + 1e-300)
     days = there.T.astype(float) @ there

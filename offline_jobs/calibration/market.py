@@ -48,7 +48,10 @@ def calibrate(closes: Closes, as_of: date, calendar: str, source: str) -> Calibr
         raise InputError(faults)
     histories = {ticker: _history(series, as_of) for ticker, series in closes.items()}
     first = date.fromordinal(int(min(days[0] for days, _ in histories.values())))
-    sessions, vols, spacings, notes = trading_days(calendar, first, as_of), {}, {}, []
+    sessions = trading_days(calendar, first, as_of)
+    vols = {}
+    spacings = {}
+    notes = []
     for ticker, (days, logs) in histories.items():
         gaps = np.maximum(np.diff(sessions.searchsorted(days, "right")), 1)
         vols[ticker] = float(ewma_volatility((np.diff(logs) / np.sqrt(gaps))[:, None])[0])

@@ -36,7 +36,8 @@ class Marks:
     def __init__(self, options: Sequence[Listed], rate: float) -> None:
         terms = [(SIGNS[o.right], o.spot, o.strike, o.years) for o in options]
         self._terms, self._rate = np.array(terms).reshape(-1, 4).T, rate
-        groups, premiums = defaultdict(list), np.zeros((len(_LOG_VOLS), len(options)))
+        groups = defaultdict(list)
+        premiums = np.zeros((len(_LOG_VOLS), len(options)))
         for index, each in enumerate(options):
             if each.american and each.years > 0 and SIGNS[each.right] * rate < 0:
                 groups[each.right, each.years].append(index)
@@ -65,11 +66,13 @@ class Marks:
 
     def implied(self, prices: Floats) -> Floats:
         """By bisection, for prices within the bounds."""
-        low, high = np.full(len(prices), LOWEST), np.full(len(prices), HIGHEST)
+        low = np.full(len(prices), LOWEST)
+        high = np.full(len(prices), HIGHEST)
         for _ in range(40):
             middle = np.sqrt(low * high)
             above = self.values(middle) > prices
-            low, high = np.where(above, low, middle), np.where(above, middle, high)
+            low = np.where(above, low, middle)
+            high = np.where(above, middle, high)
         return high
 
 

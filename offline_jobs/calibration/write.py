@@ -45,17 +45,16 @@ def write_book(
 ) -> None:
     """Write the book, and beside it the correlation table if that is too large to read inline."""
     names, matrix = (document["correlation"][0][key] for key in ("factors", "matrix"))
-    files, bodies = (
-        {},
-        {key: f" {_flow(value)}" for key, value in document.items() if key not in _LAST},
-    )
+    files = {}
+    bodies = {key: f" {_flow(value)}" for key, value in document.items() if key not in _LAST}
     for key in document.keys() & {"left_out", "factors", "positions"}:
         bodies[key] = "".join(f"\n- {_flow(item)}" for item in document[key])
     if len(names) <= _MOST_INLINE:
         rows = "".join(f"\n  - {_flow(row)}" for row in matrix)
         bodies["correlation"] = f"\n- factors: {_flow(names)}\n  matrix:{rows}"
     else:
-        beside, text = path.with_name(f"{path.stem}-{table}.csv"), io.StringIO()
+        beside = path.with_name(f"{path.stem}-{table}.csv")
+        text = io.StringIO()
         # Quotes mark the names as text, for the spreadsheets that this table is edited in.
         writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
         writer.writerows(

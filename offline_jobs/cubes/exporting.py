@@ -25,7 +25,8 @@ def export_cube(
     """
     profile, cube, folder = monitor.profile, monitor.fitted.cube, Path(folder)
     holdings, paths = profile.holdings, np.arange(cube.original_paths)
-    names, ids = [v.name for v in profile.variables], [holding.id for holding in holdings]
+    names = [v.name for v in profile.variables]
+    ids = [holding.id for holding in holdings]
     if clashes := {n.casefold() for n in names} & {"path", "time"} | {i.casefold() for i in ids} & {
         "path"
     }:

@@ -76,11 +76,9 @@ def _labels(chunk: Chunk, column: int) -> list[str]:
 def _holdings(table: Table) -> tuple[Holding, ...]:
     holdings: dict[str, Holding] = {}
     for chunk in _chunks(table):
-        label, quantity, value = (
-            chunk.require("id"),
-            chunk.require("quantity", "qty"),
-            chunk.require("value"),
-        )
+        label = chunk.require("id")
+        quantity = chunk.require("quantity", "qty")
+        value = chunk.require("value")
         known = label, quantity, value, desk = label, quantity, value, chunk.find("desk")
         if unknown := [title for column, title in enumerate(chunk.header) if column not in known]:
             cause = (
@@ -144,7 +142,8 @@ def _states(table: Table, paths: dict[str, int]) -> tuple[list[str], Floats, Flo
     row_paths, whens, lines = (np.concatenate(each) for each in zip(*keys, strict=True))
     times, row_times = np.unique(whens, return_inverse=True)
     _check_grid(table, list(paths), times, row_paths, row_times, lines)
-    states, end = np.empty((len(times), len(paths), len(names))), len(lines)
+    states = np.empty((len(times), len(paths), len(names)))
+    end = len(lines)
     while blocks:  # Each is let go as it is placed.
         rows = slice(end - len(blocks[-1]), end)
         states[row_times[rows], row_paths[rows]], end = blocks.pop(), rows.start

@@ -51,7 +51,8 @@ def read_book(
     try:
         book = make_book(data)
     except InputError as error:
-        lines, written = Lines(text), [f for f in error.faults if f.location[:2] not in rows]
+        lines = Lines(text)
+        written = [f for f in error.faults if f.location[:2] not in rows]
         faults += (
             Fault(f.location[2:], f.message, rows[f.location[:2]])
             for f in error.faults

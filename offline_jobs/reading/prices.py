@@ -172,14 +172,14 @@ class _File:
     def __init__(
         self, path: Path, ticker: str | None, names: _Names, dialect: Dialect, percent: bool
     ) -> None:
-        self._path, self._ticker, self._names, self._dialect, self._percent = (
-            path,
-            ticker,
-            names,
-            dialect,
-            percent,
-        )
-        self._table, self._date_title, self._sundays = Table(path, _SHAPE, dialect), "", False
+        self._path = path
+        self._ticker = ticker
+        self._names = names
+        self._dialect = dialect
+        self._percent = percent
+        self._table = Table(path, _SHAPE, dialect)
+        self._date_title = ""
+        self._sundays = False
         self._days: dict[str, int] = {}
         """Each date as it is written, with a number. They are read once all have been seen."""
         self._first_lines: list[int] = []

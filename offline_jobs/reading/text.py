@@ -99,7 +99,8 @@ def _first_bad_line(file: BinaryIO, encoding: str, source: str, longest_line: in
             return line + block.count(b"\n", 0, getattr(error, "start", 0))
         if "\0" in text:
             raise InputError.at("", "is not text, nor XLSX or Parquet", source)
-        line, end = line + text.count("\n"), max(text.rfind("\n"), text.rfind("\r"))
+        line = line + text.count("\n")
+        end = max(text.rfind("\n"), text.rfind("\r"))
         running = running + len(text) if end < 0 else len(text) - end - 1
         if running > longest_line:
             cause = f"has a line that is over the limit of {longest_line // MIB} MiB"

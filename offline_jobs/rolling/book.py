@@ -84,7 +84,8 @@ def roll(
 def _check_no_split(book: Book, closes: Closes, source: str) -> None:
     """Adjusted closes are restated after a split, and a book's quantities and strikes are not."""
     for name, series in closes.items():
-        spot, close = book.context.equity(name).spot, series.get(cast(date, book.terms.as_of))
+        spot = book.context.equity(name).spot
+        close = series.get(cast(date, book.terms.as_of))
         if close and not 0.8 < close / spot < 1.25:
             cause = (
                 f"{name} closed at {close:g} on {book.terms.as_of}, "

@@ -58,7 +58,8 @@ class Ageing:
         return list(aged.values())
 
     def _aged(self, position: Position) -> Terms | None:
-        context, terms = self.book.context, position.model_dump(mode="json", exclude_unset=True)
+        context = self.book.context
+        terms = position.model_dump(mode="json", exclude_unset=True)
         growth = position.quotes_per_unit(self.years, context)
         if isinstance(position, Cash):
             growth = math.exp(context.rate * self.years)
@@ -114,7 +115,8 @@ class Ageing:
         times = schedule_years(asian.fixings, asian.expiry, self.book.context.clock)
         coming = times[times > self.years + INSTANT]
         fixed = sum(self._close(asian.underlying, t) for t in times[: len(times) - len(coming)])
-        share, wanting = len(coming) / len(times), asian.strike - fixed / len(times)
+        share = len(coming) / len(times)
+        wanting = asian.strike - fixed / len(times)
         if not share:
             self._settle(
                 asian, max(-SIGNS[asian.right] * wanting, 0.0), expiry, "has had its last fixing"

@@ -36,11 +36,9 @@ def against_brute_force(
     fitted: Fitted, book: Book, scope: Scope, depth: Depth, run: Runner
 ) -> tuple[dict[str, MethodScores], int]:
     """Each method's scores, and the scenarios that brute force took for each snapshot."""
-    profile, limits, indices = (
-        fitted.profile,
-        fitted.limits,
-        depth.indices(len(fitted.profile.times)),
-    )
+    profile = fitted.profile
+    limits = fitted.limits
+    indices = depth.indices(len(fitted.profile.times))
     affordable = depth.valuations / (len(indices) * len(profile.holdings))
     scenarios = int(min(max(affordable / depth.snapshots, _FEWEST_SCENARIOS), depth.scenarios))
     snapshots = int(np.clip(affordable / scenarios + 1e-3, 1, depth.snapshots))
@@ -75,13 +73,12 @@ def _truth(
     fitted: Fitted, book: Book, scope: Scope, scenarios: int, task: tuple[int, int]
 ) -> _Truth:
     profile, limits = fitted.profile, fitted.limits
-    rng, time = stream(book.terms.seed, "validation", *task), float(profile.times[task[0]])
+    rng = stream(book.terms.seed, "validation", *task)
+    time = float(profile.times[task[0]])
     state = book.market.simulate(profile.initial[None], np.array([0.0, time]), rng)[-1, 0]
     losses = sample_losses(book, scope, time, state, scenarios, rng)
-    loss, threshold = (
-        Distribution.of_sample(losses, scope.resolution),
-        limits.thresholds[scope.desk],
-    )
+    loss = Distribution.of_sample(losses, scope.resolution)
+    threshold = limits.thresholds[scope.desk]
     at_start = limits.variances[scope.desk] ** 0.5
     fewer, more = (
         exceedance_probability(loss, threshold + s * at_start).value for s in (1e-6, -1e-6)

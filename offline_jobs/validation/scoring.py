@@ -56,10 +56,8 @@ def _check_shortfall(fitted: Fitted, scope: Scope, depth: Depth) -> ShortfallChe
     loss = fitted.models[fitted.default_method].forecaster(scope)(0.0, fitted.profile.initial)
     if fitted.book is None or isinstance(loss, Odds) or loss.certain:
         return None
-    definition, rng = (
-        fitted.limits.shortfall_for(scope.desk),
-        stream(fitted.book.terms.seed, "shortfall check"),
-    )
+    definition = fitted.limits.shortfall_for(scope.desk)
+    rng = stream(fitted.book.terms.seed, "shortfall check")
     steps = int(np.clip(depth.valuations / 10 / len(scope.weights), 1000, 3 * depth.scenarios))
     try:
         root = find_shortfall(loss_sampler(fitted.book, scope), definition, steps=steps, seed=rng)

@@ -16,7 +16,8 @@ class Valuation:
         self, positions: Sequence[Position], context: Context, column: Mapping[str, int]
     ) -> None:
         self._count, self._pricers = len(positions), []
-        inputs, alike = [position.inputs(context) for position in positions], defaultdict(list)
+        inputs = [position.inputs(context) for position in positions]
+        alike = defaultdict(list)
         for index, position in enumerate(positions):
             factor = context.factors.get(getattr(position, "underlying", ""))
             alike[position.type, type(factor), len(inputs[index])].append(index)

@@ -48,7 +48,9 @@ def convolve(
     Losses are counted from the least possible, in which just the negative `units` default.
     """
     cells, width = np.abs(units).sum() + 1, 32
-    totals, work, p = np.zeros((blocks, cells)), np.empty((cells, width)), np.empty(width)
+    totals = np.zeros((blocks, cells))
+    work = np.empty((cells, width))
+    p = np.empty(width)
     for start in range(0, len(weights), width):
         work[:] = 0.0
         for n in range(width):
@@ -125,7 +127,8 @@ def default_masses(units: Integers, chances: Floats, weights: Floats, densities:
     those after it backwards. `chances` has shape (scenarios, obligors).
     """
     count, cells = len(units), densities.shape[1]
-    found, before = np.zeros((len(densities), count)), np.zeros((count + 1, cells))
+    found = np.zeros((len(densities), count))
+    before = np.zeros((count + 1, cells))
     for n in range(len(weights)):
         before[0, 0] = weights[n]
         for i in range(count):

@@ -131,10 +131,8 @@ class TwistedSampler:
         return TwistedSampler(self.obligors, self.base, loss - self.base, shift, self.stratified)
 
     def __call__(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        amounts, normals = (
-            self.obligors.amounts,
-            rng.standard_normal((self.obligors.slopes.shape[1], count)),
-        )
+        amounts = self.obligors.amounts
+        normals = rng.standard_normal((self.obligors.slopes.shape[1], count))
         logs = np.zeros(count)
         if length := float(np.linalg.norm(self.shift)):
             along = self.shift / length
@@ -146,10 +144,8 @@ class TwistedSampler:
         losses, size = np.empty(count), max(2**20 // len(amounts), 1)
         for first in range(0, count, size):
             part = slice(first, first + size)
-            chances, most = (
-                self.obligors.probabilities(normals[:, part]),
-                _MOST_TWIST / np.abs(amounts).max(),
-            )
+            chances = self.obligors.probabilities(normals[:, part])
+            most = _MOST_TWIST / np.abs(amounts).max()
             losses[part], ratios = _twisted(
                 amounts, chances, rng.random(chances.shape), self.target, most
             )

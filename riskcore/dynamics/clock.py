@@ -81,7 +81,8 @@ class Clock:
 
     def moment(self, years: float) -> float:
         """The first Unix time at which a dated book's clock shows this time."""
-        sessions, days = self._dated(years), round(years * TRADING_DAYS, 9)
+        sessions = self._dated(years)
+        days = round(years * TRADING_DAYS, 9)
         index = min(int(sessions.elapsed.searchsorted(days)), len(sessions.elapsed) - 1)
         span = slice(max(index - 1, 0), index + 1)
         return float(np.interp(days, sessions.elapsed[span], sessions.seconds[span]))

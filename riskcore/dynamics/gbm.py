@@ -57,7 +57,8 @@ class Gbm(Equity):
         price = state[0] + drift * step.years + vol * math.sqrt(step.years) * step.shocks[0]
         if (implied := self.implied_vol) is None:
             return [price]
-        mean, memory = math.log(implied.mean), math.exp(-implied.reversion * step.years)
+        mean = math.log(implied.mean)
+        memory = math.exp(-implied.reversion * step.years)
         return [
             price,
             mean + (state[1] - mean) * memory + implied.spread(step.years) * step.shocks[1],

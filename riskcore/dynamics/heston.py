@@ -87,10 +87,8 @@ class Heston(Equity):
     def step(self, state: Coordinates, step: Step) -> Coordinates:
         prices, others = step.shocks
         terms = np.array([self.rho, self.eta, self.kappa, self.kappa * self.theta * step.years])
-        roots, moments = (
-            np.full(len(prices), state[1]),
-            _moments(self.kappa, self.theta, self.eta, step.years),
-        )
+        roots = np.full(len(prices), state[1])
+        moments = _moments(self.kappa, self.theta, self.eta, step.years)
         changes, ends = _advance(roots, prices, others, step.noise("integral"), moments, terms)
         changes += state[0] + self.drift * step.years
         return [changes, ends]

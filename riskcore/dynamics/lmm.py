@@ -130,7 +130,8 @@ class Lmm(Factor):
         Steps are predictor-corrector (Hunter, Jäckel and Joshi 2001). `normals(k)` gives k
         independent normals for each path.
         """
-        discount, logs = self.bond(time, moving, 1), np.log(moving + self.displacement)
+        discount = self.bond(time, moving, 1)
+        logs = np.log(moving + self.displacement)
         for period in range(1, moving.shape[1] + 1):
             span = slice(period, period + logs.shape[1])
             covariance = self.volatility.covariance(time, period * self.tenor, span)
@@ -159,10 +160,8 @@ class Lmm(Factor):
             a, b, c, decay = x.tolist()
             return self.shape or (a, b, c, 1.0), decay if self.decay is None else self.decay
 
-        quoted, start = (
-            np.array([quote.vol for quote in self.swaption_vols]),
-            np.array([0.5, 0.3, 0.7, 0.1]),
-        )
+        quoted = np.array([quote.vol for quote in self.swaption_vols])
+        start = np.array([0.5, 0.3, 0.7, 0.1])
 
         def misfit(x: Floats) -> Floats:
             # The faint pull to the start settles what few quotes leave open.

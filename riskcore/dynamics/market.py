@@ -43,10 +43,8 @@ class Track:
         draw: Callable[[], Floats],
     ) -> Coordinates:
         """The coordinates of its columns after a step. `draw` gives independent normals."""
-        step, count = (
-            Step(start, end, self.horizon, shocks, cache(lambda _: draw())),
-            len(self.drivers),
-        )
+        step = Step(start, end, self.horizon, shocks, cache(lambda _: draw()))
+        count = len(self.drivers)
         moved = self.factor.step(state[:count], step)
         remembered = zip(self.trackers, state[count:], strict=True)
         return moved + [each.update(value, state[0], moved[0], step) for each, value in remembered]

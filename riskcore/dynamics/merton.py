@@ -53,7 +53,9 @@ class Merton(Equity):
     def european(options: Options, *parameters: Any) -> Floats:
         """Black-Scholes given each number of jumps, weighted by its probability."""
         o, (rate, mean, spread) = options, parameters
-        growth, expected, years = mean + spread**2 / 2, rate * o.years, np.maximum(o.years, 1e-100)
+        growth = mean + spread**2 / 2
+        expected = rate * o.years
+        years = np.maximum(o.years, 1e-100)
         total = np.zeros(np.broadcast_shapes(o.spot.shape, o.vol.shape))
         for count in _counts(float((expected * np.exp(growth.clip(0))).max())):
             spot = o.spot * np.exp((count * growth - expected * np.expm1(growth)).clip(-300, 300))

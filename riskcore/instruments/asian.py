@@ -36,7 +36,8 @@ class Asian(Option):
         return price, self.trackers(context)[0].variable, *vol
 
     def final_inputs(self, context: Context) -> tuple[Variable, ...]:
-        (price, average, *vol), dates = self.inputs(context), self.trackers(context)[0].dates
+        price, average, *vol = self.inputs(context)
+        dates = self.trackers(context)[0].dates
         if dates[-1] <= context.horizon + INSTANT:
             return (average,)
         return (price, *vol) if dates[0] > context.horizon + INSTANT else (price, average, *vol)
@@ -53,7 +54,8 @@ class AsianPricer(OptionPricer):
 
     def values(self, time: float, states: Floats) -> Floats:
         o = self._options(time, states)
-        vols, payoffs = np.broadcast_to(o.vol, o.spot.shape), np.empty(o.spot.shape)
+        vols = np.broadcast_to(o.vol, o.spot.shape)
+        payoffs = np.empty(o.spot.shape)
         for i, fixings in enumerate(self._fixings):
             coming = fixings[fixings > time + INSTANT] - time
             share = len(coming) / len(fixings)

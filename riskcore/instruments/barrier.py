@@ -31,7 +31,8 @@ class Barrier(Option):
         return 1.0 if self.knock.startswith("up") else -1.0
 
     def trackers(self, context: Context) -> list[Tracker]:
-        expiry, vol = context.clock.years(self.expiry), context.equity(self.underlying).total_vol
+        expiry = context.clock.years(self.expiry)
+        vol = context.equity(self.underlying).total_vol
         looks = (context.horizon * look / _LOOKS for look in range(1, _LOOKS))
         dates = (*(time for time in looks if time < expiry), expiry)
         knock = Knock(

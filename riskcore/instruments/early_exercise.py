@@ -61,7 +61,8 @@ class AmericanPricer(EuropeanPricer):
     def _correction(
         cls, position: American, context: Context, logs: Floats, years: Floats, vols: Floats
     ) -> Floats:
-        factor, times = context.equity(position.underlying), position.exercise_times(context)
+        factor = context.equity(position.underlying)
+        times = position.exercise_times(context)
         exercises = None if times is None else years[0] - times
         market = context.rate, factor.dividend, factor.jumps
         sign = SIGNS[position.right]

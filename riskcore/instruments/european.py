@@ -62,7 +62,8 @@ class EuropeanPricer(OptionPricer):
 
     @classmethod
     def tabulate(cls, position: Option, context: Context) -> Table | None:
-        expiry, factor = context.clock.years(position.expiry), context.equity(position.underlying)
+        expiry = context.clock.years(position.expiry)
+        factor = context.equity(position.underlying)
         if expiry < 1e-6 or not cls._needs_table(position, context):
             return None
         vol = position.vol or factor.marking_vol

@@ -74,13 +74,17 @@ class _RainbowClaim(Claim):
         factors = [context.equity(name) for name in position.underlyings]
         names = [v.name for factor in context.factors.values() for v in factor.variables()]
         rows = [names.index(name) for name in position.underlyings]
-        self._position, self._rate, self._times = position, context.rate, position.dates(context)
+        self._position = position
+        self._rate = context.rate
+        self._times = position.dates(context)
         self._vols = np.array([factor.total_vol for factor in factors])
         self._mixing = matrix_root(context.correlation[np.ix_(rows, rows)]) * self._vols
         self._growth = np.array([factor.drift for factor in factors]) - self._vols**2 / 2
         self._carry = context.rate - np.array([f.dividend for f in factors]) - self._vols**2 / 2
-        self.initial, self.horizon = np.array([factor.spot for factor in factors]), context.horizon
-        self.dates, self.dimensions = len(self._times), len(self._times) * len(factors)
+        self.initial = np.array([factor.spot for factor in factors])
+        self.horizon = context.horizon
+        self.dates = len(self._times)
+        self.dimensions = len(self._times) * len(factors)
 
     def at_horizon(self, normals: Floats) -> Floats:
         moves: Floats = (

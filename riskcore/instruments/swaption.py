@@ -51,15 +51,11 @@ class _SwaptionClaim(Claim):
 
     def __init__(self, position: Swaption, context: Context) -> None:
         self._strip = strip = position.strip(context)
-        self._periods, self._terms = (
-            position.periods(context),
-            (position.sign, position.fixed_rate(context)),
-        )
+        self._periods = position.periods(context)
+        self._terms = (position.sign, position.fixed_rate(context))
         self._dates = {strip.period(time) for _, time in position.times()}
-        self.initial, self.horizon = (
-            np.array(strip.forwards[1 : self._periods.stop]),
-            context.horizon,
-        )
+        self.initial = np.array(strip.forwards[1 : self._periods.stop])
+        self.horizon = context.horizon
         self.dates, self._formula = len(self._dates), context.effort.formulas
         self.dimensions = sum(len(self.initial) - reset for reset in range(max(self._dates)))
 

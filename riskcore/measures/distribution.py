@@ -96,7 +96,8 @@ class Distribution:
         losses, weights = self.losses, self.weights
         if losses.ndim != 1 or losses.shape != weights.shape or not losses.size:
             raise InputError.at("losses", "must be a non-empty list, with one weight each")
-        self.low, self.high = float(np.minimum.reduce(losses)), float(np.maximum.reduce(losses))
+        self.low = float(np.minimum.reduce(losses))
+        self.high = float(np.maximum.reduce(losses))
         if not math.isfinite(self.high - self.low):
             raise InputError.at("losses", "must all be finite")
         self.certain = self.high - self.low <= max(self.resolution, 1e-200)
@@ -104,10 +105,8 @@ class Distribution:
         starts = _block_starts(len(losses))
         self._masses, sums = block_sums(losses, weights, starts, self.low)
         above, error = mean_and_error(sums, self._masses)
-        self.mean, self._worst = (
-            Estimate(self.low + above, error),
-            (losses, weights, starts, -math.inf),
-        )
+        self.mean = Estimate(self.low + above, error)
+        self._worst = (losses, weights, starts, -math.inf)
 
     @classmethod
     def of_sample(cls, losses: ArrayLike, resolution: float = 0.0) -> "Distribution":
@@ -125,7 +124,9 @@ class Distribution:
         """Moments of the loss beyond a cut, measured in `unit`."""
         losses, weights, starts, least = self._worst
         if cut < least:
-            losses, weights, starts = self.losses, self.weights, _block_starts(len(self.losses))
+            losses = self.losses
+            weights = self.weights
+            starts = _block_starts(len(self.losses))
         asked = float(cut), float(unit), float(power)
         return Excess._make(excess_moments(losses, weights, starts, self._masses, *asked))
 
@@ -139,7 +140,8 @@ class Distribution:
         tails = (1.0 - np.asarray(levels, dtype=np.float64)) * (1.0 + _RANK_SLACK)
         if self.certain:
             return np.full(tails.shape, self.high)
-        mass, starts = max(tails.flat) * (1 + _RANK_SLACK), _block_starts(len(self.losses))
+        mass = max(tails.flat) * (1 + _RANK_SLACK)
+        starts = _block_starts(len(self.losses))
         worst = worst_scenarios(self.losses, self.weights, starts, self.low, self.high, mass)
         worst[1].flags.writeable = False
         self._worst = worst

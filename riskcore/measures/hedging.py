@@ -116,7 +116,8 @@ class Hedging:
 
     def _least_size(self, level: float, sizes: Floats, start: Floats) -> Floats:
         """At no more VaR than the start's. With purchases and sales apart, |x| is smooth."""
-        (spread, units), bound = self._units(), self._measure(_VAR, level, start)[0]
+        spread, units = self._units()
+        bound = self._measure(_VAR, level, start)[0]
         costs = np.tile(sizes * units, 2) / (sizes @ np.abs(start))
 
         def apart(x: Floats, y: Floats) -> Floats:
@@ -134,7 +135,8 @@ class Hedging:
             "fun": lambda y: (bound - self._measure(_VAR, level, joined(y))[0]) / spread,
             "jac": slope,
         }
-        low, high = apart(self.low, self.high), apart(self.high, self.low)
+        low = apart(self.low, self.high)
+        high = apart(self.high, self.low)
         return joined(_solve(lambda y: (costs @ y, costs), apart(start, start), low, high, room))
 
     def _rounded(self, x: Floats, cost: Callable[[Floats], float]) -> Floats:

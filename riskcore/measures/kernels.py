@@ -108,7 +108,8 @@ def worst_scenarios(
     losses: Floats, weights: Floats, starts: Integers, low: float, high: float, mass: float
 ) -> tuple[Floats, Floats, Integers, float]:
     """All from a cut up, holding more than `mass`: their losses, weights, starts, and the cut."""
-    kept_losses, kept_weights = np.empty(len(losses) + 1), np.empty(len(losses) + 1)
+    kept_losses = np.empty(len(losses) + 1)
+    kept_weights = np.empty(len(losses) + 1)
     kept_starts, first = np.zeros_like(starts), starts[1]
     # One block nearly always tells where to cut, for a sixteenth of the work.
     cut = _cut_above(losses[:first], weights[:first], low, high, 1.4 * mass / (len(starts) - 1))

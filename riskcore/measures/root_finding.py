@@ -104,7 +104,8 @@ def find_shortfall(
     terms = np.array([definition.beta or 0.0, definition.eta or 0.0, math.log(definition.lambda_)])
     rng, pilot = np.random.default_rng(seed), max(steps // 10, 1000)
     sample = _draw(sampler, rng, pilot)
-    start, spread = _pilot_root(*sample, terms), float(sample[0].std())
+    start = _pilot_root(*sample, terms)
+    spread = float(sample[0].std())
     for _ in range(2 * hasattr(sampler, "aimed_at")):
         sampler = getattr(sampler, "aimed_at")(start)  # noqa: B009 - Only some samplers have it.
         start = _pilot_root(*(sample := _draw(sampler, rng, pilot)), terms)
@@ -129,7 +130,8 @@ def find_shortfall(
     estimates = means if averaged else iterates
 
     # Theorem 3.18: the variance from the draws of g, and its slope from the same losses again.
-    value, variance = float(estimates[-1]), float(np.mean(draws[firsts[-1] :] ** 2))
+    value = float(estimates[-1])
+    variance = float(np.mean(draws[firsts[-1] :] ** 2))
     mean, square, final_slope = _moments(losses, weights, value, terms)
     error = math.inf
     if final_slope > 0 and averaged:

@@ -24,7 +24,8 @@ def exceedance_probability(distribution: Distribution, threshold: float) -> Esti
     if shift := distribution.fitting_error(threshold):
         more, fewer = (distribution.excess(cut + step).lower for step in (-shift, shift))
         error = math.hypot(error, (more - fewer) / 2)
-    count, scenarios = int(beyond.scenarios), len(distribution.losses)
+    count = int(beyond.scenarios)
+    scenarios = len(distribution.losses)
     if min(count, scenarios - count) < FEW_SCENARIOS:
         error = max(error, 1 / scenarios)  # The blocks can all agree on 0 or 1, and all be wrong.
     if count >= FEW_SCENARIOS:

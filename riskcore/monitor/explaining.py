@@ -97,10 +97,8 @@ def _contributions(
     weights = monitor.profile.scopes[case.scope.desk].weights
     shares = (np.array([holdings[p].value for p in held]) - means[:, held]) * weights[held]
     # What is left over is the rounding of tables, a few parts in a million.
-    sizes, totals = (
-        np.abs(shares * case.scope.weights[held].astype(bool)) + 1e-300,
-        np.array([[risk.var], [risk.cvar]], dtype=float),
-    )
+    sizes = np.abs(shares * case.scope.weights[held].astype(bool)) + 1e-300
+    totals = np.array([[risk.var], [risk.cvar]], dtype=float)
     shares += (totals - shares.sum(axis=1, keepdims=True)) * (
         sizes / sizes.sum(axis=1, keepdims=True)
     )

@@ -31,7 +31,8 @@ class Candidate(Dealing):
     def bounds(self) -> tuple[float, float]:
         if self.step is None:
             return self.min, self.max
-        low, high = math.ceil(self.min / self.step - 1e-9), math.floor(self.max / self.step + 1e-9)
+        low = math.ceil(self.min / self.step - 1e-9)
+        high = math.floor(self.max / self.step + 1e-9)
         return low * self.step, high * self.step
 
     @model_validator(mode="after")

@@ -91,10 +91,8 @@ class Monitor:
         if isinstance(loss, Odds):
             raise InputError.at("method", f"{case.method} gives probabilities, not a distribution")
         risk = self.answer(case, loss)
-        losses, (histogram,) = (
-            loss.quantiles(request.levels).tolist(),
-            Histogram.of([loss], request.bins),
-        )
+        losses = loss.quantiles(request.levels).tolist()
+        (histogram,) = Histogram.of([loss], request.bins)
         return DistributionAnswer(
             **dict(risk),
             quantiles=[
@@ -125,7 +123,8 @@ class Monitor:
     def situate(self, request: RiskRequest, now: datetime | None) -> Situation:
         """Check a request, and mark the book at its snapshot."""
         book = self.fitted.book
-        method, scope = self._method(request), self.profile.scope(request.desk)
+        method = self._method(request)
+        scope = self.profile.scope(request.desk)
         snapshot = self.snapshots.read(request, now)
         marks, current_loss, caveats = None, None, self._standing + snapshot.caveats
         if book:
@@ -172,7 +171,8 @@ class Monitor:
         """One unit's value at the snapshot, for a version with a book."""
         if isinstance(line, int):
             return float(cast(Floats, case.marks)[line])
-        state, column = case.snapshot.state, cast(Book, self.fitted.book).market.column
+        state = case.snapshot.state
+        column = cast(Book, self.fitted.book).market.column
         prices = state[[column[line.position.underlying]]]
         vols = (state[column[variable.name]] for variable in line.inputs[1:])
         return float(line.values(case.snapshot.time, prices, *vols)[0])

@@ -26,7 +26,9 @@ _WORST_PATHS = 3
 
 class Nearest:
     def __init__(self, monitor: Monitor, case: Situation) -> None:
-        self._monitor, self._case, self._columns = monitor, case, free_columns(monitor)
+        self._monitor = monitor
+        self._case = case
+        self._columns = free_columns(monitor)
         self._level, fitted = 1 - case.limit.probability, monitor.fitted
         finals = fitted.cube.states[-1, : fitted.cube.original_paths]
         variables, self._spreads = monitor.profile.variables, fitted.spreads[self._columns]
@@ -46,7 +48,8 @@ class Nearest:
         # A short straddle has no slope at the origin, and danger on both sides.
         losses = self._case.scope.losses(self._monitor.fitted.cube.values[: len(self._scores)])
         worst = self._scores[losses.argsort()[-_WORST_PATHS:]]
-        leading, downhill = np.linalg.eigh(self._root)[1][:, -1], self._gradient(origin)
+        leading = np.linalg.eigh(self._root)[1][:, -1]
+        downhill = self._gradient(origin)
         starts = [downhill, leading, -leading, *(worst @ np.linalg.pinv(self._root))]
         edges = [edge for edge in map(self._edge, starts) if edge is not None]
         if not edges:  # A hedged book's weak spot may lie along none of those, but uphill of one.
@@ -61,7 +64,8 @@ class Nearest:
 
     def _descend(self, edge: Floats) -> Floats:
         for _ in range(_TURNS):
-            radius, gradient = float(np.linalg.norm(edge)), self._gradient(edge)
+            radius = float(np.linalg.norm(edge))
+            gradient = self._gradient(edge)
             if not gradient.any():
                 break
             aim = gradient / np.linalg.norm(gradient)
@@ -117,7 +121,8 @@ class Nearest:
         case = replace(self._case, snapshot=replace(self._case.snapshot, state=state))
         outlook, masses = monitor.outlook(case), None
         if isinstance(loss := outlook.loss, Distribution):
-            var, window = float(loss.quantiles(self._level)), min(self._level, 1 - self._level) / 2
+            var = float(loss.quantiles(self._level))
+            window = min(self._level, 1 - self._level) / 2
             masses = masses_at(loss, var, self._level, window)[None]
         found = slopes(monitor, case, outlook, max(self._level, 0.5), masses)
         gradient = np.zeros(len(z))

@@ -109,7 +109,8 @@ class StressAnswer(RiskAnswer):
 def stress(monitor: Monitor, request: StressRequest, now: datetime | None = None) -> StressAnswer:
     """Every move starts from the snapshot, and the time stands still."""
     case = monitor.situate(request, now)
-    base, variables = monitor.answer(case, monitor.forecast(case)), monitor.profile.variables
+    base = monitor.answer(case, monitor.forecast(case))
+    variables = monitor.profile.variables
     values = dict(zip((v.name for v in variables), case.snapshot.state.tolist(), strict=True))
     named = named_shocks(monitor.fitted.recipe.terms.stresses, variables)
     faults, results, warnings = Faults(), [], list(base.warnings)
@@ -177,11 +178,9 @@ def _nearest(monitor: Monitor, case: Situation) -> NearestAnswer | None:
     distance, state = found
     moves = []
     for column in columns if distance else ():
-        variable, before, after = (
-            monitor.profile.variables[column],
-            case.snapshot.state[column],
-            state[column],
-        )
+        variable = monitor.profile.variables[column]
+        before = case.snapshot.state[column]
+        after = state[column]
         sds = (variable.coordinate(after) - variable.coordinate(before)) / monitor.fitted.spreads[
             column
         ]

@@ -91,7 +91,9 @@ class Ticket:
             with faults.under(key, index):
                 rows.append(_check(monitor, case, dealing))
         faults.check()
-        book, labels, lines = monitor.fitted.book, [r[0] for r in rows], [r[1] for r in rows]
+        book = monitor.fitted.book
+        labels = [r[0] for r in rows]
+        lines = [r[1] for r in rows]
         multipliers, prices, costs, marks = np.array([row[2:] for row in rows]).reshape(-1, 4).T
         left = monitor.profile.horizon - case.snapshot.time
         growth = math.exp(book.context.rate * left) if book else 1.0
@@ -123,12 +125,10 @@ class Ticket:
 def _check(
     monitor: Monitor, case: Situation, dealing: Dealing
 ) -> tuple[str, Line, float, float, float, float]:
-    book, profile, time, named = (
-        monitor.fitted.book,
-        monitor.profile,
-        case.snapshot.time,
-        dealing.position,
-    )
+    book = monitor.fitted.book
+    profile = monitor.profile
+    time = case.snapshot.time
+    named = dealing.position
     line: Line
     if isinstance(named, str):
         if named not in profile.place:
@@ -154,6 +154,7 @@ def _check(
         if dealing.price is None:
             raise InputError.at("price", "is required, since an imported cube has no marks")
         return label, line, multiplier, dealing.price, multiplier * dealing.price, 0.0
-    mark, quotes = monitor.mark(case, line), terms.quotes_per_unit(time, book.context)
+    mark = monitor.mark(case, line)
+    quotes = terms.quotes_per_unit(time, book.context)
     price = mark / quotes if dealing.price is None else dealing.price
     return label, line, multiplier, price, multiplier * quotes * price, multiplier * mark

@@ -27,7 +27,8 @@ def average_option(
     weights = np.add.reduceat(growth, starts)
     loadings = np.add.reduceat(growth * loadings, starts) / weights
 
-    forward, spread = spot * weights.sum(), vol * (weights @ loadings) / weights.sum()
+    forward = spot * weights.sum()
+    spread = vol * (weights @ loadings) / weights.sum()
     # The bound is flat in the cut at its best, so a lognormal's cut is close enough.
     cut = np.log(np.maximum(strike, 1e-200) / forward) / spread + spread / 2
     assets = sum(w * ndtr(sign * (vol * b - cut)) for w, b in zip(weights, loadings, strict=True))

@@ -96,7 +96,8 @@ class Simulation:
         """Polynomials at time 0 and at the horizon, for `read_table`."""
         claim, effort = self.claim, self.effort
         states = self._states(effort.states, _WIDENING)
-        features, paths = claim.features(states), effort.paths or self._paths(effort.states, 1)
+        features = claim.features(states)
+        paths = effort.paths or self._paths(effort.states, 1)
         basis = Basis.of(features, claim.cubic)
         first, last = (
             basis.fit(features, self._excess(time, states, count), lasso=effort.lasso)
@@ -147,12 +148,15 @@ class Simulation:
 
     def _excess(self, time: float, states: Floats, paths: int) -> Floats:
         """The mean discounted payoff from each state, less the European's if that is a control."""
-        claim, rule, draw = self.claim, self._rule, self._normals(self.claim.dimensions)
+        claim = self.claim
+        rule = self._rule
+        draw = self._normals(self.claim.dimensions)
         controlled = claim.european(time, states[:1]) is not None
         size, means = max(_NORMALS_AT_ONCE // (paths * claim.dimensions), 1), []
         for first in range(0, len(states), size):
             starts = np.repeat(states[first : first + size], paths, axis=0)
-            cash, waiting = np.zeros(len(starts)), np.ones(len(starts), dtype=bool)
+            cash = np.zeros(len(starts))
+            waiting = np.ones(len(starts), dtype=bool)
             for date, chance in enumerate(claim.chances(time, starts, _dealt(draw(len(starts))))):
                 taken = waiting & (chance.payoff > 0)
                 if date < len(rule):

@@ -85,21 +85,23 @@ class Basis:
 
     def fit(self, features: Floats, targets: Floats, *, lasso: bool) -> Floats:
         """The coefficients. The lasso's penalty is the best by five-fold cross-validation."""
-        scores, (a, b, c) = self._scores(features), _factors(len(self.centre), self.cubic).T
-        design, level, unit = (
-            scores[a] * scores[b] * scores[c],
-            targets.mean(),
-            targets.std() or 1.0,
-        )
+        scores = self._scores(features)
+        a, b, c = _factors(len(self.centre), self.cubic).T
+        design = scores[a] * scores[b] * scores[c]
+        level = targets.mean()
+        unit = targets.std() or 1.0
         sizes = np.sqrt(np.mean(design**2, axis=1)).clip(1e-100)
         folds = [
             (design[:, f::_FOLDS] / sizes[:, None], (targets[f::_FOLDS] - level) / unit)
             for f in range(_FOLDS)
         ]
-        grams, crosses = np.array([x @ x.T for x, _ in folds]), np.array([x @ y for x, y in folds])
-        gram, cross = grams.sum(axis=0) + 1e-9 * np.eye(len(design)), crosses.sum(axis=0)
+        grams = np.array([x @ x.T for x, _ in folds])
+        crosses = np.array([x @ y for x, y in folds])
+        gram = grams.sum(axis=0) + 1e-9 * np.eye(len(design))
+        cross = crosses.sum(axis=0)
         if lasso:
-            betas, best = np.zeros((_FOLDS + 1, len(design))), (np.inf, np.zeros(len(design)))
+            betas = np.zeros((_FOLDS + 1, len(design)))
+            best = (np.inf, np.zeros(len(design)))
             problems = [*zip(gram - grams, cross - crosses, strict=True), (gram, cross)]
             for penalty in _PENALTIES * np.abs(cross).max():
                 for beta, (g, h) in zip(betas, problems, strict=True):

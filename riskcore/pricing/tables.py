@@ -118,11 +118,13 @@ def tabulate_levels(
 
     They are blended by the barycentric formula.
     """
-    own, tables = np.empty(len(nodes)), np.zeros((len(points), len(nodes)))
+    own = np.empty(len(nodes))
+    tables = np.zeros((len(points), len(nodes)))
     weights = np.empty((len(points), len(levels)))
     for point in range(len(points)):
         for level in range(len(levels)):
-            gap, end = points[point] - levels[level], level == 0 or level == len(levels) - 1
+            gap = points[point] - levels[level]
+            end = level == 0 or level == len(levels) - 1
             weights[point, level] = (1 - level % 2 * 2) * (1 - end / 2) / (gap if gap else 1e-100)
     for level in range(len(levels)):
         tabulate(knots, pieces[level], centre, spread, nodes, own)
@@ -147,8 +149,10 @@ def _subtract_pair(losses: Floats, f: Floats, x: Steps, g: Floats, y: Steps) -> 
     xs, ys = x[:whole].view(np.uint64), y[:whole].view(np.uint64)
     for i in range(len(xs)):
         p, q = xs[i], ys[i]
-        a, b = f[_step(p, 0)] + g[_step(q, 0)], f[_step(p, 1)] + g[_step(q, 1)]
-        c, d = f[_step(p, 2)] + g[_step(q, 2)], f[_step(p, 3)] + g[_step(q, 3)]
+        a = f[_step(p, 0)] + g[_step(q, 0)]
+        b = f[_step(p, 1)] + g[_step(q, 1)]
+        c = f[_step(p, 2)] + g[_step(q, 2)]
+        d = f[_step(p, 3)] + g[_step(q, 3)]
         losses[4 * i] -= a
         losses[4 * i + 1] -= b
         losses[4 * i + 2] -= c

@@ -64,7 +64,8 @@ def roll(
     old, target = read_book(book, dialect=dialect), out or book
     if target.suffix.lower() == ".json":
         raise InputError.at("--out", "is needed, since a rolled book is written as YAML")
-    found, as_of = read_prices(paths, old.context.factors, dialect), old.context.clock.as_of
+    found = read_prices(paths, old.context.factors, dialect)
+    as_of = old.context.clock.as_of
     last = day.date() if day else max(map(max, found.as_traded().values()), default=date.min)
     if last == as_of:
         tell(f"{book} is at the close of {last} already.")
@@ -72,7 +73,8 @@ def roll(
     marks, touched = _from_feed(old, last, store)
     history = read_prices([vols] if vols else [], old.context.factors, dialect, percent=True)
     marks |= {f"{name}.vol": days[last] for name, days in history.raw.items() if last in days}
-    closes, source = found.for_returns(last), listing(map(str, paths), 3)
+    closes = found.for_returns(last)
+    source = listing(map(str, paths), 3)
     new = rolling.roll(old, closes, last, vols=marks, touched=touched, source=source)
     dialect.notes.extend(new.notes)
     tell_notes(dialect)

@@ -92,10 +92,8 @@ def test_the_ticket_shows_what_the_api_says(page, client):
     page.goto(f"{client.url}/#/book/desk/what-if")
     page.get_by_label("Position", exact=True).fill(HOSTILE)
     page.get_by_label("Quantity").fill("-200")
-    trades, row = (
-        [{"position": HOSTILE, "quantity": -200}],
-        page.get_by_role("row", name="CVaR 99%"),
-    )
+    trades = [{"position": HOSTILE, "quantity": -200}]
+    row = page.get_by_role("row", name="CVaR 99%")
     answer = client.what_if("desk", time=0, factors=CALM, trades=trades)
     expect(row).to_contain_text(f"${answer.before.cvar:,.0f}${answer.after.cvar:,.0f}")
     page.get_by_label("Move A").fill("-1")

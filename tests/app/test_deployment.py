@@ -91,7 +91,8 @@ def test_a_backup_made_as_the_manual_says_is_whole(store, tmp_path):
     with ExitStack() as stack:
         url = None
         if databases.POSTGRES:
-            source, (url, _) = databases.url_of(store.path), stack.enter_context(databases.server())
+            source = databases.url_of(store.path)
+            url, _ = stack.enter_context(databases.server())
             schema = source.rpartition("%3D")[2]
             dump = subprocess.check_output(
                 [databases.program("pg_dump"), "--format=custom", "--schema", schema, source]

@@ -46,8 +46,10 @@ def test_it_keeps_the_path_in_whatever_order_ticks_come(feed):
 
 
 def test_a_late_or_repeated_tick_says_so(feed):
-    first, _ = post(feed, "2d", {"A": 100}), post(feed, "2d", {"A": 101})
-    again, late = post(feed, "2020-01-03T21:00Z", {"A": 100}), post(feed, "1d", {"A": 97, "B": 49})
+    first = post(feed, "2d", {"A": 100})
+    _ = post(feed, "2d", {"A": 101})
+    again = post(feed, "2020-01-03T21:00Z", {"A": 100})
+    late = post(feed, "1d", {"A": 97, "B": 49})
     assert (first.repeat, again.repeat, late.late) == (False, True, ["A"])
     assert (late.factors["A"], late.factors["B"], late.time) == (101, 49, first.time)
 
@@ -139,7 +141,8 @@ def test_writers_in_several_processes_lose_nothing(feed):
 def test_history_is_thinned_paged_and_forgotten(feed):
     for index in range(25):
         post(feed, 0.0001 * (1 + index), {"A": 100})
-    thinned, paged = feed.history("test", 10), feed.history("test", 10, after=20)
+    thinned = feed.history("test", 10)
+    paged = feed.history("test", 10, after=20)
     assert ([p.sequence for p in thinned.points], thinned.complete) == (
         list(range(1, 26, 3)),
         False,

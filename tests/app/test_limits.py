@@ -52,7 +52,9 @@ def test_the_rate_and_the_streams(limited):
 
 
 def test_heavy_calls_are_shed_while_plain_ones_are_answered(limited, monkeypatch):
-    http, release, explain = limited(max_waiting=1), threading.Event(), monitor.explain
+    http = limited(max_waiting=1)
+    release = threading.Event()
+    explain = monitor.explain
     monkeypatch.setattr(monitor, "explain", lambda *given: release.wait(60) and explain(*given))
     room = max(cpu_count(), 2) + 1
     with ThreadPoolExecutor(room + 2) as pool:

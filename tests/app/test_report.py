@@ -96,7 +96,8 @@ def test_volatilities_are_carried_only_when_asked(store):
     vol = {"initial": 0.3, "mean": 0.3, "reversion": 1, "vol": 1}
     data = book([gbm("A", implied_vol=vol)], [option("A", "put", 99, 0.5)], as_of="2019-12-31")
     build(make_book(data), store)
-    feed, closes = Feed(Catalog(store)), {"A": {date(2020, 1, 2): 101.0}}
+    feed = Feed(Catalog(store))
+    closes = {"A": {date(2020, 1, 2): 101.0}}
     assert "--carry-vols" in make_report(feed, ReportRequest(), closes).books[0].problems[0]
     carried = make_report(feed, ReportRequest(carry_vols=True), closes)
     assert b"last known values: A.vol" in render(carried, "html")
@@ -134,7 +135,8 @@ def test_the_schedule_keeps_local_time_and_skips_holidays():
         time(16, 15), ZoneInfo("America/New_York"), lambda day: len(trading_days("XNYS", day, day))
     )
     friday = datetime(2020, 3, 7, 2, tzinfo=UTC)
-    today, monday = schedule.next_day(friday), schedule.next_day(friday, date(2020, 3, 6))
+    today = schedule.next_day(friday)
+    monday = schedule.next_day(friday, date(2020, 3, 6))
     assert [f"{schedule.due(day):%d %H:%M}" for day in (today, monday)] == ["06 21:15", "09 20:15"]
     assert schedule.next_day(datetime(2020, 4, 10, 12, tzinfo=UTC)) == date(2020, 4, 13)
 

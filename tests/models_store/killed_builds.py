@@ -31,7 +31,8 @@ def publish_until(step, fitted, card):
 
 if __name__ == "__main__":
     with Store() as store:
-        fitted, card = store.load("test").fitted, store.version("test").card
+        fitted = store.load("test").fitted
+        card = store.version("test").card
     for step in itertools.count(1):
         if (child := os.fork()) == 0:
             publish_until(step, fitted, card)

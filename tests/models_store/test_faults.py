@@ -30,7 +30,8 @@ def test_a_build_killed_at_any_step_leaves_only_whole_versions(store):
 def test_a_disk_that_fills_leaves_the_live_version_and_no_debris(store):
     import resource
 
-    version, limits = publish(store), resource.getrlimit(resource.RLIMIT_FSIZE)
+    version = publish(store)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     fitted = store.load("test").fitted
     resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
     try:
@@ -45,7 +46,9 @@ def test_a_disk_that_fills_leaves_the_live_version_and_no_debris(store):
 
 def test_a_build_in_progress_is_not_debris_to_another(store, monkeypatch):
     first, save = publish(store), np.save
-    fitted, writing, resume = store.load("test").fitted, threading.Event(), threading.Event()
+    fitted = store.load("test").fitted
+    writing = threading.Event()
+    resume = threading.Event()
 
     def slowly(*given, **more):
         if threading.current_thread() is not threading.main_thread():

@@ -28,7 +28,8 @@ def test_with_the_papers_one_path_the_lasso_beats_least_squares():
 
 
 def test_the_swaption_formula_regression_and_nested_simulation_agree():
-    swaptions, terms = make_book(example("swaptions")), {"level": 0.95, "desk": "european"}
+    swaptions = make_book(example("swaptions"))
+    terms = {"level": 0.95, "desk": "european"}
     nested = estimate(swaptions, "nested", inner_paths=512, **terms)
     for method in ("delta-gamma", "lsm"):
         found = estimate(swaptions, method, inner_paths=64, **terms)
@@ -41,7 +42,8 @@ def test_the_expansions_match_their_closed_forms():
     spread, rate_time = 0.2 * (12 / 52) ** 0.5, 0.03 * 12 / 52
     d = (np.log(100 / 95) + rate_time) / spread + spread / 2
     decay = 1.66912 - (95 * np.exp(-rate_time) * stats.norm.sf(d - spread) - 100 * stats.norm.sf(d))
-    delta, gamma = -stats.norm.sf(d), stats.norm.pdf(d) / (100 * spread)
+    delta = -stats.norm.sf(d)
+    gamma = stats.norm.pdf(d) / (100 * spread)
     price = stats.lognorm(0.2 / 52**0.5, scale=100 * np.exp(0.06 / 52))
     linear = decay - delta * (stats.norm(price.mean(), price.std()).ppf(0.9) - 100)
     move = price.ppf(0.9) - 100

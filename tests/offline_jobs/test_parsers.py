@@ -138,7 +138,8 @@ def test_any_text_is_a_date_or_is_none(text):
     st.integers(1, 9_000_000),
 )
 def test_every_broker_s_symbol_reads_back(root, expiry, right, thousandths):
-    option, side = Option(root, expiry, right, strike := thousandths / 1000), right[0].upper()
+    option = Option(root, expiry, right, strike := thousandths / 1000)
+    side = right[0].upper()
     forms = [
         option.symbol,
         f"{root:6}{expiry:%y%m%d}{side}{thousandths:08}",

@@ -83,7 +83,8 @@ def test_what_cannot_be_rolled_is_refused(data, day, cause):
 
 
 def test_a_stock_s_backtest_is_its_lognormal_quantile_against_its_return():
-    closes, data = history(A=[100, 85]), book([gbm("A", 100, 0.3, 0.0)], as_of="2019-12-31")
+    closes = history(A=[100, 85])
+    data = book([gbm("A", 100, 0.3, 0.0)], as_of="2019-12-31")
     found = backtest(
         make_book(data | {"positions": [stock("A", 10)]}), closes, last=date(2020, 1, 10)
     )

@@ -64,7 +64,8 @@ def test_calibration_error_is_the_gap_less_chance():
 def test_held_out_paths_expose_a_family_with_the_wrong_tail(tmp_path, store):
     tables = walk_tables(5000)
     tables["values"]["x"] -= 10.0 * (np.random.default_rng(1).random(5000) < 0.03)
-    folder, methods = write_tables(tmp_path / "cube", tables), ["location-scale", "ngboost"]
+    folder = write_tables(tmp_path / "cube", tables)
+    methods = ["location-scale", "ngboost"]
     found = ModelCard.of(
         import_cube(folder, store, name="jumps", methods=methods, options={"ngboost.skew": False})
     ).validation.methods

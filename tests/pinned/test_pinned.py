@@ -46,7 +46,8 @@ def test_a_store_of_each_format_opens_with_the_same_answers(tmp_path, number, ru
 
 
 def test_the_python_names_and_flags_are_as_pinned():
-    pinned, found = set((HERE / "names.txt").read_text().splitlines()), set(names())
+    pinned = set((HERE / "names.txt").read_text().splitlines())
+    found = set(names())
     assert pinned - found == set(), "these may not be taken away"
     assert found - pinned == set(), "pin these with `python -m tests.pinned.make_contract`"
 

@@ -26,7 +26,8 @@ def twenty_five():
 
 
 def test_credit_25_matches_its_exact_convolution(twenty_five):
-    first, second = ask(twenty_five, threshold=10), ask(twenty_five, threshold=15, level=0.999)
+    first = ask(twenty_five, threshold=10)
+    second = ask(twenty_five, threshold=15, level=0.999)
     assert (first.var, second.var, first.current_loss) == (7, 9.25, 0)
     found = [first.expected_loss, first.shortfall, first.cvar, second.cvar]
     assert found == pytest.approx([1.875, 5.3189, 7.9572, 10.1070], rel=0.005)

@@ -11,7 +11,10 @@ from riskcore.pricing.llsm import Effort
 from tailwatch import make_book
 from tests.books import book, gbm, option
 
-TODAY, YEAR, RATE, DIVIDEND = ql.Date(2, 1, 2020), ql.Actual360(), 0.05, 0.02
+TODAY = ql.Date(2, 1, 2020)
+YEAR = ql.Actual360()
+RATE = 0.05
+DIVIDEND = 0.02
 RIGHTS = {"call": ql.Option.Call, "put": ql.Option.Put}
 HESTON = {"variance": 0.05, "kappa": 1.5, "theta": 0.04, "eta": 0.9, "rho": -0.7}
 JUMPS = {"jump_rate": 1.5, "jump_mean": -0.1, "jump_vol": 0.15}
@@ -103,7 +106,8 @@ def test_heston_where_the_feller_condition_fails(right):
 @both_rights
 def test_merton(right):
     factor = gbm("A", model="merton", **JUMPS)
-    european, american = pricer(factor, right), pricer(factor, right, type="american")
+    european = pricer(factor, right)
+    american = pricer(factor, right, type="american")
     for days, spot in [(0, 100), (36, 80), (10, 125)]:
         expected = npv(ql.BatesEngine(bates(spot), 192), right, 180 - days)
         assert european(days, spot) == pytest.approx(expected, abs=1e-4)
@@ -219,7 +223,8 @@ NEGATIVE = {"forwards": [-0.004] * 20, "displacement": 0.02}
 def test_caplets_reprice_to_blacks_formula(changes, reset):
     checked = rates([{"type": "swaption", "expiry": reset, "end": reset + 1}], **changes)
     strip = checked.context.factors["R"]
-    forward, bond = strip.forwards[reset], 1 / np.prod(1 + np.array(strip.forwards[: reset + 1]))
+    forward = strip.forwards[reset]
+    bond = 1 / np.prod(1 + np.array(strip.forwards[: reset + 1]))
     spread = strip.caplet_vols[reset - 1] * math.sqrt(reset)
     black = ql.blackFormula(ql.Option.Call, forward, forward, spread, bond, strip.displacement)
     assert checked.profile.holdings[0].value == pytest.approx(black, rel=1e-9)

@@ -32,7 +32,8 @@ def by_name(rows, key="cvar"):
 
 
 def test_a_nearly_normal_book_splits_by_covariance():
-    vols, sizes = np.array([0.01, 0.02, 0.015]), np.array([3.0, -1.0, 2.0])
+    vols = np.array([0.01, 0.02, 0.015])
+    sizes = np.array([3.0, -1.0, 2.0])
     factors = [gbm(name, 100, vol, 0.0) for name, vol in zip("ABC", vols, strict=True)]
     positions = [stock(name, size) for name, size in zip("ABC", sizes, strict=True)]
     answer = why(monitor(book(factors, positions, correlation=0.4)))
@@ -113,13 +114,15 @@ def test_logistic_gives_only_the_probability_s_slopes():
 def test_loans_contributions_match_enumeration(sizes, bound):
     data = loan_book(sizes)
     data["positions"][1]["quantity"] = -1
-    answer, amounts = why(monitor(data), level=0.995), np.array(sizes) * [1, -1, 1, 1, 1]
+    answer = why(monitor(data), level=0.995)
+    amounts = np.array(sizes) * [1, -1, 1, 1, 1]
     points, weights = np.polynomial.hermite_e.hermegauss(80)
     chances = norm.cdf((norm.ppf(0.04) + 0.5 * points) / 0.75**0.5)
     outcomes = np.array(list(itertools.product((0, 1), repeat=5)))
     counts = outcomes.sum(axis=1, keepdims=True)
     odds = chances**counts * (1 - chances) ** (5 - counts) @ weights / weights.sum()
-    at, beyond = np.isclose(outcomes @ amounts, answer.var), outcomes @ amounts > answer.var + 1e-9
+    at = np.isclose(outcomes @ amounts, answer.var)
+    beyond = outcomes @ amounts > answer.var + 1e-9
     masses = odds * (beyond + at * (0.005 - odds @ beyond) / (odds @ at)) / 0.005
     found = by_name(answer.contributions.positions)
     truth = masses @ outcomes * amounts

@@ -27,7 +27,8 @@ def test_least_cvar_is_rockafellar_and_uryasev_s_linear_programme(seed):
     rng, count, trades = np.random.default_rng(seed), 2000, 6
     effects = rng.standard_t(5, (trades, count)) * rng.uniform(0.1, 50, (trades, 1)) + 0.02
     losses = rng.normal(size=trades) @ np.tanh(effects) + effects[0] + rng.normal(size=count)
-    low, high = -rng.uniform(0, 2, trades), rng.uniform(0, 2, trades)
+    low = -rng.uniform(0, 2, trades)
+    high = rng.uniform(0, 2, trades)
     x = Hedging(Distribution.of_sample(losses), effects, low, high, np.zeros(trades)).least_cvar(
         0.95
     )

@@ -26,10 +26,8 @@ def test_accuracy(data):
 
 
 def test_a_fixing_stops_moving_between_grid_times():
-    data, prices = (
-        desk_book(paths=PATHS, steps=2),
-        {"A": 99.0, "B": 51.0, "C": 20.0, "B@0.04": 54.0},
-    )
+    data = desk_book(paths=PATHS, steps=2)
+    prices = {"A": 99.0, "B": 51.0, "C": 20.0, "B@0.04": 54.0}
     answer = ask(monitor(data | {"methods": ["location-scale"]}), 0.041, prices, desk="vol")
     assert np.abs(errors(answer, simulate_losses(data, 0.041, prices, desk="vol"))[:3]).max() < 0.15
 

@@ -28,8 +28,10 @@ def test_each_basis_matches_scikit_learn_and_the_delta_method(basis):
     design, point = ((x - design.mean(axis=0)) / design.std(axis=0) for x in (design, point))
     events = served.profile.scopes[None].losses(cube.values) >= 4.365
     peer = LogisticRegression(C=1e12, solver="newton-cholesky", tol=1e-10).fit(design, events)
-    p, fitted_p = peer.predict_proba(point)[0, 1], peer.predict_proba(design)[:, 1]
-    design, point = np.column_stack([np.ones(len(design)), design]), np.append(1, point)
+    p = peer.predict_proba(point)[0, 1]
+    fitted_p = peer.predict_proba(design)[:, 1]
+    design = np.column_stack([np.ones(len(design)), design])
+    point = np.append(1, point)
     information = (design.T * fitted_p * (1 - fitted_p)) @ design
 
     answer = ask(served, 0.1, PRICES)
@@ -57,7 +59,8 @@ def test_the_lasso_meets_its_optimality_conditions():
     design = np.column_stack([np.ones(3000), rng.normal(size=(3000, 12))])
     events = 1.0 * (rng.random(3000) < expit(design[:, :4] @ [-1, 1, -0.5, 0.3]))
     beta = lasso(design, events, 60.0, np.zeros(13))
-    gradient, kept = (events - expit(design @ beta)) @ design, np.flatnonzero(beta)
+    gradient = (events - expit(design @ beta)) @ design
+    kept = np.flatnonzero(beta)
     assert kept.tolist() == [0, 1, 2, 3]
     assert gradient[kept] == pytest.approx([0, *(60 * np.sign(beta[1:4]))], abs=0.05)
     assert np.abs(gradient[4:]).max() < 60

@@ -82,7 +82,8 @@ def test_a_dated_book_takes_now_and_counts_no_weekend():
 @pytest.mark.parametrize("time", [0.02, 0.1])
 def test_the_distribution_agrees_with_the_measures(served, time):
     answer = served.distribution(DistributionRequest(time=time, factors=PRICES, fill="book"))
-    edges, bars = np.array(answer.histogram.edges), np.array(answer.histogram.probabilities)
+    edges = np.array(answer.histogram.edges)
+    bars = np.array(answer.histogram.probabilities)
     assert {q.level: q.loss for q in answer.quantiles}[0.99] == answer.var
     assert bars.sum() == pytest.approx(1)
     mean = bars @ (edges[1:] + edges[:-1]) / 2

@@ -14,7 +14,8 @@ from riskcore.models.ngboost.forest import Forest
 from tests.cubes import learn
 
 RNG = np.random.default_rng(0)
-PARAMETERS, OUTCOMES = RNG.normal(size=(2, 50)), RNG.normal(size=50)
+PARAMETERS = RNG.normal(size=(2, 50))
+OUTCOMES = RNG.normal(size=50)
 
 
 def test_the_normal_natural_gradient_matches_the_ngboost_package():
@@ -50,7 +51,9 @@ def test_a_tilt_gives_the_lognormal_with_that_skewness(sign):
 
 def test_flat_trees_give_what_lightgbm_gave_and_noise_stops_early():
     rng = np.random.default_rng(1)
-    x, noise, train = rng.normal(size=(3000, 4)), rng.normal(size=3000), np.arange(3000) % 2 == 0
+    x = rng.normal(size=(3000, 4))
+    noise = rng.normal(size=3000)
+    train = np.arange(3000) % 2 == 0
     signal, nothing = (
         boost(x, y, np.zeros((2, 3000)), train, Family(), NgBoostSettings())
         for y in (np.sign(x[:, 0] * (x[:, 1] + 1)) + noise * np.exp(x[:, 2] / 2), noise)

@@ -20,7 +20,8 @@ from riskcore.pricing.tables import tabulate
     st.floats(0, 0.1),
 )
 def test_prices_match_quantlib(sign, spot, years, vol, rate, q):
-    forward, discount = spot * math.exp((rate - q) * years), math.exp(-rate * years)
+    forward = spot * math.exp((rate - q) * years)
+    discount = math.exp(-rate * years)
     expected = QuantLib.blackFormula(sign, 100.0, forward, vol * math.sqrt(years), discount)
     assert black_scholes(sign, spot, 100, years, vol, rate, q) == pytest.approx(expected, abs=1e-9)
 

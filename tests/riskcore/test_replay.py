@@ -116,7 +116,8 @@ def test_the_worst_loss_of_a_long_option_is_reached_at_every_snapshot():
 
 
 def test_at_the_horizon_the_loss_is_known():
-    data, snapshot = desk_book(), {"A": 90.0, "B": 50.0, "C": 18.0, "B@0.04": 55.0, "A@0.07": 99.0}
+    data = desk_book()
+    snapshot = {"A": 90.0, "B": 50.0, "C": 18.0, "B@0.04": 55.0, "A@0.07": 99.0}
     spots = {factor["name"]: factor["spot"] for factor in data["factors"]}
     loss = book_value(data, 0, lambda name, _: spots[name]) - book_value(
         data, 0.1, lambda name, t: snapshot.get(f"{name}@{t}", snapshot[name])

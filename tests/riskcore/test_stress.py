@@ -52,13 +52,15 @@ def test_a_grid_s_own_factor_overrides_its_group():
 
 
 def test_the_nearest_danger_of_a_nearly_linear_book_is_along_its_covariance():
-    vols, sizes = np.array([0.01, 0.02, 0.015]), np.array([3.0, -1.0, 2.0])
+    vols = np.array([0.01, 0.02, 0.015])
+    sizes = np.array([3.0, -1.0, 2.0])
     factors = [gbm(name, 100, vol, 0.0) for name, vol in zip("ABC", vols, strict=True)]
     positions = [stock(name, size) for name, size in zip("ABC", sizes, strict=True)]
     spreads, correlation = 100 * sizes * vols * 0.1**0.5, 0.4 + 0.6 * np.eye(3)
     sd = math.sqrt(spreads @ correlation @ spreads)
     served = monitor(book(factors, positions, correlation=0.4, limit={"loss": 4 * sd}, paths=20000))
-    nearest, distance = shocked(served, shocks=[]).nearest, 4 - norm.ppf(0.95)
+    nearest = shocked(served, shocks=[]).nearest
+    distance = 4 - norm.ppf(0.95)
     assert nearest.distance == pytest.approx(distance, rel=0.03)
     moves = {move.factor: move.sds for move in nearest.moves}
     assert [moves[n] for n in "ABC"] == pytest.approx(

@@ -149,7 +149,8 @@ def test_a_new_option_is_as_if_the_book_had_been_built_with_it(factor):
 def test_selling_a_loan_is_as_if_it_had_not_been_made(share):
     smaller = loan_book()
     smaller["positions"][-1]["quantity"] = 1 + share
-    built, factors = ask(monitor(smaller), 0.05, {"Z": 0.6}, threshold=9), {"Z": 0.6}
+    built = ask(monitor(smaller), 0.05, {"Z": 0.6}, threshold=9)
+    factors = {"Z": 0.6}
     after = trade(monitor(loan_book()), [("loan-7", share)], 0.05, factors, threshold=9).after
     assert after.cvar == pytest.approx(built.cvar, rel=0.01)
     assert after.exceedance_probability == pytest.approx(built.exceedance_probability, rel=0.04)

@@ -91,7 +91,8 @@ def parse_number(text: str, mark: str = ".", *, percent: bool = False) -> float:
     if not found:
         raise ValueError(f"must be a number, not {text!r:.40}")
     around = found["before"] + found["after"]
-    signs, percents = re.sub(r"[^-+()]", "", around), around.count("%")
+    signs = re.sub(r"[^-+()]", "", around)
+    percents = around.count("%")
     mark = "." if isinstance(text, Exact) else mark
     digits = _GROUPED[mark].fullmatch(found["digits"])
     if signs not in _SIGNS or percents > percent:
@@ -101,7 +102,8 @@ def parse_number(text: str, mark: str = ".", *, percent: bool = False) -> float:
     if not digits or (mark == "," and "," in digits[1]):
         name = "point" if mark == "." else "comma"
         raise ValueError(f"must be a number with a decimal {name}, not {text!r:.40}")
-    whole, power = re.sub(r"\D", "", digits[1]), int((found["power"] or "e0")[1:]) - 2 * percents
+    whole = re.sub(r"\D", "", digits[1])
+    power = int((found["power"] or "e0")[1:]) - 2 * percents
     if not math.isfinite(value := float(f"0{whole}.{digits[3] or 0}e{power}")):
         raise ValueError(f"must be a finite number, not {text!r:.40}")
     return _SIGNS[signs] * value + 0.0

@@ -125,12 +125,15 @@ class Table:
         kept: list[Row] = []
         remarks: list[Row] = []
         plain: dict[str, bool] = {}
-        name, width, room = fold(header[key]), len(header), CELLS_AT_ONCE // len(header) + 1
+        name = fold(header[key])
+        width = len(header)
+        room = CELLS_AT_ONCE // len(header) + 1
         for row in rows:
             line, cells = row
             if not (len(cells) == width and plain.get(cells[key])):
                 trimmed = list(map(trim, cells))
-                label, filled = "".join(trimmed[key : key + 1]), list(filter(None, trimmed))
+                label = "".join(trimmed[key : key + 1])
+                filled = list(filter(None, trimmed))
                 self._check_size(line, len(cells))
                 if not filled:
                     continue
@@ -180,10 +183,8 @@ class Table:
 
     def _chunk(self, header: list[str], rows: list[Row], title: str) -> Iterator[Chunk]:
         """A row of the wrong length is a fault: its cells may be under the wrong titles."""
-        named, delimiter = (
-            max(c for c, each in enumerate(header) if each) + 1,
-            self.reading.delimiter,
-        )
+        named = max(c for c, each in enumerate(header) if each) + 1
+        delimiter = self.reading.delimiter
         needed = (
             max(c for c, each in enumerate(header) if each and fold(each) not in self._shape.spare)
             + 1

@@ -52,7 +52,9 @@ class Frame:
     @classmethod
     def of(cls, states: Floats, logs: Flags) -> "Frame":
         points = coordinates(states, logs)
-        centre, low, high = points.mean(axis=0), points.min(axis=0), points.max(axis=0)
+        centre = points.mean(axis=0)
+        low = points.min(axis=0)
+        high = points.max(axis=0)
         varies = high - low > 1e-12 * np.maximum(np.abs(centre), logs)
         gain = varies / np.maximum(points.std(axis=0), _TINY)
         scores, whitening = (points - centre) * gain, np.empty((len(logs), 0))

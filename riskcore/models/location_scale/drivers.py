@@ -113,7 +113,8 @@ def _fit_group(
 ) -> tuple[list[Spline], Floats]:
     """Additive splines, with the fewest knots that are close enough, or else the best by BIC."""
     variables, positions = group
-    paths, targets = len(states), values[:, positions] - values[:, positions].mean(axis=0)
+    paths = len(states)
+    targets = values[:, positions] - values[:, positions].mean(axis=0)
     most, fits = min(_MOST_COLUMNS, paths // 5), []
     for count in (c for c in _KNOT_COUNTS if c == 2 or c * len(variables) <= most):
         knots = [_knots(states[:, variable], count) for variable in variables]

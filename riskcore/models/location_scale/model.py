@@ -42,7 +42,8 @@ class LocationScale(Learned):
     @classmethod
     def fit(cls, training: Training, settings: LocationScaleSettings) -> Self:
         profile, cube = training.profile, training.cube
-        logs, scopes = lognormal_variables(cube.states), list(profile.scopes.values())
+        logs = lognormal_variables(cube.states)
+        scopes = list(profile.scopes.values())
         parts = decompose(cube.states[-1], cube.values, training.run)
         drivers = integers(sorted({spline.variable for spline in parts.splines}))
         curves = [_curves(parts.splines, drivers, logs, scope.weights) for scope in scopes]

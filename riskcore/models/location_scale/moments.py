@@ -85,11 +85,9 @@ def _select(gram: Floats, cross: Floats, target: Floats, allowed: Flags) -> list
         direction = (gram[best] - directions[:, best] @ directions) / math.sqrt(norms[best])
         explained = cross[best] / math.sqrt(norms[best])
         directions = np.vstack([directions, direction])
-        cross, norms, left = (
-            cross - explained * direction,
-            norms - direction**2,
-            left - explained**2,
-        )
+        cross = cross - explained * direction
+        norms = norms - direction**2
+        left = left - explained**2
         fresh = allowed & (norms > 1e-8 * gram.diagonal())
         gains = np.divide(cross**2, norms, out=np.zeros_like(norms), where=fresh)
         best = int(gains.argmax())

@@ -56,15 +56,14 @@ class SplitOutlook(Scenic):
     """As `Split.values` takes it."""
 
     def values(self, lines: Sequence[Line]) -> Floats:
-        values, training = np.empty((len(lines), len(self.loss.losses))), self.split.training
+        values = np.empty((len(lines), len(self.loss.losses)))
+        training = self.split.training
         for line, row in zip(lines, values, strict=True):
             if isinstance(line, int):
                 row[:] = self._own[line]
             else:
-                (own, columns), (index, share, time, state) = (
-                    own_paths(training, line),
-                    self.snapshot,
-                )
+                own, columns = own_paths(training, line)
+                index, share, time, state = self.snapshot
                 row[:] = Split(own, self.split.logs[columns]).values(
                     index, share, time, state[columns]
                 )[0]

@@ -83,7 +83,8 @@ class Logistic(Learned):
         multipliers, values = _paths(training, settings)
         targets, outcomes = [], []
         for number, (desk, scope) in enumerate(profile.scopes.items()):
-            losses, more = scope.losses(values), settings.thresholds if desk is None else ()
+            losses = scope.losses(values)
+            more = settings.thresholds if desk is None else ()
             for threshold in dict.fromkeys([training.thresholds[desk], *more]):
                 events = (losses >= threshold - scope.resolution).astype(np.float64)
                 outcomes.append((losses, events))

@@ -20,7 +20,8 @@ def perturb(training: Training, size: float, revalue: Revalue | None) -> tuple[F
     """
     from scipy.stats import qmc  # Slow to import, and a service never needs it.
 
-    book, cube = training.require_book("logistic.perturbation", "perturbation"), training.cube
+    book = training.require_book("logistic.perturbation", "perturbation")
+    cube = training.cube
     market, paths = book.market, cube.original_paths
     if book.copula or any(variable.kind == "flag" for variable in market.variables):
         cause = (

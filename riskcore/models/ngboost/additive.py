@@ -23,7 +23,8 @@ def fit_additive(scores: Floats, outcomes: Floats) -> tuple[Floats, Floats, floa
     generalised cross-validation picks, so powers that are only noise are shrunk away.
     """
     paths, blocks = len(outcomes), powers(scores)
-    coefficients, freedoms = np.zeros((3, scores.shape[1])), np.zeros(3)
+    coefficients = np.zeros((3, scores.shape[1]))
+    freedoms = np.zeros(3)
     centred = blocks - blocks.mean(axis=1, keepdims=True)
     spectra = [np.linalg.eigh(block.T @ block) for block in centred]
     residuals = outcomes - outcomes.mean()

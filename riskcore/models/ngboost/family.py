@@ -26,7 +26,8 @@ class Family:
 
     def score(self, parameters: Floats, outcomes: Floats) -> float:
         """The mean of minus the log density."""
-        squares, nu = ((outcomes - parameters[0]) * np.exp(-parameters[1])) ** 2, self.degrees
+        squares = ((outcomes - parameters[0]) * np.exp(-parameters[1])) ** 2
+        nu = self.degrees
         if nu == math.inf:
             return float(np.mean(parameters[1] + squares / 2)) + math.log(2 * math.pi) / 2
         constant = math.lgamma(nu / 2) - math.lgamma((nu + 1) / 2) + math.log(nu * math.pi) / 2

@@ -62,7 +62,8 @@ class NgBoost(Learned):
     @classmethod
     def fit(cls, training: Training, settings: NgBoostSettings) -> Self:
         profile, cube = training.profile, training.cube
-        losses, logs = scope_losses(profile, cube.values), lognormal_variables(cube.states)
+        losses = scope_losses(profile, cube.values)
+        logs = lognormal_variables(cube.states)
         work = partial(_fit_time, training, settings, losses, logs)
         frames, by_time = zip(
             *training.run("Fitting ngboost", work, range(len(profile.times))), strict=True
@@ -150,9 +151,13 @@ def _fit_time(
 def _fit_density(
     scores: Floats, losses: Floats, half: Flags, settings: NgBoostSettings
 ) -> tuple[_Density, Forest]:
-    paths, offset, unit = len(losses), float(losses.mean()), float(losses.std())
+    paths = len(losses)
+    offset = float(losses.mean())
+    unit = float(losses.std())
     outcomes = (losses - offset) / (unit or 1.0)
-    additive, trend, freedom = np.zeros((3, scores.shape[1])), np.zeros(paths), 0.0
+    additive = np.zeros((3, scores.shape[1]))
+    trend = np.zeros(paths)
+    freedom = 0.0
     if settings.start == "additive":
         additive, trend, freedom = fit_additive(scores, outcomes)
     residuals = outcomes - trend
@@ -164,7 +169,8 @@ def _fit_density(
     constants = family.constant_fit(residuals)
     halves, gap, standard = [], np.zeros((2, paths)), residuals
     if scores.any() and residuals.std() > 1e-6:
-        features, start = np.column_stack([scores, trend]), np.tile(constants, paths)
+        features = np.column_stack([scores, trend])
+        start = np.tile(constants, paths)
         halves = [boost(features, residuals, start, h, family, settings) for h in (half, ~half)]
         first, second = (each.parameters for each in halves)
         gap = (first - second) / 2

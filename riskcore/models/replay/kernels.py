@@ -59,7 +59,8 @@ def subtract_bilinear_by_step(
 ) -> None:
     """The same where `x` and `y` are by step, so that each step's place is found only once."""
     (rows, columns), flat = table.shape, table.ravel()
-    across, down = np.empty(len(x), np.uint32), np.empty(len(x), np.uint32)
+    across = np.empty(len(x), np.uint32)
+    down = np.empty(len(x), np.uint32)
     u, v = np.empty(len(x)), np.empty(len(x))
     for step in range(len(x)):
         across[step], u[step] = _place(x[step], box[0], box[1], columns)

@@ -104,7 +104,8 @@ class Basket:
         kept: dict[int, Floats] = {}
         for track, surfaces in self._moved.items():
             if track in self._direct and (by_step := moves.by_step(track, state)):
-                ((surface, pieces),), steps = surfaces, [moves.steps[row] for row in track.drivers]
+                ((surface, pieces),) = surfaces
+                steps = [moves.steps[row] for row in track.drivers]
                 surface.subtract_by_step(losses, pieces, by_step, steps)
                 continue
             final = moves.at_horizon(track, state)

@@ -59,10 +59,8 @@ class Moves:
         """
         if stepping := self.plan.stepping_of.get(track):
             return self._stepped(stepping, state)
-        price, (drift, vol) = (
-            track.drivers[0],
-            cast(tuple[float, float], cast(Equity, track.factor).lognormal),
-        )
+        price = track.drivers[0]
+        drift, vol = cast(tuple[float, float], cast(Equity, track.factor).lognormal)
         final, fixings = {}, {price: self.market.horizon}
         for column in track.columns[len(track.drivers) :]:
             fixings[column] = self.market.variables[column].fixed_at

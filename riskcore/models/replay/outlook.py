@@ -76,7 +76,8 @@ class ReplayOutlook(Scenic):
         masses, moves = self._where_massed(masses)
         baskets, found = self.baskets(), {}
         for column, (start, end) in states.items():
-            track, gaps = self.layout.book.market.track_of[column], np.zeros(masses.shape[1])
+            track = self.layout.book.market.track_of[column]
+            gaps = np.zeros(masses.shape[1])
             if any(isinstance(each, Knock) for each in track.trackers):
                 continue  # A touch makes the loss jump, which moves scenarios out of the tail.
             if basket := baskets.get(track):

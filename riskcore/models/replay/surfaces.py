@@ -68,7 +68,9 @@ class Surface:
             ends = x.min(), x.max(), second[0].min(), second[0].max()
             subtract_bilinear(losses, *self._table(pieces, *ends), x, second[0])
             return
-        low, span, table = float(x.min()), max(float(np.ptp(x)), 1e-12), np.empty(len(_LINE))
+        low = float(x.min())
+        span = max(float(np.ptp(x)), 1e-12)
+        table = np.empty(len(_LINE))
         tabulate(self.knots, pieces[0], low, span, _LINE, table)
         subtract_interpolated(losses, table, x, low, span)
 

@@ -51,7 +51,9 @@ class Deal:
 
     def convolved(self, unit: float) -> tuple[Floats, Floats]:
         """Each possible loss and its probability, block by block. All are multiples of `unit`."""
-        o, units, weights = self.obligors, self._units(unit), _weights(self.log_ratios)
+        o = self.obligors
+        units = self._units(unit)
+        weights = _weights(self.log_ratios)
         drivers = o.drivers(self.normals)
         totals = convolve(units, o.offsets, o.slopes, drivers, weights, NORMAL_TABLE, BLOCKS)
         possible = np.flatnonzero(totals.sum(axis=0) > 1e-100)
@@ -60,7 +62,8 @@ class Deal:
 
     def convolved_defaults(self, unit: float, masses: Floats) -> Floats:
         """The mass on each obligor's default, given masses on what `convolved` gives."""
-        (losses, weights), units = self.convolved(unit), self._units(unit)
+        losses, weights = self.convolved(unit)
+        units = self._units(unit)
         cells = integers(np.rint(losses / unit)) - units[units < 0].sum()
         size = np.abs(units).sum() + 1
         totals = np.maximum(np.bincount(cells, weights, size), 1e-300)
@@ -70,7 +73,8 @@ class Deal:
 
     def drawn(self, uniforms: NDArray[np.float32], rows: Integers) -> tuple[Floats, Floats]:
         """Each scenario's loss and weight. `rows` says which uniforms are each obligor's."""
-        o, lifts = self.obligors, np.expm1(np.outer([0, *self.thetas], self.obligors.amounts))
+        o = self.obligors
+        lifts = np.expm1(np.outer([0, *self.thetas], self.obligors.amounts))
         market = o.offsets, o.slopes, o.drivers(self.normals)
         losses, logs = draw_defaults(
             o.amounts, *market, uniforms, rows, lifts, _TWISTS, NORMAL_TABLE

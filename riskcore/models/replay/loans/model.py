@@ -104,12 +104,10 @@ class _Outlook(Outlook):
     loss: Distribution
 
     def __init__(self, forecaster: _Forecaster, time: float, state: Floats) -> None:
-        self._model, self._scope, self._time, self._state = (
-            forecaster.model,
-            forecaster.scope,
-            time,
-            state,
-        )
+        self._model = forecaster.model
+        self._scope = forecaster.scope
+        self._time = time
+        self._state = state
         model, scope = self._model, self._scope
         self._everyone = model.copula.all_given(
             scope.weights, state, 1 - time / model.book.context.horizon
