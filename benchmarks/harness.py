@@ -11,16 +11,23 @@ from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
-from fastapi import FastAPI
 from ruamel.yaml import YAML
 
-from tailwatch import RiskRequest
+from offline_jobs.build import fit
+from offline_jobs.parallel import pool
+from tailwatch import Monitor, make_book
 from tailwatch.examples import example_path
 
 
 def example(name):
     """An example book as a dictionary."""
     return YAML(typ="safe").load(example_path(name))
+
+
+def fitted(book):
+    """The monitor of a book that is fitted in memory."""
+    with pool() as run:
+        return Monitor(fit(make_book(book), run), 1)
 
 
 def timed(call):
@@ -41,17 +48,6 @@ def interleaved(calls, arguments, run=25):
         for call, own in zip(calls, times, strict=True):
             own += [1000 * timed(partial(call, each))[1] for each in arguments[first : first + run]]
     return np.array(times)
-
-
-def empty_app():
-    """The floor: a route that takes the same body and does nothing."""
-    app = FastAPI()
-
-    @app.post("/v1/books/{book}/risk")
-    async def risk(book: str, body: RiskRequest) -> dict[str, str]:
-        return {"book": book}
-
-    return app
 
 
 @contextmanager
@@ -88,8 +84,7 @@ def server(*arguments):
 def empty_server():
     return server(
         "uvicorn",
-        "benchmarks.harness:empty_app",
-        "--factory",
+        "benchmarks.empty:app",
         "--no-access-log",
         "--timeout-keep-alive",
         "600",

@@ -9,7 +9,7 @@ from ngboost import NGBRegressor
 from scipy import stats
 
 from benchmarks.brute_force import draw_snapshot, measures, requests, rms, simulate_losses
-from benchmarks.harness import example, median_ms, print_table, timed
+from benchmarks.harness import example, fitted, median_ms, print_table, timed
 from offline_jobs.build import fit
 from offline_jobs.fitting import relearn
 from offline_jobs.parallel import pool
@@ -69,8 +69,7 @@ def figures(monitor, asked):
 
 def imported(book, folder):
     """Each method on the book's cube, exported and imported again."""
-    with pool() as run:
-        source = Monitor(fit(make_book(book), run), 1)
+    source = fitted(book)
     export_cube(source, folder / "cube")
     shortfall = source.fitted.limits.shortfall_for(None).lambda_
     asked = requests(book, 100, seed=0)

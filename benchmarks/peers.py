@@ -4,7 +4,6 @@ import math
 from functools import partial
 
 import numpy as np
-import QuantLib as ql  # noqa: N813
 from ngboost import NGBRegressor
 from scipy.stats import norm
 from sklearn.linear_model import LogisticRegression
@@ -12,18 +11,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from benchmarks.brute_force import draw_snapshot, measures, rms, simulate_losses
-from benchmarks.harness import example, median_ms, print_table, timed
-from offline_jobs.build import fit
-from offline_jobs.parallel import pool
-from tailwatch import Monitor, RiskRequest, make_book
+from benchmarks.harness import example, fitted, print_table, timed
+from tailwatch import RiskRequest
 
 _KEYS = ("exceedance_probability", "cvar")
 _SNAPSHOTS = 16
-
-
-def fitted(book):
-    with pool() as run:
-        return Monitor(fit(make_book(book), run), 1)
 
 
 def error(found, truths):
@@ -109,69 +101,6 @@ def on_a_book(name, truth_scenarios):
     )
 
 
-def americans():
-    """QuantLib is timed on a sample, and scaled to as many scenarios as replay has."""
-    book = example("forty-straddles")
-    book["positions"] = [
-        p | {"type": "american", "expiry": 1} for p in book["positions"] if p["right"] == "put"
-    ]
-    monitor, rng = fitted(book), np.random.default_rng(0)
-    asked = [RiskRequest(time=0.1, factors=draw_snapshot(book, 0.1, rng)) for _ in range(300)]
-    ours = median_ms(monitor.risk, asked)
-    valuations = monitor.fitted.models["replay"].describe()["scenarios"] * 40
-    ql.Settings.instance().evaluationDate = today = ql.Date(1, 1, 2020)
-    years = 1 - book["horizon"]
-    counter = ql.Actual360()
-    states = monitor.fitted.cube.states[-1, :50]
-    days = round(360 * years)
-
-    def values(engine_of):
-        found, took = np.empty((len(states), 40)), 0.0
-        for column, position in enumerate(book["positions"]):
-            place = monitor.fitted.book.market.column[position["underlying"]]
-            spot = ql.SimpleQuote(1.0)
-            vol = book["factors"][place]["vol"] * (360 * years / days) ** 0.5
-            curves = (
-                ql.YieldTermStructureHandle(ql.FlatForward(today, r * 360 * years / days, counter))
-                for r in (0.0, book["rate"])
-            )
-            surface = ql.BlackVolTermStructureHandle(
-                ql.BlackConstantVol(today, ql.NullCalendar(), vol, counter)
-            )
-            option = ql.VanillaOption(
-                ql.PlainVanillaPayoff(ql.Option.Put, position["strike"]),
-                ql.AmericanExercise(today, today + days),
-            )
-            option.setPricingEngine(
-                engine_of(ql.BlackScholesMertonProcess(ql.QuoteHandle(spot), *curves, surface))
-            )
-            prices = states[:, place].tolist()
-            found[:, column], seconds = timed(
-                lambda s=spot, o=option, p=prices: [(s.setValue(x), o.NPV())[1] for x in p]
-            )
-            took += seconds
-        return found, 1000 * took / found.size * valuations
-
-    fixed_point = ql.QdFpAmericanEngine
-    truth = values(lambda process: fixed_point(process, fixed_point.accurateScheme()))[0]
-    rows = []
-    for label, (found, took) in {
-        "replay": (monitor.fitted.cube.values[:50], ours),
-        "QuantLib, fixed point, fast scheme (scaled)": values(
-            lambda p: fixed_point(p, fixed_point.fastScheme())
-        ),
-        "QuantLib, QD+ (scaled)": values(ql.QdPlusAmericanEngine),
-        "QuantLib, Barone-Adesi and Whaley (scaled)": values(
-            ql.BaroneAdesiWhaleyApproximationEngine
-        ),
-    }.items():
-        rows.append(
-            [label, float(rms((found - truth).ravel())), f"{took:,.1f}", f"{took / ours:,.0f}"]
-        )
-    print_table("40 American puts", ["", "Error in a price", "ms", "/ replay's"], rows)
-
-
 if __name__ == "__main__":
     on_a_book("five-assets", 2**21)
     on_a_book("forty-straddles", 2**19)
-    americans()

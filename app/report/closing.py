@@ -39,19 +39,13 @@ class Closing:
         years = recorder.monitor.snapshots.time(day.isoformat(), None)
         if sessions.day(round(years * TRADING_DAYS)) != day:
             raise InputError.at("", f"{day} is not a trading day on {sessions.calendar}")
-        prices = (
-            self._recorded(years)
-            if self.closes is None
-            else self._filed(self.closes, sessions, day)
-        )
+        if self.closes is None:
+            prices, source = self._recorded(years), "recorded feed"
+        else:
+            prices, source = self._filed(self.closes, sessions, day), "closes file"
+        if not prices and not years:
+            source = "time 0"
         view = recorder.view(self.draft.tape, years, prices)
-        source = (
-            "time 0"
-            if not prices and not years
-            else "recorded feed"
-            if self.closes is None
-            else "closes file"
-        )
         return day, self._close(view, source, f"no close on {day} for")
 
     def _latest(self) -> Close:

@@ -15,7 +15,8 @@ from offline_jobs.calibration.implied import implied_dynamics
 from offline_jobs.calibration.market import Calibration, calibrate, rounded, short, unfit
 from offline_jobs.reading.book_file import make_book
 from offline_jobs.reading.dialect import Dialect
-from offline_jobs.reading.positions import Lot, Positions, read_positions
+from offline_jobs.reading.lots import Lot
+from offline_jobs.reading.positions import Positions, read_positions
 from offline_jobs.reading.prices import Closes, read_prices
 from offline_jobs.reading.rates import read_rate
 from offline_jobs.reading.symbols import ticker_key

@@ -9,7 +9,7 @@ import numpy as np
 
 from offline_jobs.calibration.market import Calibration, short
 from offline_jobs.calibration.marks import Listed, Marks
-from offline_jobs.reading.positions import Lot
+from offline_jobs.reading.lots import Lot
 from offline_jobs.reading.symbols import parse_option, ticker_key
 from riskcore.dynamics.clock import Clock
 from riskcore.errors import Fault, InputError, listing

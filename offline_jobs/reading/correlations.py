@@ -13,13 +13,8 @@ from riskcore.errors import InputError
 
 def _key(cells: list[str], following: list[str]) -> int | None:
     names, figures = (list(filter(None, row[1:])) for row in (cells, following))
-    return (
-        0
-        if names
-        and len(names) >= len(figures) > 0
-        and 2 * sum(map(is_number, figures)) >= len(figures)
-        else None
-    )
+    mostly_numbers = 2 * sum(map(is_number, figures)) >= len(figures)
+    return 0 if mostly_numbers and len(names) >= len(figures) > 0 else None
 
 
 _SHAPE = Shape("the factors' names", _key, most_rows=10_000)

@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 
 from offline_jobs.reading.dialect import Dialect
-from offline_jobs.reading.prices import DATES, date_column
+from offline_jobs.reading.prices.file import DATES, date_column
 from offline_jobs.reading.tables import Shape, Table
 from offline_jobs.reading.tables.dates import parse_dates
 from offline_jobs.reading.tables.numbers import is_number, parse_number

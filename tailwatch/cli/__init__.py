@@ -14,6 +14,7 @@ import typer
 from riskcore.errors import InputError, NotFoundError, TailwatchError
 from tailwatch.cli import (
     access,
+    backtesting,
     building,
     estimating,
     monitoring,
@@ -22,6 +23,7 @@ from tailwatch.cli import (
     rolling,
     serving,
     starting,
+    stressing,
     trading,
     validating,
     versions,
@@ -43,7 +45,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         trading.what_if,
         querying.explain,
         trading.hedge,
-        querying.stress,
+        stressing.stress,
         querying.boundary,
     ],
     "Through the day": [
@@ -55,7 +57,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
     ],
     "Models": [
         validating.validate,
-        rolling.backtest,
+        backtesting.backtest,
         estimating.estimate,
         building.extend,
         building.import_cube,

@@ -101,3 +101,6 @@ def request_body(file: Path | None, settings: list[str] | None, **flags: Any) ->
         except ValueError as error:
             raise InputError.at(f"--set {setting}", str(error)) from None
     return body | {key: value for key, value in flags.items() if value is not None}
+
+
+DATE_FORMATS = ["%Y-%m-%d"]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
-from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
 from time import monotonic, sleep
@@ -11,16 +10,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from riskcore.errors import InputError, TailwatchError, choices, listing
+from tailwatch.cli.daily import every_day, parse_schedule
 from tailwatch.cli.flags import Files, tell_notes
 from tailwatch.cli.monitoring import open_feed
 from tailwatch.cli.options import AsJson, StorePath
-from tailwatch.cli.output import money, print_json, print_table, report_error, scale_of, tell
+from tailwatch.cli.output import money, print_json, print_table, scale_of, tell
 
 if TYPE_CHECKING:
     from app.feed import Feed
-    from app.report import Report, ReportRequest
+    from app.report import Report
     from app.report.closing import Closes
-    from app.report.schedule import Schedule
 
 _EXIT_CODES = {"safe": 0, "dangerous": 3, "incomplete": 4}
 _DELIVERY_SECONDS = 20
@@ -107,7 +106,8 @@ def report(
             show(old)
         elif daily:
             with suppress(KeyboardInterrupt):
-                _every_day(feed, request, read, _schedule(daily, calendar, timezone), show, deliver)
+                schedule = parse_schedule(daily, calendar, timezone)
+                every_day(feed, request, read, schedule, show, deliver)
         elif made := reports.make_report(feed, request, read()):
             show(made)
             if deliver:
@@ -146,58 +146,6 @@ def _deliver_now(feed: "Feed", deliver: Callable[[], None]) -> None:
             return
         sleep(0.2)
         deliver()
-
-
-def _schedule(at: str, calendar: str, zone: str | None) -> "Schedule":
-    from zoneinfo import ZoneInfo
-
-    from app.report.schedule import Schedule
-    from offline_jobs.calendars import time_zone, trading_days
-
-    try:
-        local = datetime.strptime(at, "%H:%M").replace(tzinfo=UTC).time()
-    except ValueError:
-        raise InputError.at("--daily", f"must be a time such as 16:15, not {at!r}") from None
-    usual = time_zone(calendar)
-    try:
-        found = ZoneInfo(zone or usual)
-    except (KeyError, ValueError, OSError):
-        raise InputError.at("--timezone", f"must be a name such as {usual}, not {zone!r}") from None
-    return Schedule(local, found, lambda day: bool(len(trading_days(calendar, day, day))))
-
-
-def _every_day(
-    feed: "Feed",
-    request: "ReportRequest",
-    read: Callable[[], "Closes | None"],
-    schedule: "Schedule",
-    show: Callable[["Report"], None],
-    deliver: Callable[[], None] | None,
-) -> None:
-    """One that fails is tried each minute until the local day ends. Replicas make it once."""
-    from app.chores import every
-    from app.report import make_report
-
-    with every(1, "Delivering events", deliver or (lambda: None)):
-        done: date | None = None
-        while True:
-            day = schedule.next_day(datetime.now(UTC), done)
-            tell(
-                "The next report is due at "
-                f"{schedule.due(day).astimezone(schedule.zone):%Y-%m-%d %H:%M %Z}."
-            )
-            while (wait := (schedule.due(day) - datetime.now(UTC)).total_seconds()) > 0:
-                sleep(min(wait, 30))
-            slot = schedule.slot(day, request.books)
-            try:
-                if not feed.store.reports.filled(slot):
-                    dated = request.model_copy(update={"date": day})
-                    if made := make_report(feed, dated, read(), slot):
-                        show(made)
-                done = day
-            except TailwatchError as error:
-                report_error(error)
-                sleep(60)
 
 
 def _write(made: "Report", folder: Path, forms: list[str]) -> list[Path]:

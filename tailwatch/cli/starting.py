@@ -9,7 +9,7 @@ import typer
 
 from riskcore.errors import counted
 from tailwatch.cli.flags import Files
-from tailwatch.cli.options import AsJson, Day, MorePrices, Prices, Rate, Vols
+from tailwatch.cli.options import DATE_FORMATS, AsJson, Day, MorePrices, Prices, Rate, Vols
 from tailwatch.cli.output import print_json, tell
 
 
@@ -30,7 +30,7 @@ def init(
     limit: Annotated[float | None, typer.Option(help="The loss limit; else the 99% VaR.")] = None,
     calendar: Annotated[str, typer.Option(help="The exchange's trading calendar.")] = "XNYS",
     as_of: Annotated[
-        Day, typer.Option(formats=["%Y-%m-%d"], help="The book's date; else the last close.")
+        Day, typer.Option(formats=DATE_FORMATS, help="The book's date; else the last close.")
     ] = None,
     currency: Annotated[str | None, typer.Option(help="The book's; else the positions'.")] = None,
     vols: Vols = None,

@@ -154,8 +154,8 @@ def test_the_daily_loop_reports_each_trading_day_once(feed, run, monkeypatch):
         if Frozen.now(UTC).day == 7:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr("tailwatch.cli.reporting.datetime", Frozen)
-    monkeypatch.setattr("tailwatch.cli.reporting.sleep", sleep)
+    monkeypatch.setattr("tailwatch.cli.daily.datetime", Frozen)
+    monkeypatch.setattr("tailwatch.cli.daily.sleep", sleep)
     assert run("report", "--daily", "16:15", "--closes", "closes.csv", "--format", "csv").code == 0
     assert [each["date"] for each in feed.store.reports.summaries(9)] == [
         "2020-01-06",

@@ -1,9 +1,8 @@
-"""Histories of closes: wide, long, or a file for each ticker."""
+"""One table of closes: wide, long, or of a single ticker."""
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from datetime import date
 from itertools import chain, islice
 from pathlib import Path
@@ -11,15 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from offline_jobs.reading.dialect import Dialect
-from offline_jobs.reading.symbols import ticker_key
+from offline_jobs.reading.prices.closes import Prices
+from offline_jobs.reading.prices.tickers import Tickers
 from offline_jobs.reading.tables import Chunk, Shape, Table, fold
 from offline_jobs.reading.tables.dates import parse_dates, readings
 from offline_jobs.reading.tables.sources import Row
 from riskcore.arrays import Floats, Integers, integers
-from riskcore.errors import InputError, listing
-
-Closes = dict[str, dict[date, float]]
-"""By ticker and then by day."""
+from riskcore.errors import InputError
 
 DATES = (
     "date",
@@ -47,90 +44,7 @@ _TICKERS = (
 _ADJUSTED = ("adjclose", "adjustedclose", "adjusted", "closeadj", "adjustedprice")
 _RAW = ("close", "closelast", "closingprice", "closeprice", "last", "lastprice", "pxlast", "price")
 _FIELD = re.compile(r"(.+?)[ ._:|](adj(?:usted)?\.?(?:[ ._]?close)?|close)", re.IGNORECASE)
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
 _MOST_CLOSES = 20_000_000
-
-
-@dataclass
-class Prices:
-    raw: Closes = field(default_factory=dict)
-    adjusted: Closes = field(default_factory=dict)
-    """Only where a file has them beside the raw ones."""
-    weeks_begin_on_sunday: set[str] = field(default_factory=set)
-    """The tickers from a site that dates a week's close by the Sunday before."""
-
-    def for_returns(self, day: date | None = None) -> Closes:
-        """Adjusted where they can be, and scaled to the raw close of `day`, or else of the last."""
-        closes = dict(self.raw)
-        for ticker, series in self.adjusted.items():
-            shared = series.keys() & self.raw.get(ticker, {}).keys()
-            anchor = max((d for d in shared if d <= (day or date.max)), default=None)
-            own, raw = (series[anchor], self.raw[ticker][anchor]) if anchor else (1.0, 1.0)
-            closes[ticker] = series if own == raw else {d: c / own * raw for d, c in series.items()}
-        return closes
-
-    def as_traded(self) -> Closes:
-        return self.adjusted | self.raw
-
-
-def read_closes(
-    paths: Sequence[str | Path], tickers: Collection[str], dialect: Dialect | None = None
-) -> Closes:
-    """The closes of those tickers that the files have, adjusted where they can be."""
-    return read_prices(paths, tickers, dialect or Dialect()).for_returns()
-
-
-def read_prices(
-    paths: Sequence[str | Path],
-    tickers: Collection[str],
-    dialect: Dialect,
-    *,
-    percent: bool = False,
-) -> Prices:
-    """A path may be a folder of files, or `TICKER=file` for one that does not name its stock."""
-    prices, names, idle = Prices(), _Names(tickers), []
-    for ticker, path in _files(paths):
-        if not _File(path, ticker, names, dialect, percent).add_to(prices):
-            idle.append(path.name)
-    if idle:
-        dialect.note(
-            f"No ticker that is needed was found in {listing(idle, 6)}. "
-            "For a file of one stock, write TICKER=FILE."
-        )
-    return prices
-
-
-def _files(paths: Sequence[str | Path]) -> Iterator[tuple[str | None, Path]]:
-    for path in map(Path, paths):
-        ticker, _, rest = str(path).partition("=")
-        if path.is_dir():
-            yield from (
-                (None, p)
-                for p in sorted(path.iterdir())
-                if p.suffix.lower() in _SUFFIXES and p.name[0] not in ".~"
-            )
-        else:
-            yield (ticker, Path(rest)) if rest and not path.exists() else (None, path)
-
-
-class _Names:
-    """The wanted tickers, however a file spells them."""
-
-    def __init__(self, tickers: Collection[str]) -> None:
-        self._keys: dict[str, list[str]] = defaultdict(list)
-        for ticker in tickers:
-            self._keys[ticker_key(ticker)].append(ticker)
-
-    def of(self, written: str) -> list[str]:
-        return self._keys.get(ticker_key(written), [])
-
-    def in_file_name(self, stem: str) -> list[str]:
-        """The whole name, its capitals, or its first word: `aapl_us_d` is not Dominion's."""
-        words = re.findall(r"[\^$]?[^\W_]+(?:[-.][ABCabc](?![^\W_]))?", stem)
-        capitals = {ticker_key(word): word for word in words if word.isupper() and self.of(word)}
-        if self.of(stem) or len(capitals) > 1:
-            return self.of(stem)
-        return self.of(next(iter(capitals.values()), words[0] if words else ""))
 
 
 def date_column(cells: list[str], following: list[str]) -> int | None:
@@ -143,15 +57,9 @@ def date_column(cells: list[str], following: list[str]) -> int | None:
     ):
         return None
     titled = next((folded.index(name) for name in DATES if name in folded), None)
-    return (
-        0
-        if titled is None
-        and following
-        and readings(following[0])
-        and len(following) > 1
-        and sum(map(bool, cells)) >= sum(map(bool, following)) - 1
-        else titled
-    )
+    if titled is not None or len(following) < 2 or not readings(following[0]):
+        return titled
+    return 0 if sum(map(bool, cells)) >= sum(map(bool, following)) - 1 else None
 
 
 def _yfinance(rows: Iterator[Row]) -> Iterator[Row]:
@@ -168,9 +76,9 @@ def _yfinance(rows: Iterator[Row]) -> Iterator[Row]:
 _SHAPE = Shape("a column of dates", date_column, rewrite=_yfinance, spare=("volume", "openint"))
 
 
-class _File:
+class PriceFile:
     def __init__(
-        self, path: Path, ticker: str | None, names: _Names, dialect: Dialect, percent: bool
+        self, path: Path, ticker: str | None, names: Tickers, dialect: Dialect, percent: bool
     ) -> None:
         self._path = path
         self._ticker = ticker
@@ -288,13 +196,9 @@ class _File:
         columns: dict[tuple[str, bool], list[int]] = defaultdict(list)
         for place, title in enumerate(chunk.header):
             parts = None if self._names.of(title) else _FIELD.fullmatch(title)
-            written = (
-                self._ticker
-                if self._ticker and len(chunk.header) == 2
-                else parts[1]
-                if parts
-                else title
-            )
+            written = parts[1] if parts else title
+            if self._ticker and len(chunk.header) == 2:
+                written = self._ticker
             for ticker in self._names.of(written) if place != dates else ():
                 columns[ticker, bool(parts and parts[2][0] in "aA")].append(place)
         yield from (

@@ -1,0 +1,52 @@
+"""Gathering closes from files and folders."""
+
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+
+from offline_jobs.reading.dialect import Dialect
+from offline_jobs.reading.prices.closes import Closes, Prices
+from offline_jobs.reading.prices.file import PriceFile
+from offline_jobs.reading.prices.tickers import Tickers
+from riskcore.errors import listing
+
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+
+
+def read_closes(
+    paths: Sequence[str | Path], tickers: Collection[str], dialect: Dialect | None = None
+) -> Closes:
+    """The closes of those tickers that the files have, adjusted where they can be."""
+    return read_prices(paths, tickers, dialect or Dialect()).for_returns()
+
+
+def read_prices(
+    paths: Sequence[str | Path],
+    tickers: Collection[str],
+    dialect: Dialect,
+    *,
+    percent: bool = False,
+) -> Prices:
+    """A path may be a folder of files, or `TICKER=file` for one that does not name its stock."""
+    prices, names, idle = Prices(), Tickers(tickers), []
+    for ticker, path in _files(paths):
+        if not PriceFile(path, ticker, names, dialect, percent).add_to(prices):
+            idle.append(path.name)
+    if idle:
+        dialect.note(
+            f"No ticker that is needed was found in {listing(idle, 6)}. "
+            "For a file of one stock, write TICKER=FILE."
+        )
+    return prices
+
+
+def _files(paths: Sequence[str | Path]) -> Iterator[tuple[str | None, Path]]:
+    for path in map(Path, paths):
+        ticker, _, rest = str(path).partition("=")
+        if path.is_dir():
+            yield from (
+                (None, p)
+                for p in sorted(path.iterdir())
+                if p.suffix.lower() in _SUFFIXES and p.name[0] not in ".~"
+            )
+        else:
+            yield (ticker, Path(rest)) if rest and not path.exists() else (None, path)

@@ -1,0 +1,67 @@
+"""`report --daily`: a report on each trading day, for as long as it is left running."""
+
+from collections.abc import Callable
+from datetime import UTC, date, datetime
+from time import sleep
+from typing import TYPE_CHECKING
+
+from riskcore.errors import InputError, TailwatchError
+from tailwatch.cli.output import report_error, tell
+
+if TYPE_CHECKING:
+    from app.feed import Feed
+    from app.report import Report, ReportRequest
+    from app.report.closing import Closes
+    from app.report.schedule import Schedule
+
+
+def parse_schedule(at: str, calendar: str, zone: str | None) -> "Schedule":
+    from zoneinfo import ZoneInfo
+
+    from app.report.schedule import Schedule
+    from offline_jobs.calendars import time_zone, trading_days
+
+    try:
+        local = datetime.strptime(at, "%H:%M").replace(tzinfo=UTC).time()
+    except ValueError:
+        raise InputError.at("--daily", f"must be a time such as 16:15, not {at!r}") from None
+    usual = time_zone(calendar)
+    try:
+        found = ZoneInfo(zone or usual)
+    except (KeyError, ValueError, OSError):
+        raise InputError.at("--timezone", f"must be a name such as {usual}, not {zone!r}") from None
+    return Schedule(local, found, lambda day: bool(len(trading_days(calendar, day, day))))
+
+
+def every_day(
+    feed: "Feed",
+    request: "ReportRequest",
+    read: Callable[[], "Closes | None"],
+    schedule: "Schedule",
+    show: Callable[["Report"], None],
+    deliver: Callable[[], None] | None,
+) -> None:
+    """One that fails is tried each minute until the local day ends. Replicas make it once."""
+    from app.chores import every
+    from app.report import make_report
+
+    with every(1, "Delivering events", deliver or (lambda: None)):
+        done: date | None = None
+        while True:
+            day = schedule.next_day(datetime.now(UTC), done)
+            tell(
+                "The next report is due at "
+                f"{schedule.due(day).astimezone(schedule.zone):%Y-%m-%d %H:%M %Z}."
+            )
+            while (wait := (schedule.due(day) - datetime.now(UTC)).total_seconds()) > 0:
+                sleep(min(wait, 30))
+            slot = schedule.slot(day, request.books)
+            try:
+                if not feed.store.reports.filled(slot):
+                    dated = request.model_copy(update={"date": day})
+                    if made := make_report(feed, dated, read(), slot):
+                        show(made)
+                done = day
+            except TailwatchError as error:
+                report_error(error)
+                sleep(60)
