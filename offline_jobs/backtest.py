@@ -73,6 +73,7 @@ def backtest(
         raise InputError.at(
             "", f"there is no close after the book's as_of, {sessions.day(0)}, and up to {last}"
         )
+    left_out = [f"LEFT OUT: {holding}." for holding in book.terms.left_out]
     book, notes = _for_one_day(book, vols)
 
     with pool(workers, progress) as run:
@@ -81,18 +82,12 @@ def backtest(
             marks = {
                 f"{name}.vol": history[day] for name, history in vols.items() if day in history
             }
-            tasks.append(
-                (
-                    book,
-                    day,
-                    {n: closes[n][day] for n in book.context.factors if day in closes.get(n, {})}
-                    | marks,
-                )
-            )
+            prices = {n: closes[n][day] for n in book.context.factors if day in closes.get(n, {})}
+            tasks.append((book, day, prices | marks))
             book = roll(book, closes, day, vols=marks).book
         results = list(run(f"Backtesting {len(days)} days", partial(_day, asked), tasks))
     found = coverage([day.exception for day in results], level)
-    return Backtest(book.terms.name, desk, level, found, results, notes)
+    return Backtest(book.terms.name, desk, level, found, results, left_out + notes)
 
 
 def _for_one_day(book: Book, vols: Closes) -> tuple[Book, list[str]]:

@@ -110,13 +110,14 @@ def draft_book(
     }
     names, correlation = list(market.spots), market.correlation
     notes += market.notes + marking.notes()
+    on_vols: list[str] = []  # Kept from the dialect, since a backtest has no use for them.
     if not fixed_vol:
         history = (
             read_prices([vols], market.spots, dialect, percent=True).as_traded() if vols else {}
         )
         dynamics = implied_dynamics(document, market, closes, history, str(vols))
         names, correlation = dynamics.names, dynamics.correlation
-        notes += dynamics.notes
+        on_vols = dynamics.notes
         for factor in document["factors"]:
             if factor["name"] in dynamics.terms:
                 factor["implied_vol"] = dynamics.terms[factor["name"]]
@@ -125,7 +126,8 @@ def draft_book(
         notes.append("The interest rate is taken as 0; --rate sets it.")
     book = make_book(document)
     value = marking.value({name: book.context.equity(name).marking_vol for name in closes})
-    return Draft(document, book, market, len(held.lots), value, _file_total(held, notes), notes)
+    total = _file_total(held, notes)
+    return Draft(document, book, market, len(held.lots), value, total, notes + on_vols)
 
 
 def _on_desks(lots: list[Lot], by_account: bool, notes: list[str]) -> list[Lot]:

@@ -27,9 +27,9 @@ def export_cube(
     holdings, paths = profile.holdings, np.arange(cube.original_paths)
     names = [v.name for v in profile.variables]
     ids = [holding.id for holding in holdings]
-    if clashes := {n.casefold() for n in names} & {"path", "time"} | {i.casefold() for i in ids} & {
-        "path"
-    }:
+    clashes = [name for name in names if name.casefold() in ("path", "time")]
+    clashes += [each for each in ids if each.casefold() == "path"]
+    if clashes:
         raise InputError.at(
             "", f"{clashes.pop()!r} names a column of the layout, so it cannot be exported"
         )

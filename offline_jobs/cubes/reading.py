@@ -35,7 +35,8 @@ def read_cube(folder: Path, name: str, dialect: Dialect | None = None) -> tuple[
 
 
 def _table(folder: Path, name: str, dialect: Dialect) -> Table:
-    found = [path for form in _FORMS if (path := folder / f"{name}.{form}").exists()]
+    wanted = {f"{name}.{form}" for form in _FORMS}
+    found = sorted(path for path in folder.iterdir() if path.name.lower() in wanted)
     if len(found) != 1:
         cause = (
             f"both {found[0].name} and {found[1].name}; keep one"

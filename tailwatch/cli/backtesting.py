@@ -10,6 +10,7 @@ from riskcore.errors import InputError
 from tailwatch.cli.flags import Files, tell_notes
 from tailwatch.cli.options import (
     DATE_FORMATS,
+    AccountsAsDesks,
     AsJson,
     Desk,
     Jobs,
@@ -17,6 +18,8 @@ from tailwatch.cli.options import (
     Plot,
     Prices,
     Rate,
+    Skip,
+    SkipUnmodelled,
     Vols,
 )
 from tailwatch.cli.output import print_json, print_table, progress_bars, tell
@@ -46,6 +49,9 @@ def backtest(
     ] = None,
     rate: Rate = None,
     calendar: Annotated[str, typer.Option(help="For --positions.")] = "XNYS",
+    accounts_as_desks: AccountsAsDesks = False,
+    skip: Skip = None,
+    skip_unmodelled: SkipUnmodelled = False,
     vols: Vols = None,
     level: Annotated[float, typer.Option(help="VaR's confidence.")] = 0.99,
     desk: Desk = None,
@@ -72,12 +78,17 @@ def backtest(
             rate=rate,
             vols=vols,
             as_of=first.date(),
-            dialect=files.dialect(),
+            accounts_as_desks=accounts_as_desks,
+            skip=skip or (),
+            skip_unmodelled=skip_unmodelled,
+            dialect=dialect,
         ).book
-    elif rest and not (positions or first or rate):
+    elif rest and not any((positions, first, rate, accounts_as_desks, skip, skip_unmodelled)):
         book, paths = read_book(rest[0], dialect=dialect), [*prices, *rest[1:]]
     else:
-        raise InputError.at("", "give a BOOK, or else --positions and --from (and perhaps --rate)")
+        raise InputError.at(
+            "", "give a BOOK, or else --positions and --from with any flags of init's"
+        )
     closes = read_prices(paths, book.context.factors, dialect).for_returns(book.terms.as_of)
     history = read_prices([vols] if vols else [], book.context.factors, dialect, percent=True).raw
     tell_notes(dialect)

@@ -36,7 +36,18 @@ Prices = Annotated[
 ]
 MorePrices = Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)]
 Rate = Annotated[str | None, typer.Option(help="The interest rate: 0.016, 1.6%, or a FRED file.")]
+DATE_FORMATS = ["%Y-%m-%d"]
 Day = datetime | None
+AccountsAsDesks = Annotated[
+    bool, typer.Option("--accounts-as-desks", help="Make a desk of each account.")
+]
+Skip = Annotated[
+    list[str] | None,
+    typer.Option(metavar="SYMBOL", help="Leave out a holding, or all on a stock; repeatable."),
+]
+SkipUnmodelled = Annotated[
+    bool, typer.Option("--skip-unmodelled", help="Leave out all that cannot be modelled.")
+]
 Vols = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Daily implied volatilities, a column a ticker.")
 ]
@@ -101,6 +112,3 @@ def request_body(file: Path | None, settings: list[str] | None, **flags: Any) ->
         except ValueError as error:
             raise InputError.at(f"--set {setting}", str(error)) from None
     return body | {key: value for key, value in flags.items() if value is not None}
-
-
-DATE_FORMATS = ["%Y-%m-%d"]

@@ -63,6 +63,12 @@ def scale_of(answer: "RiskAnswer") -> float:
     return max(abs(answer.threshold), abs(answer.var or 0))
 
 
+def _probability(value: float, error: float) -> str:
+    """With enough decimals for its error to show, since ± 0.00% would read as exact."""
+    decimals = min(max(-math.floor(math.log10(100 * error)), 2), 6) if error > 0 else 2
+    return f"{value:.{decimals}%} ± {error:.{decimals}%}"
+
+
 def print_risks(answers: Sequence["RiskAnswer"], names: Sequence[str] = ()) -> None:
     """Answers side by side, each figure with its standard error, and then their warnings."""
 
@@ -80,7 +86,7 @@ def print_risks(answers: Sequence["RiskAnswer"], names: Sequence[str] = ()) -> N
         return [
             answer.status + (f", {answer.rating}" if answer.rating else ""),
             money(answer.threshold, scale),
-            f"{answer.exceedance_probability:.2%} ± {errors.exceedance_probability:.2%}",
+            _probability(answer.exceedance_probability, errors.exceedance_probability),
             "-"
             if answer.utilisation is None
             else f"{answer.utilisation:.0%}" + ", warning" * (answer.band == "warning"),

@@ -9,7 +9,18 @@ import typer
 
 from riskcore.errors import counted
 from tailwatch.cli.flags import Files
-from tailwatch.cli.options import DATE_FORMATS, AsJson, Day, MorePrices, Prices, Rate, Vols
+from tailwatch.cli.options import (
+    DATE_FORMATS,
+    AccountsAsDesks,
+    AsJson,
+    Day,
+    MorePrices,
+    Prices,
+    Rate,
+    Skip,
+    SkipUnmodelled,
+    Vols,
+)
 from tailwatch.cli.output import print_json, tell
 
 
@@ -38,16 +49,9 @@ def init(
     fixed_vol: Annotated[
         bool, typer.Option("--fixed-vol", help="Leave out volatility risk.")
     ] = False,
-    accounts_as_desks: Annotated[
-        bool, typer.Option("--accounts-as-desks", help="Make a desk of each account.")
-    ] = False,
-    skip: Annotated[
-        list[str] | None,
-        typer.Option(metavar="SYMBOL", help="Leave out a holding, or all on a stock; repeatable."),
-    ] = None,
-    skip_unmodelled: Annotated[
-        bool, typer.Option("--skip-unmodelled", help="Leave out all that cannot be modelled.")
-    ] = False,
+    accounts_as_desks: AccountsAsDesks = False,
+    skip: Skip = None,
+    skip_unmodelled: SkipUnmodelled = False,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing book.")] = False,
     as_json: AsJson = False,
 ) -> None:

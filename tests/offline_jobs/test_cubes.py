@@ -61,7 +61,9 @@ def test_order_case_spaces_and_encoding_do_not_matter(tmp_path, encoding):
     )
     tables["states"]["X"] = [f" {x!r} " for x in tables["states"]["X"].tolist()]
     tables["values"] = tables["values"][["y", "path", "x"]]
-    cube = read_cube(write_tables(tmp_path / "odd", tables, encoding=encoding), "a")[1]
+    folder = write_tables(tmp_path / "odd", tables, encoding=encoding)
+    (folder / "states.csv").rename(folder / "States.CSV")
+    cube = read_cube(folder, "a")[1]
     assert np.array_equal(cube.states, clean.states)
     assert np.array_equal(cube.values, clean.values)
 

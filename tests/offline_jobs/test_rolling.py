@@ -138,7 +138,10 @@ def test_the_commands(run, tmp_path, store):
     asked = "--prices", "old.csv", "new.csv", "--to", "2020-01-06"
     found = json.loads(run("backtest", "desk.2019-12-31.yaml", *asked, "--json").out)
     assert (found["coverage"]["days"], (tmp_path / "desk-backtest.png").exists()) == (3, True)
-    shown = run(
-        "backtest", "--positions", "positions.csv", "--from", "2019-12-31", *asked, "--no-plot"
-    )
+    (tmp_path / "more.csv").write_text(POSITIONS + POSITIONS.splitlines()[1].replace("ON", "ZZZ"))
+    held = "backtest", "--positions", "more.csv", "--from", "2019-12-31", *asked, "--no-plot"
+    assert "--skip-unmodelled" in run(*held).err
+    shown = run(*held, "--skip-unmodelled")
     assert "on 0 of 3 days" in shown.out
+    assert "LEFT OUT: ZZZ" in shown.out
+    assert "rate is taken as 0" in shown.err

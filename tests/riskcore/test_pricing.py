@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from riskcore.pricing.black_scholes import black_scholes
 from riskcore.pricing.curves import fit_curves
-from riskcore.pricing.tables import tabulate
+from riskcore.pricing.tables import Totals, tabulate
 
 
 @given(
@@ -40,3 +40,19 @@ def test_curves_find_a_kink_and_carry_on_past_their_ends(centre, spread):
     nodes, table = np.linspace(-5, 5, 999), np.empty(999)
     tabulate(curves.knots, curves.coefficients[0], float(centre), float(spread), nodes, table)
     assert table == pytest.approx(straddle(centre + spread * nodes)[:, 0], rel=1e-6, abs=1e-8)
+
+
+@pytest.mark.parametrize("count", [1, 3, 4, 7, 64])
+def test_totals_read_any_number_of_scenarios(count):
+    rng, nodes = np.random.default_rng(count), np.linspace(-1, 1, 2048)
+    functions = {2: np.sin, 0: np.exp, 1: np.cos}
+    curves = []
+    for row, f in functions.items():
+        fit = fit_curves(lambda x, f=f: f(x)[:, None], np.array([-3.0, 3.0]), lambda x: 1e-11)
+        curves.append((row, fit.knots, fit.coefficients[0]))
+    steps = rng.integers(2048, size=(3, count), dtype=np.uint16)
+    steps.flags.writeable = False
+    losses = np.ones(count)
+    Totals.of(curves).subtract(losses, steps, np.full(3, 0.5), np.full(3, 2.0), nodes)
+    expected = 1 - sum(f(0.5 + 2 * nodes[steps[row]]) for row, f in functions.items())
+    assert losses == pytest.approx(expected, abs=1e-9)

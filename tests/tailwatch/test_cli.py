@@ -1,4 +1,5 @@
 import json
+import re
 import socket
 import subprocess
 import sys
@@ -59,6 +60,7 @@ def test_risk_from_flags(run, store):
     assert (answer["time"], answer["warnings"][0]["code"]) == (0.02, "filled")
     assert answer["current_loss"] > 0
     assert "VaR 97.5%" in run("risk", "test", "--level", 0.975).out
+    assert not re.search(r"± 0\.0*%", run("risk", "test", "--time", 0.05).out)
 
 
 def test_users_text_is_never_markup(run):
