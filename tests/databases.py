@@ -27,6 +27,8 @@ def url_of(folder):
         return None
     schema = "s" + hashlib.sha256(bytes(folder)).hexdigest()[:20]
     with _connect(POSTGRES) as connection:
+        # IF NOT EXISTS still fails when another session is making the same schema.
+        connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock(hashtext('{schema}'))")
         connection.exec_driver_sql(f"CREATE SCHEMA IF NOT EXISTS {schema}")
     return f"{POSTGRES}?options=-csearch_path%3D{schema}"
 
