@@ -1,6 +1,7 @@
 """Connections, transactions and migrations, on SQLite or PostgreSQL."""
 
 import sqlite3
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,6 +14,8 @@ from riskcore.errors import InputError, StoreError
 URL_VARIABLE = "TAILWATCH_DATABASE_URL"
 _BUSY_SECONDS = 30
 _WRITERS_LOCK = "SELECT pg_advisory_xact_lock(8386654075301028723)"
+# Alembic keeps the connection that it is migrating in a global, whichever database it is to.
+_MIGRATING = threading.Lock()
 # A server that has vanished is noticed within seconds, and not at the end of TCP's patience.
 _POSTGRESQL = {
     "connect_timeout": "3",
@@ -79,7 +82,7 @@ class Database:
         settings = config.Config()
         settings.set_main_option("script_location", "models_store:migrations")
         try:
-            with self.transaction(write=True) as connection:
+            with _MIGRATING, self.transaction(write=True) as connection:
                 settings.attributes["connection"] = connection
                 command.upgrade(settings, "head")
         except util.CommandError as error:
@@ -117,4 +120,10 @@ def _configure(connection: sqlite3.Connection, _: Any) -> None:
     connection.execute("PRAGMA foreign_keys = ON")
     connection.execute("PRAGMA synchronous = FULL")
     if wal_is_safe(sqlite3.sqlite_version_info):
-        connection.execute("PRAGMA journal_mode = WAL")
+        try:
+            connection.execute("PRAGMA journal_mode = WAL")
+        except sqlite3.OperationalError as error:
+            # The switch does not wait for a writer. Either mode is sound, and the next
+            # connection tries again.
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise

@@ -78,6 +78,16 @@ def test_publishers_racing_on_a_new_store_each_get_a_whole_version(tmp_path):
         assert sorted(pool.map(race, range(4))) == [(n, []) for n in (1, 2, 3, 4)]
 
 
+def test_new_stores_opened_at_once_each_get_their_own_tables(tmp_path):
+    def opened(name):
+        with Store(tmp_path / name) as store:
+            store.keys.create(name, "read")
+            return store.books(), len(store.audit())
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(opened, "abcdefgh")) == [({}, 1)] * 8
+
+
 def test_what_is_not_there(store):
     publish(store, promote=False)
     for book, number, cause in [
@@ -115,6 +125,21 @@ def test_the_migrations_make_the_tables_that_the_code_expects(store):
 def test_the_log_is_used_only_where_it_is_fixed():
     assert all(map(wal_is_safe, [(3, 44, 6), (3, 50, 7), (3, 51, 3), (3, 52, 0)]))
     assert not any(map(wal_is_safe, [(3, 40, 1), (3, 45, 9), (3, 50, 6), (3, 51, 2)]))
+
+
+@pytest.mark.sqlite_only
+def test_a_busy_registry_opens_and_takes_up_its_write_ahead_log_later(tmp_path, monkeypatch):
+    def journal_after_opening(safe):
+        monkeypatch.setattr("models_store.database.wal_is_safe", lambda _: safe)
+        with Store(tmp_path) as store, connect(tmp_path) as connection:
+            assert store.books() == {}
+            return connection.exec_driver_sql("PRAGMA journal_mode").scalar()
+
+    assert journal_after_opening(safe=False) == "delete"
+    with connect(tmp_path) as writer:
+        writer.exec_driver_sql("BEGIN IMMEDIATE")
+        assert journal_after_opening(safe=True) == "delete"
+    assert journal_after_opening(safe=True) == "wal"
 
 
 @pytest.mark.parametrize(
