@@ -48,7 +48,8 @@ class Cores:
             self._handed = [each for each in self._handed if not each.done()]
             if self._asking == 1 or len(self._handed) >= self._room:
                 return monitor.risk(request, now)
-            self._handed.append(future := self._brief.submit(monitor.risk, request, now))
+            future = self._brief.submit(monitor.risk, request, now)
+            self._handed.append(future)
             return await asyncio.wrap_future(future)
         finally:
             self._asking -= 1

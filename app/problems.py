@@ -102,7 +102,8 @@ def handle_errors(app: FastAPI) -> None:
     @app.exception_handler(NotFoundError)
     async def not_found(request: Request, error: NotFoundError) -> Response:
         # What follows a semicolon is a hint, which may name books that a key is not for.
-        limited = (caller := request.scope.get("tailwatch.caller")) and caller.books
+        caller = request.scope.get("tailwatch.caller")
+        limited = caller and caller.books
         return problem(404, str(error).partition(";")[0] if limited else str(error))
 
     @app.exception_handler(StoreError)

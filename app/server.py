@@ -52,7 +52,8 @@ def address_of(listener: socket.socket) -> str:
 
 def check(store: Store, listener: socket.socket) -> None:
     """Refuse now what would stop the workers, or leave the service open to all."""
-    if (settings := Settings.from_environment()).webhook_url:
+    settings = Settings.from_environment()
+    if settings.webhook_url:
         Webhook(store, settings).close()
     if not is_loopback(listener.getsockname()[0]) and not store.keys.all():
         cause = (

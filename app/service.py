@@ -8,8 +8,8 @@ from contextlib import ExitStack, closing, contextmanager
 from types import FrameType
 from typing import TypeVar
 
+from app.background import every
 from app.catalog import Catalog
-from app.chores import every
 from app.cores import Cores
 from app.feed import Feed
 from app.feed.stream import Streams
@@ -20,7 +20,7 @@ from app.settings import Settings
 from models_store import Store
 from riskcore.monitor import Monitor, RiskRequest
 
-Request = TypeVar("Request", bound=RiskRequest)
+AnyRequest = TypeVar("AnyRequest", bound=RiskRequest)
 
 
 class Service:
@@ -32,7 +32,7 @@ class Service:
         self.streams = Streams(store, self.feed, settings.max_streams)
         self.metrics = Metrics(self.feed)
 
-    def open(self, book: str, request: Request) -> tuple[Monitor, Request]:
+    def open(self, book: str, request: AnyRequest) -> tuple[Monitor, AnyRequest]:
         """The version that a request is for, and the request with the feed's part filled in."""
         monitor = self.catalog.get(book, request.version)
         return monitor, self.feed.complete(book, request) if request.fill == "feed" else request

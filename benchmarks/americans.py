@@ -59,7 +59,7 @@ def main():
     asked = [RiskRequest(time=0.1, factors=draw_snapshot(book, 0.1, rng)) for _ in range(300)]
     ours = median_ms(monitor.risk, asked)
     scenarios = monitor.fitted.models["replay"].describe()["scenarios"]
-    cube, column = monitor.fitted.cube, monitor.fitted.book.market.column
+    cube, column = monitor.fitted.cube, monitor.fitted.book.process.column
 
     def by(engine):
         found = []

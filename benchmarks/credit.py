@@ -21,7 +21,7 @@ def coverage(runs=1000):
     book = make_book(example("credit-25"))
     cases = STYLISED | {
         f"credit-25, {label}": (
-            loss_sampler(book, book.profile.scopes[None], twisting=twisting),
+            loss_sampler(book, book.profile.portfolios[None], twisting=twisting),
             {},
             5.3189,
         )

@@ -103,8 +103,12 @@ def against_the_package(time=0.12):
         single = replace(source, profile=replace(source.profile, times=np.array([time])), book=None)
         rows = []
         for start in ("additive", "constant"):
-            recipe = make_book({**book, "methods": ["ngboost"], "ngboost": {"start": start}}).recipe
-            training = replace(single, recipe=recipe, cube=Cube(states[None], source.cube.values))
+            build_settings = make_book(
+                {**book, "methods": ["ngboost"], "ngboost": {"start": start}}
+            ).build_settings
+            training = replace(
+                single, build_settings=build_settings, cube=Cube(states[None], source.cube.values)
+            )
             ours, seconds = timed(lambda training=training: Monitor(relearn(training, run), 1))
             row = scores(figures(ours, asked), true, scales)
             rows.append(
@@ -118,7 +122,7 @@ def against_the_package(time=0.12):
 
         package = NGBRegressor(n_estimators=500, learning_rate=0.02, verbose=False, random_state=0)
         _, seconds = timed(
-            lambda: package.fit(states, source.profile.scopes[None].losses(source.cube.values))
+            lambda: package.fit(states, source.profile.portfolios[None].losses(source.cube.values))
         )
     points = np.array([list(request["factors"].values()) for request in asked])
     normal = package.pred_dist(points).params

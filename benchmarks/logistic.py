@@ -54,7 +54,7 @@ def truth(time, state):
 
 def outcome(version, time, state, true):
     """The error in the probability, and whether the status is right."""
-    odds = version.models["logistic"].forecaster(version.profile.scopes[None])(time, state)
+    odds = version.models["logistic"].forecaster(version.profile.portfolios[None])(time, state)
     stated = odds.of(FIVE["limit"]["loss"]).value
     return stated - true, (stated > 0.05) == (true > 0.05)
 

@@ -70,7 +70,7 @@ def on_a_book(name, truth_scenarios):
     rows.append(sobol)
 
     states = cube.states[1]
-    losses = monitor.profile.scopes[None].losses(cube.values)
+    losses = monitor.profile.portfolios[None].losses(cube.values)
     logistic = make_pipeline(StandardScaler(), LogisticRegression(C=1e4, max_iter=500))
     logistic.fit(np.hstack([states, states**2]), losses >= limit)
     boosted = NGBRegressor(

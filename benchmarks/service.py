@@ -145,7 +145,7 @@ def main(arguments):
             "99th / median",
         ]
         header += ["A second", "/ empty's", "In a batch, ms", "Cores"]
-        print_table("Answering", header, rows)
+        print_table("FittedModel", header, rows)
         if not arguments:
             starting(Path(folder) / "twenty")
 

@@ -16,8 +16,8 @@ from riskcore.book.terms import BookName
 from riskcore.errors import InputError, NotFoundError, choices, listing
 from riskcore.schema import Name, Terms, validate
 
-Scope = Literal["read", "write", "admin"]
-SCOPES: tuple[Scope, ...] = ("read", "write", "admin")
+KeyScope = Literal["read", "write", "admin"]
+SCOPES: tuple[KeyScope, ...] = ("read", "write", "admin")
 """Each includes those before it."""
 
 
@@ -25,7 +25,7 @@ SCOPES: tuple[Scope, ...] = ("read", "write", "admin")
 class Key:
     id: str
     name: str
-    scope: Scope
+    scope: KeyScope
     books: list[str]
     """Empty for all."""
     created_at: str
@@ -37,7 +37,7 @@ class Key:
 
 class _Grant(Terms):
     name: Name
-    scope: Scope
+    scope: KeyScope
     books: list[BookName]
 
 

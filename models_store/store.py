@@ -103,7 +103,7 @@ class Store:
                         connection,
                         book,
                         parent=parent,
-                        seed=fitted.recipe.terms.seed,
+                        seed=fitted.build_settings.terms.seed,
                         format=FORMAT,
                         folder=folder.name,
                         files=files,

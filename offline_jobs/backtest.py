@@ -6,16 +6,16 @@ from functools import partial
 from typing import cast
 
 from offline_jobs.build import fit
-from offline_jobs.parallel import Progress, pool
+from offline_jobs.parallel import pool
 from offline_jobs.reading.book_file import make_book
 from offline_jobs.reading.prices import Closes
 from offline_jobs.rolling import roll
 from riskcore.book import Book
 from riskcore.errors import InputError, listing
 from riskcore.measures.coverage import Coverage, coverage
-from riskcore.models.base import in_turn
 from riskcore.monitor import Monitor, RiskRequest
-from riskcore.monitor.tape import Recorder, Tape
+from riskcore.monitor.market_data import MarketData, Recorder
+from riskcore.runner import Progress, in_turn
 from riskcore.schema import validate
 
 _ONE_DAY = {
@@ -28,7 +28,7 @@ _ONE_DAY = {
 
 
 @dataclass(frozen=True)
-class Day:
+class BacktestDay:
     date: date
     """The close at which the loss is known. The forecast is from the one before."""
     var: float
@@ -43,7 +43,7 @@ class Backtest:
     desk: str | None
     level: float
     coverage: Coverage
-    days: list[Day]
+    days: list[BacktestDay]
     notes: list[str]
 
 
@@ -63,7 +63,7 @@ def backtest(
     Nothing is traded. Each night the book is rolled on what was known by then, and built again.
     """
     asked = validate(RiskRequest, {"time": 0, "factors": {}, "level": level, "desk": desk})
-    book.profile.scope(desk)
+    book.profile.portfolio(desk)
     vols, sessions = vols or {}, book.context.clock.sessions
     if sessions is None:
         raise InputError.at("as_of", "is required: only a dated book can be backtested")
@@ -92,8 +92,8 @@ def backtest(
 
 def _for_one_day(book: Book, vols: Closes) -> tuple[Book, list[str]]:
     """A volatility with no history cannot move the realised loss, so it must not move the VaR."""
-    document, column = book.document() | _ONE_DAY, book.market.column
-    if variances := [v.name for v in book.market.variables if v.kind == "variance"]:
+    document, column = book.document() | _ONE_DAY, book.process.column
+    if variances := [v.name for v in book.process.variables if v.kind == "variance"]:
         raise InputError.at("factors", f"closes give no history of {listing(variances)}")
     still = {
         f["name"]: f for f in document["factors"] if "implied_vol" in f and f["name"] not in vols
@@ -104,7 +104,7 @@ def _for_one_day(book: Book, vols: Closes) -> tuple[Book, list[str]]:
             position.setdefault("vol", marks[position["underlying"]])
     names = [
         v.name
-        for v in book.market.variables
+        for v in book.process.variables
         if (v.moves_freely and v.name.removesuffix(".vol") not in marks) or v.name in marks
     ]
     rows = [column[name] for name in names]
@@ -118,16 +118,18 @@ def _for_one_day(book: Book, vols: Closes) -> tuple[Book, list[str]]:
     return make_book(document), [note] if marks else []
 
 
-def _day(asked: RiskRequest, task: tuple[Book, date, dict[str, float]]) -> Day:
+def _day(asked: RiskRequest, task: tuple[Book, date, dict[str, float]]) -> BacktestDay:
     book, day, closes = task
     monitor = Monitor(fit(book, in_turn), 0)
     forecast = monitor.risk(asked.model_copy(update={"factors": monitor.opening_request().factors}))
     recorder = Recorder(monitor)
-    tape = Tape()
+    market_data = MarketData()
     horizon = book.context.horizon
-    recorder.record(tape, recorder.moment(horizon), closes, 0.0)
-    if (view := recorder.view(tape)).stale:
+    recorder.record(market_data, recorder.moment(horizon), closes, 0.0)
+    if (view := recorder.view(market_data)).stale:
         raise InputError.at("", f"there is no value on {day} for {listing(view.stale)}")
     realised = monitor.risk(asked.model_copy(update={"time": horizon, "factors": view.factors}))
     var, cvar, loss = cast(tuple[float, ...], (forecast.var, forecast.cvar, realised.current_loss))
-    return Day(day, var, cvar, loss, loss > var + 1e3 * book.profile.scope(asked.desk).resolution)
+    return BacktestDay(
+        day, var, cvar, loss, loss > var + 1e3 * book.profile.portfolio(asked.desk).resolution
+    )

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from models_store import Store, Version
 from offline_jobs.fitting import fit_models
-from offline_jobs.parallel import Progress, pool
+from offline_jobs.parallel import pool
 from offline_jobs.publishing import publish
 from offline_jobs.simulate import price_offline, simulate_cube
-from riskcore.book import Book, parse_recipe
+from riskcore.book import Book, parse_build_settings
 from riskcore.models import METHOD_SETTINGS
-from riskcore.models.base import Runner
 from riskcore.models.fitted import Fitted
+from riskcore.runner import Progress, Runner
 
 
 def build(
@@ -29,7 +29,9 @@ def build(
     With the address of a Dask `scheduler`, the work is done on its cluster.
     """
     if methods:
-        checked = parse_recipe({"name": book.terms.name, "methods": list(methods)}, METHOD_SETTINGS)
+        checked = parse_build_settings(
+            {"name": book.terms.name, "methods": list(methods)}, METHOD_SETTINGS
+        )
         book = replace(book, terms=book.terms.model_copy(update={"methods": checked.terms.methods}))
     with pool(workers, progress, scheduler) as run:
         return publish(fit(book, run), store, run, promote=promote)
@@ -39,4 +41,4 @@ def fit(book: Book, run: Runner) -> Fitted:
     """Simulate and fit, in memory."""
     price_offline(book, run)
     cube = simulate_cube(book, book.terms.paths, run)
-    return fit_models(book.profile, book, book.recipe, cube, run)
+    return fit_models(book.profile, book, book.build_settings, cube, run)

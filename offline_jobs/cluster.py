@@ -13,9 +13,8 @@ from typing import Any
 from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 
-from offline_jobs.parallel import Progress
 from riskcore.errors import TailwatchError
-from riskcore.models.base import Result, Runner, Task, in_turn
+from riskcore.runner import Progress, Result, Runner, Task, in_turn
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
 _AT_ONCE = 64

@@ -9,15 +9,15 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from offline_jobs.parallel import Progress, pool
+from offline_jobs.parallel import pool
 from offline_jobs.simulate import price_offline
 from riskcore.arrays import Floats
 from riskcore.book import Book
 from riskcore.errors import InputError, choices
 from riskcore.measures import Caveat, Distribution, conditional_value_at_risk, value_at_risk
-from riskcore.models.base import Runner
 from riskcore.monitor.answers import Answer
 from riskcore.pricing.llsm import Effort
+from riskcore.runner import Progress, Runner
 from riskcore.schema import Confidence, Count, Terms, validate
 from riskcore.seeds import stream
 
@@ -105,13 +105,13 @@ def _over_scenarios(
     book: Book, count: int, value: Callable[[Floats], Floats], run: Runner
 ) -> Floats:
     """Some function of the state at the horizon, on real-world paths."""
-    market = book.market
-    size = max(_CELLS_AT_ONCE // max(len(book.positions), len(market.variables)), 64)
+    process = book.process
+    size = max(_CELLS_AT_ONCE // max(len(book.positions), len(process.variables)), 64)
 
     def chunk(first: int) -> Floats:
-        start = np.tile(market.initial, (min(size, count - first), 1))
+        start = np.tile(process.initial, (min(size, count - first), 1))
         rng = stream(book.terms.seed, "estimate", first)
-        return value(market.simulate(start, np.array([0.0, market.horizon]), rng)[-1])
+        return value(process.simulate(start, np.array([0.0, process.horizon]), rng)[-1])
 
     return np.concatenate(
         list(run(f"Simulating {count:,} scenarios", chunk, range(0, count, size)))
@@ -129,12 +129,12 @@ def _worth(book: Book, time: float, states: Floats) -> Floats:
 def _regressed(book: Book, settings: _Settings, run: Runner) -> tuple[float, Floats]:
     """Once fitted, a polynomial is cheap, so it is read on many more scenarios than it saw."""
     price_offline(book, run)
-    value = float(_worth(book, 0.0, book.market.initial[None])[0])
-    return value, _over_scenarios(book, 2**18, lambda s: _worth(book, book.market.horizon, s), run)
+    value = float(_worth(book, 0.0, book.process.initial[None])[0])
+    return value, _over_scenarios(book, 2**18, lambda s: _worth(book, book.process.horizon, s), run)
 
 
 def _nested(book: Book, settings: _Settings, run: Runner) -> tuple[float, Floats]:
-    market, paths, inner = book.market, settings.paths or 8192, settings.inner_paths or 1024
+    process, paths, inner = book.process, settings.paths or 8192, settings.inner_paths or 1024
 
     def simulate(task: tuple[int, tuple[float, Floats]]) -> Floats:
         number, (time, states) = task
@@ -142,8 +142,8 @@ def _nested(book: Book, settings: _Settings, run: Runner) -> tuple[float, Floats
         return book.valuation.nested(time, states, inner, rng)[0] @ _units(book)
 
     finals = _over_scenarios(book, paths, lambda states: states, run)
-    tasks = [(0.0, np.tile(market.initial, (paths // 4, 1)))]
-    tasks += [(market.horizon, states) for states in np.array_split(finals, 4)]
+    tasks = [(0.0, np.tile(process.initial, (paths // 4, 1)))]
+    tasks += [(process.horizon, states) for states in np.array_split(finals, 4)]
     at_start, *at_horizon = run("Simulating inner paths", simulate, list(enumerate(tasks)))
     return float(at_start.mean()), np.concatenate(at_horizon)
 
@@ -151,15 +151,15 @@ def _nested(book: Book, settings: _Settings, run: Runner) -> tuple[float, Floats
 def _taylor(book: Book, settings: _Settings, run: Runner) -> tuple[float, Floats]:
     """Central differences of the value at the horizon, so that time decay is in the constant."""
     price_offline(book, run)
-    market, count = book.market, settings.paths or 2**18
-    moves = _over_scenarios(book, 4096, lambda states: states, run) - market.initial
-    room = market.initial - [variable.bounds[0] for variable in market.variables]
-    flags = [variable.kind == "flag" for variable in market.variables]
+    process, count = book.process, settings.paths or 2**18
+    moves = _over_scenarios(book, 4096, lambda states: states, run) - process.initial
+    room = process.initial - [variable.bounds[0] for variable in process.variables]
+    flags = [variable.kind == "flag" for variable in process.variables]
     bumps = np.diag(np.where(flags, 0.5, np.minimum(_BUMP * moves.std(axis=0), room / 2)))
     sizes = np.maximum(bumps.diagonal(), 1e-12)
 
     def worth(*shifts: Floats) -> Floats:
-        return _worth(book, market.horizon, market.initial + np.vstack(shifts))
+        return _worth(book, process.horizon, process.initial + np.vstack(shifts))
 
     (centre,) = worth(0 * sizes)
     up = worth(bumps)
@@ -174,7 +174,7 @@ def _taylor(book: Book, settings: _Settings, run: Runner) -> tuple[float, Floats
             gamma[i, j] = gamma[j, i] = corners / (4 * sizes[i] * sizes[j])
 
     def expansion(states: Floats) -> Floats:
-        move = states - market.initial
+        move = states - process.initial
         values: Floats = centre + move @ delta + np.einsum("ij,ij->i", move @ gamma, move) / 2
         return values
 
@@ -182,7 +182,7 @@ def _taylor(book: Book, settings: _Settings, run: Runner) -> tuple[float, Floats
     if settings.method == "delta-normal":
         normals = stream(book.terms.seed, "delta-normal").standard_normal(count)
         finals = finals.mean() + finals.std() * normals
-    return float(_worth(book, 0.0, market.initial[None])[0]), finals
+    return float(_worth(book, 0.0, process.initial[None])[0]), finals
 
 
 _METHODS = {

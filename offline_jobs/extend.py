@@ -6,17 +6,17 @@ from typing import Literal
 
 from models_store import Store, Version
 from offline_jobs.fitting import relearn
-from offline_jobs.parallel import Progress, pool
+from offline_jobs.parallel import pool
 from offline_jobs.publishing import publish
 from offline_jobs.simulate import simulate_cube
 from riskcore.arrays import Floats
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import InputError
 from riskcore.models import MODELS
-from riskcore.models.base import Runner
 from riskcore.models.cube import Extension
 from riskcore.models.fitted import Fitted
 from riskcore.monitor import RiskRequest
+from riskcore.runner import Progress, Runner
 
 Combine = Literal["data", "estimators"]
 _FEWEST_PATHS = 100

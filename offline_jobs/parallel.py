@@ -7,10 +7,8 @@ from dataclasses import dataclass
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from riskcore.models.base import Result, Runner, Task
-
-Progress = Callable[[str, int, int], None]
-"""Told a stage's label, the tasks done and the tasks in all."""
+from offline_jobs.cluster import cluster
+from riskcore.runner import Progress, Result, Runner, Task
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,5 @@ def pool(
         if scheduler is None:
             yield _Threads(workers, report)
             return
-        from offline_jobs.cluster import cluster
-
         with cluster(scheduler, report) as run:
             yield run

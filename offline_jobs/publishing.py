@@ -4,9 +4,9 @@ from typing import Any
 
 from models_store import Store, Version
 from offline_jobs.validation import QUICK, score
-from riskcore.models.base import Runner
 from riskcore.models.fitted import Fitted
 from riskcore.monitor import Monitor, Validation
+from riskcore.runner import Runner
 
 
 def publish(
@@ -22,14 +22,16 @@ def _model_card(fitted: Fitted, validation: Validation) -> dict[str, Any]:
     monitor = Monitor(fitted, 0, validation)
     tables = fitted.book.context.tables if fitted.book else {}
     request = monitor.opening_request()
-    answers = (monitor.risk(request.model_copy(update={"desk": d})) for d in fitted.profile.scopes)
+    answers = (
+        monitor.risk(request.model_copy(update={"desk": d})) for d in fitted.profile.portfolios
+    )
     return {
         "source": "book" if fitted.book else "imported cube",
         "default_method": fitted.default_method,
         "fits": {method: model.describe() for method, model in fitted.models.items()},
         "regression_errors": {name: t.error for name, t in tables.items() if t and t.error},
         "paths": fitted.cube.paths,
-        "value": fitted.profile.scopes[None].value,
+        "value": fitted.profile.portfolios[None].value,
         "validation": validation.model_dump(mode="json"),
         "risk_at_start": [
             answer.model_dump(mode="json", exclude={"book", "version"}) for answer in answers

@@ -6,7 +6,7 @@ import numpy as np
 
 from offline_jobs.parallel import pool
 from offline_jobs.simulate import price_offline, sample_losses
-from riskcore.book import Book, Scope
+from riskcore.book import Book, Portfolio
 from riskcore.credit.twisting import TwistedSampler
 from riskcore.errors import InputError
 from riskcore.measures import Caveat, Shortfall
@@ -38,11 +38,11 @@ class ExceedanceEstimate(Answer):
     """Against as many plain draws."""
 
 
-def loss_sampler(book: Book, scope: Scope, *, twisting: bool = True) -> Sampler:
+def loss_sampler(book: Book, portfolio: Portfolio, *, twisting: bool = True) -> Sampler:
     """Of the loss seen from time 0: importance sampled for loans, and otherwise plain."""
-    if twisting and (sampler := _twisted(book, scope)):
+    if twisting and (sampler := _twisted(book, portfolio)):
         return sampler
-    return lambda rng, count: sample_losses(book, scope, 0.0, book.market.initial, count, rng)
+    return lambda rng, count: sample_losses(book, portfolio, 0.0, book.process.initial, count, rng)
 
 
 def estimate_shortfall(
@@ -59,11 +59,11 @@ def estimate_shortfall(
     rng = stream(book.terms.seed, "root finding")
     with pool() as run:
         price_offline(book, run)
-        scope, definition = book.profile.scope(desk), book.terms.shortfall
+        portfolio, definition = book.profile.portfolio(desk), book.terms.shortfall
         if definition.lambda_ is None:
-            losses = sample_losses(book, scope, 0.0, book.market.initial, 50_000, rng)
+            losses = sample_losses(book, portfolio, 0.0, book.process.initial, 50_000, rng)
             definition = definition.scaled_to(float(losses.var()))
-        sampler = loss_sampler(book, scope, twisting=twisting)
+        sampler = loss_sampler(book, portfolio, twisting=twisting)
         root = find_shortfall(sampler, definition, method, steps=steps, seed=rng, bracket=bracket)
     estimate = ShortfallEstimate(
         book=book.terms.name,
@@ -84,15 +84,15 @@ def estimate_exceedance(
     book: Book, threshold: float, *, desk: str | None = None, draws: int = 20_000
 ) -> ExceedanceEstimate:
     """P(loss ≥ threshold) for a book of loans, by twisting and a stratified mean shift."""
-    scope = book.profile.scope(desk)
-    if (plain := _twisted(book, scope, stratified=True)) is None:
+    portfolio = book.profile.portfolio(desk)
+    if (plain := _twisted(book, portfolio, stratified=True)) is None:
         raise InputError.at("", "importance sampling needs a book with loans that can lose")
     sampler = plain.aimed_at(threshold)
     size = max(draws // _BATCHES, 10)
 
     def batch(number: int) -> float:
         losses, weights = sampler(stream(book.terms.seed, "exceedance", number), size)
-        return float(np.mean(weights * (losses >= threshold - scope.resolution)))
+        return float(np.mean(weights * (losses >= threshold - portfolio.resolution)))
 
     with pool() as run:
         means = np.array(list(run("Sampling", batch, range(_BATCHES))))
@@ -105,8 +105,12 @@ def estimate_exceedance(
     )
 
 
-def _twisted(book: Book, scope: Scope, *, stratified: bool = False) -> TwistedSampler | None:
-    obligors = book.copula.given(scope.weights, book.market.initial, 1.0) if book.copula else None
+def _twisted(
+    book: Book, portfolio: Portfolio, *, stratified: bool = False
+) -> TwistedSampler | None:
+    obligors = (
+        book.copula.given(portfolio.weights, book.process.initial, 1.0) if book.copula else None
+    )
     if obligors is None or not len(obligors.amounts):
         return None
-    return TwistedSampler(obligors, book.certain_loss(scope), stratified=stratified)
+    return TwistedSampler(obligors, book.certain_loss(portfolio), stratified=stratified)

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.book import Book, Scope
+from riskcore.book import Book, Portfolio
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import InputError
-from riskcore.models.base import Runner
 from riskcore.models.cube import Cube
+from riskcore.runner import Runner
 from riskcore.seeds import stream
 
 _CHUNK = 500
@@ -55,15 +55,20 @@ def simulate_cube(
 
 
 def sample_losses(
-    book: Book, scope: Scope, time: float, state: Floats, count: int, rng: np.random.Generator
+    book: Book,
+    portfolio: Portfolio,
+    time: float,
+    state: Floats,
+    count: int,
+    rng: np.random.Generator,
 ) -> Floats:
     """Independent losses at the horizon from a snapshot, by full revaluation."""
     size = max(_CELLS_AT_ONCE // max(len(book.positions), len(state)), 64)
     losses = np.empty(count)
     for first in range(0, count, size):
         start = np.tile(state, (min(size, count - first), 1))
-        final = book.market.simulate(start, np.array([time, book.context.horizon]), rng)[-1]
-        losses[first : first + size] = scope.losses(book.final_values(final, rng))
+        final = book.process.simulate(start, np.array([time, book.context.horizon]), rng)[-1]
+        losses[first : first + size] = portfolio.losses(book.final_values(final, rng))
     return losses
 
 
@@ -72,7 +77,7 @@ def _chunk(book: Book, time: float, state: Floats, lot: int, span: slice) -> Cub
     rng = stream(book.terms.seed, "cube", lot, span.start)
     later = times[times > time + INSTANT]
     start = np.tile(state, (span.stop - span.start, 1))
-    states = book.market.simulate(start, np.append(time, later), rng)
+    states = book.process.simulate(start, np.append(time, later), rng)
     states = states[np.maximum(np.arange(len(times)) - (len(times) - len(later) - 1), 0)]
     if inner is None:
         return Cube(states, book.final_values(states[-1], rng))

@@ -94,4 +94,4 @@ def listing(names: Iterable[str], most: int = 12) -> str:
 
 def counted(count: int, noun: str) -> str:
     """As in `1 stock` and `1,000 stocks`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -23,7 +23,7 @@ from models_store.audit import AuditEntry
 from riskcore import monitor as core
 from riskcore.errors import Fault, InputError, NotFoundError, TailwatchError
 
-Answer = TypeVar("Answer", bound=BaseModel)
+Reply = TypeVar("Reply", bound=BaseModel)
 Message = Reading | StatusEvent | ReportEvent | Failure
 _MESSAGES: dict[str, type[Message]] = {
     "reading": Reading,
@@ -179,14 +179,14 @@ class Client:
                 self._wait(error, failures, safe=True)
                 failures += 1
 
-    def _ask(self, answer: type[Answer], book: str, route: str, request: dict[str, Any]) -> Answer:
+    def _ask(self, answer: type[Reply], book: str, route: str, request: dict[str, Any]) -> Reply:
         return self._post(answer, _path(book, route), {"factors": {}} | request)
 
-    def _get(self, answer: type[Answer], path: str, **query: int | None) -> Answer:
+    def _get(self, answer: type[Reply], path: str, **query: int | None) -> Reply:
         given = {key: value for key, value in query.items() if value is not None}
         return _parsed(answer, self._send("GET", path, params=given).content)
 
-    def _post(self, answer: type[Answer], path: str, body: Any, *, safe: bool = True) -> Answer:
+    def _post(self, answer: type[Reply], path: str, body: Any, *, safe: bool = True) -> Reply:
         # NaN is sent as it is, for the service to say which field holds it.
         content = json.dumps(body, default=_plain)
         headers = {"Content-Type": "application/json"}
@@ -223,7 +223,7 @@ def _plain(value: Any) -> Any:
     )
 
 
-def _parsed(answer: type[Answer], content: str | bytes) -> Answer:
+def _parsed(answer: type[Reply], content: str | bytes) -> Reply:
     try:
         return answer.model_validate_json(content)
     except ValidationError as error:

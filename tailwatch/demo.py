@@ -26,21 +26,21 @@ _CALM = 0.8
 
 def trading_day(book: Book, rng: np.random.Generator) -> Iterator[Tick]:
     """The book's own dynamics, pinned at both ends, with the sell-off spread by correlation."""
-    market, shares = book.market, np.linspace(0, 1, TICKS + 1)
-    path = market.simulate(market.initial[None], shares / TRADING_DAYS, rng)[:, 0]
+    process, shares = book.process, np.linspace(0, 1, TICKS + 1)
+    path = process.simulate(process.initial[None], shares / TRADING_DAYS, rng)[:, 0]
     points: Floats = np.array(
-        [v.coordinate(x) for v, x in zip(market.variables, path.T, strict=True)]
+        [v.coordinate(x) for v, x in zip(process.variables, path.T, strict=True)]
     ).T
     noise, spreads = points - points[0], np.diff(points, axis=0).std(axis=0)
     name, depth = _SELL_OFF[book.terms.name]
-    lead = market.column[name]
+    lead = process.column[name]
     slopes = book.correlation[lead] * spreads / spreads[lead]
     points = points[0] + _CALM * (noise - np.outer(shares, noise[-1]))
     points += np.outer(depth * np.interp(shares, *_SCRIPT), slopes)
     for share, point in zip(shares[1:].tolist(), points[1:], strict=True):
         factors = {
             v.name: round(float(v.value(x)), 4)
-            for v, x in zip(market.variables, point, strict=True)
+            for v, x in zip(process.variables, point, strict=True)
         }
         yield Tick(time=share / TRADING_DAYS, factors=factors, source=SOURCE)
 

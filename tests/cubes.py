@@ -5,7 +5,7 @@ import pandas as pd
 
 from offline_jobs.fitting import fit_models
 from offline_jobs.parallel import pool
-from riskcore.book import Holding, Profile, parse_recipe
+from riskcore.book import Holding, Profile, parse_build_settings
 from riskcore.dynamics import Variable
 from riskcore.dynamics.clock import Clock
 from riskcore.models import METHOD_SETTINGS
@@ -21,9 +21,11 @@ def learn(states, values, method, **settings):
     variables = tuple(map(Variable, names, states[0, 0].tolist()))
     holdings = tuple(Holding(f"p{i}", 1.0, 1.0, 0.0, None) for i in range(values.shape[1]))
     profile = Profile("cube", Clock(), np.linspace(0, 1, len(states)), variables, holdings)
-    recipe = parse_recipe({"name": "cube", "methods": [method], method: settings}, METHOD_SETTINGS)
+    build_settings = parse_build_settings(
+        {"name": "cube", "methods": [method], method: settings}, METHOD_SETTINGS
+    )
     with pool() as run:
-        served = Monitor(fit_models(profile, None, recipe, Cube(states, values), run), 1)
+        served = Monitor(fit_models(profile, None, build_settings, Cube(states, values), run), 1)
 
     def risk(time, state, **more):
         return ask(served, time, dict(zip(names, state, strict=True)), **more)

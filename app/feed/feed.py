@@ -16,20 +16,20 @@ from riskcore.errors import InputError, TailwatchError
 from riskcore.measures import Caveat
 from riskcore.models.limits import Band
 from riskcore.monitor import RiskAnswer, RiskRequest
-from riskcore.monitor.tape import Recorder, Tape
+from riskcore.monitor.market_data import MarketData, Recorder
 
-Request = TypeVar("Request", bound=RiskRequest)
+AnyRequest = TypeVar("AnyRequest", bound=RiskRequest)
 _MOST_EVENTS = 500
 
 
 @dataclass
-class Draft:
+class FeedState:
     """A feed's state, brought up to the live version, on its way to being saved."""
 
     recorder: Recorder
     run: int = 1
     sequence: int = 0
-    tape: Tape = field(default_factory=Tape)
+    market_data: MarketData = field(default_factory=MarketData)
     bands: dict[str, Band] = field(default_factory=dict)
     """The last announced for each desk, and under "" for the book."""
     received: float | None = None
@@ -50,26 +50,26 @@ class Feed:
         now = datetime.now(UTC)
         with self._turns[self.catalog.get(book).profile.name]:
             while True:
-                draft = self.draft(book)
-                at, values = draft.recorder.check(tick.time, tick.factors, now)
+                state = self.state(book)
+                at, values = state.recorder.check(tick.time, tick.factors, now)
                 text = json.dumps(values, sort_keys=True).encode()
                 digest = hashlib.blake2b(text, digest_size=16).hexdigest()
-                if self.store.feeds.has(book, draft.run, at, digest):
+                if self.store.feeds.has(book, state.run, at, digest):
                     return Receipt(**dict(self.reading(book)), repeat=True, late=[])
-                late = draft.recorder.record(draft.tape, at, values, now.timestamp())
-                draft.received, draft.source = now.timestamp(), tick.source
-                if reading := self._save(draft, (digest, at, now.timestamp(), values)):
+                late = state.recorder.record(state.market_data, at, values, now.timestamp())
+                state.received, state.source = now.timestamp(), tick.source
+                if reading := self._save(state, (digest, at, now.timestamp(), values)):
                     return Receipt(**dict(_aged(reading)), repeat=False, late=late)
 
     def reading(self, book: str) -> Reading:
         """By the live version. If that is new to the feed, its changes of status are events too."""
         while True:
-            draft = self.draft(book)
-            if draft.reading:
-                return _aged(Reading.model_validate(draft.reading))
-            if not draft.sequence:
-                return _read(draft, 0)
-            if reading := self._save(draft):
+            state = self.state(book)
+            if state.reading:
+                return _aged(Reading.model_validate(state.reading))
+            if not state.sequence:
+                return _read(state, 0)
+            if reading := self._save(state):
                 return _aged(reading)
 
     def overview(self, books: list[str]) -> Overview:
@@ -84,18 +84,18 @@ class Feed:
     def restart(self, book: str) -> Reading:
         """Go back to time 0, with no prices, touches or defaults."""
         while True:
-            old = self.draft(book)
+            old = self.state(book)
             if reading := self._save(
-                Draft(old.recorder, old.run + 1, old.sequence, bands=old.bands)
+                FeedState(old.recorder, old.run + 1, old.sequence, bands=old.bands)
             ):
                 return reading
 
     def history(self, book: str, most: int = 1000, after: int | None = None) -> History:
         """Since the live version's time 0."""
-        draft = self.draft(book)
-        start = draft.recorder.start
-        points, complete = self.store.feeds.history(book, draft.run, start, most, after)
-        stored = self.store.events.of_run(book, draft.run, _MOST_EVENTS)
+        state = self.state(book)
+        start = state.recorder.start
+        points, complete = self.store.feeds.history(book, state.run, start, most, after)
+        stored = self.store.events.of_run(book, state.run, _MOST_EVENTS)
         events = [StatusEvent.model_validate(each.body | {"id": each.id}) for each in stored]
         return History(
             book=book,
@@ -104,7 +104,7 @@ class Feed:
             events=[e for e in events if not e.timestamp or e.timestamp.timestamp() >= start],
         )
 
-    def complete(self, book: str, request: Request) -> Request:
+    def complete(self, book: str, request: AnyRequest) -> AnyRequest:
         """A request whose `fill` is `feed`, with what it leaves out taken from there."""
         reading = self.reading(book)
         if reading.received_at is None:
@@ -121,77 +121,77 @@ class Feed:
             if served and head.version not in (None, head.live_version):
                 self.overview([book])
 
-    def draft(self, book: str) -> Draft:
+    def state(self, book: str) -> FeedState:
         """The stored state, as the live version sees it."""
         self.catalog.get(book)  # So that only the name of a book reaches the database.
         live, stored = self.store.feeds.find(book)
         monitor = self.catalog.live(book, live)
         recorder = Recorder(monitor)
         if stored is None:
-            return Draft(recorder)
-        state = dict(stored.state)
-        origin = state.pop("origin")
-        watched = state.pop("watched")
-        tape = Tape(**state.pop("tape"))
-        draft = Draft(recorder, stored.run, stored.sequence, tape, **state)
+            return FeedState(recorder)
+        saved_state = dict(stored.state)
+        origin = saved_state.pop("origin")
+        watched = saved_state.pop("watched")
+        market_data = MarketData(**saved_state.pop("tape"))
+        state = FeedState(recorder, stored.run, stored.sequence, market_data, **saved_state)
         if stored.version == monitor.version:
-            return draft
-        draft.reading = None
+            return state
+        state.reading = None
         if not _same_timeline(origin, recorder.origin):
-            return Draft(recorder, stored.run + 1, stored.sequence, bands=draft.bands)
+            return FeedState(recorder, stored.run + 1, stored.sequence, bands=state.bands)
         if set(recorder.watched) - set(watched):
-            for at, values, received in self.store.feeds.ticks(book, draft.run, recorder.start):
-                recorder.record(tape, at, values, received)
-        return draft
+            for at, values, received in self.store.feeds.ticks(book, state.run, recorder.start):
+                recorder.record(market_data, at, values, received)
+        return state
 
     def _save(
-        self, draft: Draft, tick: tuple[str, float, float, dict[str, float]] | None = None
+        self, state: FeedState, tick: tuple[str, float, float, dict[str, float]] | None = None
     ) -> Reading | None:
         """None if another writer came first."""
-        recorder, reading = draft.recorder, _read(draft, draft.sequence + 1)
+        recorder, reading = state.recorder, _read(state, state.sequence + 1)
         document, events, bands = reading.model_dump(mode="json"), [], {}
         for answer in (reading.risk, *reading.desks):
             limit, key = recorder.monitor.fitted.limits.of[answer.desk], answer.desk or ""
-            previous = draft.bands.get(key, "clear")
+            previous = state.bands.get(key, "clear")
             bands[key] = announced_band(previous, cast(float, answer.utilisation), limit)
             if bands[key] != previous:
                 events.append(_event(reading, answer, previous, bands[key]))
-        state = {
+        saved_state = {
             "origin": recorder.origin,
             "watched": recorder.watched,
-            "tape": vars(draft.tape),
+            "tape": vars(state.market_data),
             "bands": bands,
-            "received": draft.received,
-            "source": draft.source,
+            "received": state.received,
+            "source": state.source,
             "reading": document,
         }
         version = recorder.monitor.version
         point = Point.model_validate(document | {"version": version}).model_dump(mode="json")
-        record = FeedRecord(draft.run, reading.sequence, version, state)
+        record = FeedRecord(state.run, reading.sequence, version, saved_state)
         saved = self.store.feeds.save(
             reading.book, record, tick and TickRecord(*tick, point), events
         )
         return reading if saved else None
 
 
-def _read(draft: Draft, sequence: int) -> Reading:
-    recorder, monitor = draft.recorder, draft.recorder.monitor
-    view = recorder.view(draft.tape)
+def _read(state: FeedState, sequence: int) -> Reading:
+    recorder, monitor = state.recorder, state.recorder.monitor
+    view = recorder.view(state.market_data)
     request = RiskRequest(factors={}).completed(view.time, view.factors, view.caveats)
     risk, *desks = (
-        monitor.risk(request.model_copy(update={"desk": d})) for d in monitor.profile.scopes
+        monitor.risk(request.model_copy(update={"desk": d})) for d in monitor.profile.portfolios
     )
-    at = max(draft.tape.at or 0.0, recorder.start)
+    at = max(state.market_data.at or 0.0, recorder.start)
     return Reading(
         book=risk.book,
-        currency=monitor.fitted.recipe.terms.currency,
+        currency=monitor.fitted.build_settings.terms.currency,
         sequence=sequence,
         time=risk.time,
         timestamp=datetime.fromtimestamp(at, UTC) if monitor.profile.clock.as_of else None,
-        received_at=datetime.fromtimestamp(draft.received, UTC) if draft.received else None,
-        stale_after=monitor.fitted.recipe.terms.stale_after,
+        received_at=datetime.fromtimestamp(state.received, UTC) if state.received else None,
+        stale_after=monitor.fitted.build_settings.terms.stale_after,
         stale=view.stale,
-        source=draft.source,
+        source=state.source,
         factors=view.factors,
         risk=risk,
         desks=desks,

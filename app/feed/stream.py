@@ -55,7 +55,9 @@ class Streams:
                     for event in events:
                         data = json.dumps(event.body | {"id": event.id})
                         yield f"id: {event.id}\nevent: {event.body['kind']}\ndata: {data}\n\n"
-                    cursor = max([last_event * (len(events) < _PAGE), *(e.id for e in events)])
+                    cursor = max([cursor, *(event.id for event in events)])
+                    if len(events) < _PAGE:  # The rest are other books'.
+                        cursor = max(cursor, last_event)
                 if time.monotonic() - spoke > _HEARTBEAT_SECONDS:
                     spoke = time.monotonic()
                     yield "event: heartbeat\ndata: {}\n\n"

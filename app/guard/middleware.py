@@ -9,7 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app import logs
 from app.guard.access import LOCAL, require_local
-from app.guard.room import Lane, Rates, buffered, limited, overloaded
+from app.guard.admission import Lane, Rates, buffered, limited, overloaded
 from app.problems import Refusal, problem
 from app.service import Service
 from app.settings import Settings

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 
-from app.feed.feed import Draft
+from app.feed.feed import FeedState
 from app.report.schemas import Close, ReportRequest
 from models_store import Store
 from riskcore.dynamics.clock import TRADING_DAYS, Sessions
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import InputError, listing
 from riskcore.measures import Caveat
-from riskcore.monitor.tape import Print, View
+from riskcore.monitor.market_data import FeedSnapshot, PriceRecord
 
-Closes = Mapping[str, Mapping[date, float]]
+ClosesByFactor = Mapping[str, Mapping[date, float]]
 """By factor and then by day."""
 
 _A_DAY = 24 * 3600
@@ -25,17 +25,17 @@ class Closing:
     """Raises an `InputError` wherever a price would have to be guessed."""
 
     store: Store
-    draft: Draft
+    state: FeedState
     request: ReportRequest
-    closes: Closes | None
+    closes: ClosesByFactor | None
     now: datetime
 
     def find(self) -> tuple[date | None, Close]:
-        sessions = self.draft.recorder.monitor.profile.clock.sessions
+        sessions = self.state.recorder.monitor.profile.clock.sessions
         if sessions is None:
             return None, self._latest()
         day = self.request.date or self._default_day(sessions)
-        recorder = self.draft.recorder
+        recorder = self.state.recorder
         years = recorder.monitor.snapshots.time(day.isoformat(), None)
         if sessions.day(round(years * TRADING_DAYS)) != day:
             raise InputError.at("", f"{day} is not a trading day on {sessions.calendar}")
@@ -45,13 +45,13 @@ class Closing:
             prices, source = self._filed(self.closes, sessions, day), "closes file"
         if not prices and not years:
             source = "time 0"
-        view = recorder.view(self.draft.tape, years, prices)
+        view = recorder.view(self.state.market_data, years, prices)
         return day, self._close(view, source, f"no close on {day} for")
 
     def _latest(self) -> Close:
         """An undated book has no closes, only the newest of its feed."""
-        view = self.draft.recorder.view(self.draft.tape)
-        if self.draft.received is None:
+        view = self.state.recorder.view(self.state.market_data)
+        if self.state.received is None:
             message = "it has no dates and no feed, so these figures are for its time 0"
             return Close(
                 source="time 0",
@@ -59,13 +59,13 @@ class Closing:
                 factors=view.factors,
                 warnings=[Caveat("no_feed", message)],
             )
-        if self.now.timestamp() - self.draft.received > _A_DAY:
+        if self.now.timestamp() - self.state.received > _A_DAY:
             raise InputError.at("", "its feed has had no tick for over a day")
         return self._close(view, "recorded feed", "no recent price for")
 
     def _default_day(self, sessions: Sessions) -> date:
         """The last close. For a past that is being played back, the last that has been given."""
-        recorder, draft, now = self.draft.recorder, self.draft, self.now.timestamp()
+        recorder, state, now = self.state.recorder, self.state, self.now.timestamp()
         if self.closes is not None:
             return max(
                 (max(days) for days in self.closes.values() if days), default=sessions.day(0)
@@ -78,37 +78,39 @@ class Closing:
             built = self.store.version(
                 recorder.monitor.profile.name, recorder.monitor.version
             ).created_at
-            if now - max(draft.received or 0.0, datetime.fromisoformat(built).timestamp()) < _A_DAY:
-                years = recorder.years(draft.tape.at or 0.0)
+            if now - max(state.received or 0.0, datetime.fromisoformat(built).timestamp()) < _A_DAY:
+                years = recorder.years(state.market_data.at or 0.0)
         return sessions.day(math.floor(years * TRADING_DAYS + INSTANT))
 
-    def _recorded(self, years: float) -> dict[str, Print]:
-        recorder, book = self.draft.recorder, self.draft.recorder.monitor.profile.name
+    def _recorded(self, years: float) -> dict[str, PriceRecord]:
+        recorder, book = self.state.recorder, self.state.recorder.monitor.profile.name
         first = max(recorder.moment(max(years - 1 / TRADING_DAYS, 0.0)), recorder.start)
         next_open = recorder.moment(years + 1e-9)
-        ticks = self.store.feeds.ticks(book, self.draft.run, first, next_open - 1)
-        return recorder.known_by(self.draft.tape, years) | recorder.closes(
+        ticks = self.store.feeds.ticks(book, self.state.run, first, next_open - 1)
+        return recorder.known_by(self.state.market_data, years) | recorder.closes(
             (at, values) for at, values, _ in ticks
         )
 
-    def _filed(self, closes: Closes, sessions: Sessions, day: date) -> dict[str, Print]:
+    def _filed(
+        self, closes: ClosesByFactor, sessions: Sessions, day: date
+    ) -> dict[str, PriceRecord]:
         """Earlier closes go on a copy of the tape, for the fixings and barriers."""
-        recorder, index = self.draft.recorder, 1
-        prices: dict[str, Print] = {}
+        recorder, index = self.state.recorder, 1
+        prices: dict[str, PriceRecord] = {}
         while (each := sessions.day(index)) <= day:
             values = {name: days[each] for name, days in closes.items() if each in days}
             at, values = recorder.check(each.isoformat(), self._own(values), self.now)
-            recorder.record(self.draft.tape, at, values, 0.0)
+            recorder.record(self.state.market_data, at, values, 0.0)
             prices |= recorder.closes([(at, values)])
             index += 1
-        return recorder.known_by(self.draft.tape, (index - 1) / TRADING_DAYS) | prices
+        return recorder.known_by(self.state.market_data, (index - 1) / TRADING_DAYS) | prices
 
     def _own(self, values: Mapping[str, float]) -> dict[str, float]:
-        names = {variable.name for variable in self.draft.recorder.monitor.profile.variables}
+        names = {variable.name for variable in self.state.recorder.monitor.profile.variables}
         return {name: value for name, value in values.items() if name in names}
 
-    def _close(self, view: View, source: str, lack: str) -> Close:
-        variables = self.draft.recorder.monitor.profile.variables
+    def _close(self, view: FeedSnapshot, source: str, lack: str) -> Close:
+        variables = self.state.recorder.monitor.profile.variables
         vols = {v.name for v in variables if v.kind in ("vol", "variance")}
         carried = [name for name in view.stale if name in vols and self.request.carry_vols]
         if missing := [name for name in view.stale if name not in carried]:

@@ -32,7 +32,7 @@ def book_report(
     start = profile.clock.describe(float(profile.times[0]))
     earlier = {s.risk.desk: s.risk for s in previous[1].sections} if previous else {}
     sections, explained = [], []
-    for desk in profile.scopes:
+    for desk in profile.portfolios:
         top = max(_CONTRIBUTORS, len(profile.desks) + 1)
         detail = ExplainRequest.model_validate(
             {**asked, "desk": desk, "top": top, "sensitivities": False}
@@ -67,7 +67,7 @@ def book_report(
         outcome="dangerous" if any(s.risk.status == "dangerous" for s in sections) else "safe",
         date=day,
         version=monitor.version,
-        currency=monitor.fitted.recipe.terms.currency,
+        currency=monitor.fitted.build_settings.terms.currency,
         start=start,
         horizon=profile.clock.describe(profile.horizon),
         close=close,
@@ -84,7 +84,8 @@ def _change(before: RiskAnswer | None, after: RiskAnswer, same_start: bool) -> D
     if before is None:
         return None
     unlike = [] if before.level == after.level else ["var", "cvar"]
-    unlike += [] if same_start else ["current_loss"]
+    if not same_start:
+        unlike.append("current_loss")
     return Difference.of(before, after).model_copy(update=dict.fromkeys(unlike))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from app.feed import Feed
 from app.feed.schemas import ReportEvent
-from app.report.closing import Closes, Closing
+from app.report.closing import ClosesByFactor, Closing
 from app.report.figures import book_report
 from app.report.schemas import BookReport, Report, ReportRequest
 from models_store import ModelCard, Store
@@ -19,7 +19,10 @@ _WORST_FIRST = ("incomplete", "dangerous", "safe")
 
 
 def make_report(
-    feed: Feed, request: ReportRequest, closes: Closes | None = None, slot: str | None = None
+    feed: Feed,
+    request: ReportRequest,
+    closes: ClosesByFactor | None = None,
+    slot: str | None = None,
 ) -> Report | None:
     """Make and archive a report; or give None if another process has filled this `slot`.
 
@@ -36,10 +39,10 @@ def make_report(
 
     def one(book: str) -> BookReport:
         try:
-            draft = feed.draft(book)
-            day, close = Closing(store, draft, request, closes, now).find()
+            state = feed.state(book)
+            day, close = Closing(store, state, request, closes, now).find()
             number = store.reports.previous(book, day.isoformat() if day else "")
-            monitor = draft.recorder.monitor
+            monitor = state.recorder.monitor
             card = ModelCard.of(store.version(book, monitor.version))
             previous = _part(archived(number), book) if number else None
             return book_report(monitor, card, day, close, request.level, previous)

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 
 @dataclass(frozen=True)
-class Schedule:
+class DailySchedule:
     """A local time on trading days. One that a change of clocks skips comes an hour later."""
 
     at: time

@@ -7,7 +7,7 @@ from typing import Any
 
 from app.report.schemas import BookReport, Report, Section
 
-Row = dict[str, Any]
+SheetRow = dict[str, Any]
 _MEASURES = ("exceedance_probability", "var", "cvar", "shortfall", "expected_loss")
 _COLUMNS = (
     *(
@@ -86,7 +86,7 @@ def to_xlsx(report: Report) -> bytes:
     return data.getvalue()
 
 
-def _write(workbook: Any, title: str, columns: list[str], rows: list[Row]) -> None:
+def _write(workbook: Any, title: str, columns: list[str], rows: list[SheetRow]) -> None:
     sheet, alarm = (
         workbook.add_worksheet(title),
         workbook.add_format({"bold": True, "font_color": "#b3261e"}),
@@ -115,11 +115,11 @@ def _write(workbook: Any, title: str, columns: list[str], rows: list[Row]) -> No
     sheet.autofilter(0, 0, len(rows), len(columns) - 1)
 
 
-def _key(part: BookReport, section: Section) -> Row:
+def _key(part: BookReport, section: Section) -> SheetRow:
     return {"book": part.book, "desk": section.risk.desk}
 
 
-def _risks(report: Report) -> Iterator[Row]:
+def _risks(report: Report) -> Iterator[SheetRow]:
     for part in report.books:
         common = {
             "report": report.id,

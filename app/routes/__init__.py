@@ -6,7 +6,7 @@ from fastapi import Depends, Request
 
 from app.problems import Refusal
 from app.service import Service
-from models_store.keys import SCOPES, Key, Scope
+from models_store.keys import SCOPES, Key, KeyScope
 
 
 def service_of(request: Request) -> Service:
@@ -21,7 +21,7 @@ def caller_of(request: Request) -> Key:
     return caller
 
 
-def needs(scope: Scope) -> list[Any]:
+def needs(scope: KeyScope) -> list[Any]:
     """The dependencies of a route that takes more than reading."""
 
     async def check(request: Request) -> None:

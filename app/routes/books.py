@@ -123,7 +123,7 @@ def book_detail(book: str, request: Request, version: int | None = None) -> Book
         ratings=dict(limits.terms.ratings),
         shortfall=limits.shortfall_for(None),
         shocks=list(named_shocks(limits.terms.stresses, profile.variables).values()),
-        value=profile.scopes[None].value,
+        value=profile.portfolios[None].value,
         positions=list(profile.holdings),
         request=opening.model_dump(exclude_unset=True),
     )

@@ -10,7 +10,7 @@ from typing import Any
 
 from offline_jobs.calendars import load_sessions
 from offline_jobs.calibration.dating import last_common_day, redate_weeks
-from offline_jobs.calibration.holdings import Marking, Sieve, merge, ticker_of
+from offline_jobs.calibration.holdings import HoldingFilter, Marking, merge, ticker_of
 from offline_jobs.calibration.implied import implied_dynamics
 from offline_jobs.calibration.market import Calibration, calibrate, rounded, short, unfit
 from offline_jobs.reading.book_file import make_book
@@ -19,11 +19,11 @@ from offline_jobs.reading.lots import Lot
 from offline_jobs.reading.positions import Positions, read_positions
 from offline_jobs.reading.prices import Closes, read_prices
 from offline_jobs.reading.rates import read_rate
-from offline_jobs.reading.symbols import ticker_key
 from riskcore.book import Book
 from riskcore.dynamics.clock import TRADING_DAYS, Clock
 from riskcore.errors import InputError, listing
 from riskcore.schema import Rate, Terms, validate
+from riskcore.symbols import ticker_key
 
 _MOST_STEPS = 60
 
@@ -33,7 +33,7 @@ class _Rate(Terms):
 
 
 @dataclass(frozen=True)
-class Draft:
+class BookDraft:
     """A book's keys and values, the same checked, and what its user should know."""
 
     document: dict[str, Any]
@@ -65,7 +65,7 @@ def draft_book(
     skip: Collection[str] = (),
     skip_unmodelled: bool = False,
     dialect: Dialect | None = None,
-) -> Draft:
+) -> BookDraft:
     """Model every holding, or raise an `InputError` that lists those that cannot be."""
     if fixed_vol and vols:
         raise InputError.at("vols", "has no use when implied volatilities are fixed")
@@ -73,10 +73,10 @@ def draft_book(
     held = read_positions(positions, dialect)
     notes = dialect.notes
     files = listing(map(str, prices), 3)
-    sieve = Sieve(_on_desks(held.lots, accounts_as_desks, notes), skip, skip_unmodelled)
+    holdings = HoldingFilter(_on_desks(held.lots, accounts_as_desks, notes), skip, skip_unmodelled)
     currency = currency.upper() if currency else _usual_currency(held.lots, calendar)
-    sieve.drop({lot: lot.objection or _foreign(lot, currency) for lot in sieve.lots})
-    closes, as_of = _closes(sieve, prices, as_of, calendar, dialect)
+    holdings.drop({lot: lot.objection or _foreign(lot, currency) for lot in holdings.lots})
+    closes, as_of = _closes(holdings, prices, as_of, calendar, dialect)
     market = calibrate(closes, as_of, calendar, files)
     clock = Clock(load_sessions(calendar, as_of))
     try:
@@ -86,12 +86,12 @@ def draft_book(
     interest = validate(_Rate, {"rate": read_rate(rate or 0.0, as_of, dialect)}).rate
 
     factors = {ticker_key(ticker): ticker for ticker in closes}
-    sieve.lots = merge(sieve.lots, notes)
-    marking = Marking(sieve.lots, factors, market, clock, interest, european)
+    holdings.lots = merge(holdings.lots, notes)
+    marking = Marking(holdings.lots, factors, market, clock, interest, european)
     if marking.objections:
-        sieve.drop(marking.objections)
-        marking = Marking(sieve.lots, factors, market, clock, interest, european)
-    sieve.check()
+        holdings.drop(marking.objections)
+        marking = Marking(holdings.lots, factors, market, clock, interest, european)
+    holdings.check()
     document: dict[str, Any] = {
         "name": name,
         **({"currency": currency} if currency else {}),
@@ -101,7 +101,7 @@ def draft_book(
         "steps": min(max(days, 1), _MOST_STEPS),
         "rate": interest,
         "limit": {"probability": 0.05} if limit is None else {"loss": limit, "probability": 0.05},
-        **({"left_out": sieve.left_out} if sieve.left_out else {}),
+        **({"left_out": holdings.left_out} if holdings.left_out else {}),
         "factors": [
             {"name": t, "model": "gbm", "spot": spot, "drift": 0, "vol": short(market.vols[t], 4)}
             for t, spot in market.spots.items()
@@ -127,7 +127,7 @@ def draft_book(
     book = make_book(document)
     value = marking.value({name: book.context.equity(name).marking_vol for name in closes})
     total = _file_total(held, notes)
-    return Draft(document, book, market, len(held.lots), value, total, notes + on_vols)
+    return BookDraft(document, book, market, len(held.lots), value, total, notes + on_vols)
 
 
 def _on_desks(lots: list[Lot], by_account: bool, notes: list[str]) -> list[Lot]:
@@ -155,10 +155,14 @@ def _foreign(lot: Lot, currency: str | None) -> str | None:
 
 
 def _closes(
-    sieve: Sieve, files: Sequence[Path], as_of: date | None, calendar: str, dialect: Dialect
+    holdings: HoldingFilter,
+    files: Sequence[Path],
+    as_of: date | None,
+    calendar: str,
+    dialect: Dialect,
 ) -> tuple[Closes, date]:
     """Of each stock that can be modelled, with the book's date. The other lots are dropped."""
-    risky = [lot for lot in sieve.lots if not lot.is_cash]
+    risky = [lot for lot in holdings.lots if not lot.is_cash]
     # A stock is spelt as its shares are, not as its options' root.
     tickers = {
         ticker_key(ticker_of(lot)): ticker_of(lot)
@@ -176,12 +180,12 @@ def _closes(
         key: unfit(closes[t], day) if t in closes else f"has no closes in {source}"
         for key, t in tickers.items()
     }
-    sieve.drop(
+    holdings.drop(
         {lot: _expired(lot, day) or _on(lot, causes[ticker_key(ticker_of(lot))]) for lot in risky}
     )
-    kept = {tickers[ticker_key(ticker_of(lot))] for lot in sieve.lots if not lot.is_cash}
+    kept = {tickers[ticker_key(ticker_of(lot))] for lot in holdings.lots if not lot.is_cash}
     if not kept:
-        sieve.check()
+        holdings.check()
         raise InputError.at("", "no stock or option is left to model")
     return {ticker: closes[ticker] for ticker in sorted(kept)}, day
 

@@ -33,7 +33,8 @@ def shrunk_correlation(returns: Floats) -> tuple[Floats, float]:
     days = there.T.astype(float) @ there
     pairs, enough = ~np.eye(stocks, dtype=bool), days >= _FEWEST_SHARED
     sample = (scores.T @ scores / np.maximum(days, 1)).clip(-1, 1)
-    if not (measured := pairs & enough).any():
+    measured = pairs & enough
+    if not measured.any():
         if stocks > 1:
             raise InputError.at("", f"no two stocks have {_FEWEST_SHARED} returns on the same days")
         return np.ones((1, 1)), 0.0
@@ -43,7 +44,8 @@ def shrunk_correlation(returns: Floats) -> tuple[Floats, float]:
     mean = sample[measured].mean()
     distance = ((sample[measured] - mean) ** 2).sum()
     share = min(1.0, float(variances[measured].sum() / distance)) if distance > 0 else 1.0
-    share *= stocks > 2  # One pair is its own mean.
+    if stocks == 2:  # One pair is its own mean.
+        share = 0.0
     shrunk = np.where(pairs, np.where(enough, (1 - share) * sample + share * mean, mean), 1.0)
     return shrunk if there.all() else _possible(shrunk), share
 

@@ -10,9 +10,9 @@ import numpy as np
 from offline_jobs.calibration.market import Calibration, short
 from offline_jobs.calibration.marks import Listed, Marks
 from offline_jobs.reading.lots import Lot
-from offline_jobs.reading.symbols import parse_option, ticker_key
 from riskcore.dynamics.clock import Clock
 from riskcore.errors import Fault, InputError, listing
+from riskcore.symbols import parse_option, ticker_key
 
 _INDEX_ROOTS = {
     "SPX": "SPX",
@@ -29,7 +29,7 @@ _PRICE_GAP = 0.02
 
 
 @dataclass
-class Sieve:
+class HoldingFilter:
     """Keeps what can be modelled. All else is listed together, unless the user has let it go."""
 
     lots: list[Lot]
@@ -88,7 +88,7 @@ def merge(lots: list[Lot], notes: list[str]) -> list[Lot]:
     merged: dict[tuple[object, ...], Lot] = {}
     repriced = []
     for lot in lots:
-        key = ticker_key(lot.symbol) * (not lot.is_cash), lot.desk, lot.multiplier
+        key = "" if lot.is_cash else ticker_key(lot.symbol), lot.desk, lot.multiplier
         if (old := merged.get(key)) is None:
             merged[key] = lot
             continue
@@ -162,7 +162,8 @@ class Marking:
                 "id": name if seen[name] == 1 else f"{name}~{seen[name]}",
                 "type": self._type(lot),
             }
-            terms |= {} if lot.is_cash else {"underlying": self._factor[lot]}
+            if not lot.is_cash:
+                terms["underlying"] = self._factor[lot]
             if lot.option:
                 terms |= {key: getattr(lot.option, key) for key in ("right", "strike", "expiry")}
             extras = {

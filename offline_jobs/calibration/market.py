@@ -36,7 +36,8 @@ def unfit(series: dict[date, float], as_of: date) -> str | None:
     known = [close for day, close in series.items() if day <= as_of]
     if as_of not in series:
         last = max((day for day in series if day <= as_of), default=None)
-        return f"has no close on {as_of}, the book's date" + f"; its last is {last}" * bool(last)
+        cause = f"has no close on {as_of}, the book's date"
+        return f"{cause}; its last is {last}" if last else cause
     if len(known) <= _FEWEST_RETURNS:
         return f"has only {len(known)} closes, and {_FEWEST_RETURNS + 1} are needed"
     return "has closes that never vary" if min(known) == max(known) else None
@@ -136,6 +137,7 @@ def short(value: float, digits: int) -> float:
 def rounded(correlation: Floats) -> list[list[float]]:
     """With the fewest decimals that leave it a possible correlation matrix."""
     for decimals in (3, 6, 12):
-        if is_positive(written := correlation.round(decimals), slack=0.0):
+        written = correlation.round(decimals)
+        if is_positive(written, slack=0.0):
             break
     return written.tolist()  # type: ignore[no-any-return]

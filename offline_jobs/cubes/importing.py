@@ -7,13 +7,14 @@ from typing import Any
 from models_store import Store, Version
 from offline_jobs.cubes.reading import read_cube
 from offline_jobs.fitting import fit_models
-from offline_jobs.parallel import Progress, pool
+from offline_jobs.parallel import pool
 from offline_jobs.publishing import publish
 from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.documents import overlay
-from riskcore.book import parse_recipe
+from riskcore.book import parse_build_settings
 from riskcore.errors import Faults
 from riskcore.models import METHOD_SETTINGS
+from riskcore.runner import Progress
 
 
 def import_cube(
@@ -34,8 +35,10 @@ def import_cube(
     `options` are the keys that a book would hold, by dotted path, such as `limit.probability`.
     """
     data = {"name": name, "limit": {"loss": limit}, "methods": list(methods or ["location-scale"])}
-    recipe = parse_recipe(overlay(data, options or {}), METHOD_SETTINGS)
-    profile, cube = read_cube(Path(folder), recipe.terms.name, dialect)
-    Faults(recipe.terms.faults(profile.desks, profile.variables)).check()
+    build_settings = parse_build_settings(overlay(data, options or {}), METHOD_SETTINGS)
+    profile, cube = read_cube(Path(folder), build_settings.terms.name, dialect)
+    Faults(build_settings.terms.faults(profile.desks, profile.variables)).check()
     with pool(workers, progress) as run:
-        return publish(fit_models(profile, None, recipe, cube, run), store, run, promote=promote)
+        return publish(
+            fit_models(profile, None, build_settings, cube, run), store, run, promote=promote
+        )

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from offline_jobs.reading.dialect import Dialect
-from offline_jobs.reading.tables import Chunk, Shape, Table, has_columns
+from offline_jobs.reading.tables import Chunk, Table, TableLayout, has_columns
 from riskcore.arrays import Floats, Integers, integers
 from riskcore.book import Holding, Profile
 from riskcore.dynamics import Variable
@@ -44,7 +44,9 @@ def _table(folder: Path, name: str, dialect: Dialect) -> Table:
             else f"no {name}.csv, .tsv, .xlsx or .parquet"
         )
         raise InputError.at("", f"has {cause}", str(folder))
-    shape = Shape(f"{_KEYS[name]} in it", has_columns((_KEYS[name],)), 500_000_000, 64 * 2**30)
+    shape = TableLayout(
+        f"{_KEYS[name]} in it", has_columns((_KEYS[name],)), 500_000_000, 64 * 2**30
+    )
     return Table(found[0], shape, dialect)
 
 
@@ -55,7 +57,8 @@ def _chunks(table: Table) -> Iterator[Chunk]:
         if header not in (None, chunk.header):
             raise InputError.at("", "has a second header, unlike the first", chunk.reading.source)
         places: dict[str, list[int]] = {}
-        for place, title in enumerate(header := chunk.header):
+        header = chunk.header
+        for place, title in enumerate(header):
             if not title or title.startswith(("Unnamed: ", "__index_level_")):
                 cause = (
                     f"column {place + 1} has no name; if it is a pandas index, "
@@ -134,9 +137,11 @@ def _states(table: Table, paths: dict[str, int]) -> tuple[list[str], Floats, Flo
         *numbers, when = chunk.numbers([*columns, time])
         labels = _labels(chunk, path)
         places = integers([paths.get(label, -1) for label in labels])
-        if places[row := int(places.argmin())] < 0 and labels[row]:
+        row = int(places.argmin())
+        if places[row] < 0 and labels[row]:
             chunk.fault(row, path, f"path {labels[row]} has no row in the values table")
-        if when[row := int(when.argmin())] < 0:
+        row = int(when.argmin())
+        if when[row] < 0:
             chunk.fault(row, time, f"{when[row]:g} is before time 0")
         keys.append((places, when.round(_TIME_DECIMALS), integers(chunk.lines)))
         blocks.append(np.column_stack(numbers))
@@ -165,7 +170,8 @@ def _check_grid(
         raise InputError.at("time", "must have an earlier time as well as the horizon", source)
     cells = row_times * len(paths) + row_paths
     order = cells.argsort(kind="stable")
-    if len(twice := np.flatnonzero(np.diff(cells[order]) == 0)):
+    twice = np.flatnonzero(np.diff(cells[order]) == 0)
+    if len(twice):
         earlier, row = order[twice[0] : twice[0] + 2]
         what = f"path {paths[row_paths[row]]} at time {times[row_times[row]]:.11g}"
         raise InputError.at(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from offline_jobs.reading.dialect import Dialect
-from offline_jobs.reading.tables import Shape, Table
+from offline_jobs.reading.tables import Table, TableLayout
 from offline_jobs.reading.tables.numbers import is_number
 from riskcore.errors import InputError
 
@@ -17,13 +17,13 @@ def _key(cells: list[str], following: list[str]) -> int | None:
     return 0 if mostly_numbers and len(names) >= len(figures) > 0 else None
 
 
-_SHAPE = Shape("the factors' names", _key, most_rows=10_000)
+_LAYOUT = TableLayout("the factors' names", _key, most_rows=10_000)
 
 
 def read_correlations(path: Path, dialect: Dialect) -> dict[str, Any]:
     """As a block of a book."""
     labels, blocks = [], []
-    for chunk in Table(path, _SHAPE, dialect).chunks():
+    for chunk in Table(path, _LAYOUT, dialect).chunks():
         first = chunk.find("indexlevel0") or 0
         columns = [column for column in range(len(chunk.header)) if column != first]
         names = [chunk.header[column] for column in columns]

@@ -38,7 +38,8 @@ class _Builder:
         except yaml.YAMLError as error:
             problem = str(getattr(error, "problem", None) or error).splitlines()[0]
             raise self._fault(getattr(error, "problem_mark", None), problem) from None
-        if len(values := [each for each in values if each is not None]) > 1:
+        values = [each for each in values if each is not None]
+        if len(values) > 1:
             raise self._fault(None, "it holds more than one document")
         return values[0] if values else None
 

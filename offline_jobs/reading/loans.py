@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from offline_jobs.reading.dialect import Dialect
-from offline_jobs.reading.tables import Shape, Table, has_columns
+from offline_jobs.reading.tables import Table, TableLayout, has_columns
 from offline_jobs.reading.tables.numbers import is_number
 
 _NAMES = {
@@ -19,7 +19,7 @@ _NAMES = {
     "desk": ("desk",),
 }
 _REQUIRED = ("id", "exposure", "pd")
-_SHAPE = Shape(
+_LAYOUT = TableLayout(
     "id, exposure and pd", has_columns(*(_NAMES[k] for k in _REQUIRED)), most_rows=200_000
 )
 
@@ -30,7 +30,7 @@ def read_loans(path: Path, known: Collection[str], dialect: Dialect) -> dict[str
     `known` are the book's factors. Any other column with no number in it is a remark.
     """
     loans, cased = {}, {name.casefold(): name for name in known}
-    for chunk in Table(path, _SHAPE, dialect).chunks():
+    for chunk in Table(path, _LAYOUT, dialect).chunks():
         found = {
             k: chunk.require(*n) if k in _REQUIRED else chunk.find(*n) for k, n in _NAMES.items()
         }

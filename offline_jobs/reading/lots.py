@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, replace
 from datetime import date
 
-from offline_jobs.reading.symbols import SHARES_PER_CONTRACT, Option, parse_option
 from offline_jobs.reading.tables.numbers import currency_in
+from riskcore.symbols import SHARES_PER_CONTRACT, OptionSymbol, parse_option
 
 _CASH = re.compile(
     r"(.* )?cash( .*)?|pending activity|.*\*\*|[a-z]{3}xx|\$?(usd|eur|gbp)", re.IGNORECASE
@@ -29,7 +29,7 @@ class Lot:
     value: float | None = None
     """As the file gives it."""
     multiplier: float = 1.0
-    option: Option | None = None
+    option: OptionSymbol | None = None
     is_cash: bool = False
     desk: str | None = None
     account: str | None = None
@@ -118,7 +118,7 @@ def _signed(quantity: float, side: str) -> float:
     return sign * abs(quantity)
 
 
-def _option(cells: dict[str, str], strike: float | None, expiry: date | str) -> Option | None:
+def _option(cells: dict[str, str], strike: float | None, expiry: date | str) -> OptionSymbol | None:
     """From its symbol, or else from columns of its own."""
     try:
         option = parse_option(cells["symbol"])
@@ -131,7 +131,7 @@ def _option(cells: dict[str, str], strike: float | None, expiry: date | str) -> 
         raise BadCellError("expiry", expiry)
     if not strike or strike < 0 or right not in ("c", "call", "p", "put"):
         raise BadCellError("strike", "an option needs a strike above 0, and to be a call or a put")
-    return Option(cells["symbol"], expiry, "call" if right[0] == "c" else "put", strike)
+    return OptionSymbol(cells["symbol"], expiry, "call" if right[0] == "c" else "put", strike)
 
 
 def _misfit(lot: Lot) -> str | None:

@@ -9,10 +9,10 @@ import numpy as np
 from offline_jobs.reading.brokers import interactive_brokers
 from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.lots import BadCellError, Lot, parse_lot
-from offline_jobs.reading.tables import Chunk, Shape, Table, has_columns
-from offline_jobs.reading.tables.dates import parse_dates
+from offline_jobs.reading.tables import Chunk, Table, TableLayout, has_columns
 from offline_jobs.reading.tables.numbers import MISSING
 from offline_jobs.reading.text import MIB
+from riskcore.dates import parse_dates
 from riskcore.errors import listing
 
 _NAMES = {
@@ -40,7 +40,7 @@ _NAMES = {
     }.items()
 }
 _AMOUNTS = ("quantity", "price", "value", "multiplier", "strike")
-_SHAPE = Shape(
+_LAYOUT = TableLayout(
     "a symbol and a quantity",
     has_columns(_NAMES["symbol"], _NAMES["quantity"]),
     most_rows=200_000,
@@ -58,7 +58,7 @@ class Positions:
 
 def read_positions(path: Path, dialect: Dialect) -> Positions:
     """Raises an `InputError` naming every cell that cannot be read."""
-    table, unused = Table(path, _SHAPE, dialect), dict[str, None]()
+    table, unused = Table(path, _LAYOUT, dialect), dict[str, None]()
     lots: dict[bool, list[Lot]] = {False: [], True: []}
     for chunk in table.chunks():
         columns = {key: chunk.find(*names) for key, names in _NAMES.items()}
@@ -70,7 +70,8 @@ def read_positions(path: Path, dialect: Dialect) -> Positions:
             if title and c not in columns.values()
         }
         for lot, detail in zip(_lots(chunk, columns), chunk.texts(columns["detail"]), strict=True):
-            lots[detail.lower() == "lot"] += [lot] if lot else []
+            if lot:
+                lots[detail.lower() == "lot"].append(lot)
     summed = {(lot.account, lot.symbol) for lot in lots[False]}
     own = [lot for lot in lots[True] if (lot.account, lot.symbol) not in summed]
     if repeats := len(lots[True]) - len(own):

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.prices.file import DATES, date_column
-from offline_jobs.reading.tables import Shape, Table
-from offline_jobs.reading.tables.dates import parse_dates
+from offline_jobs.reading.tables import Table, TableLayout
 from offline_jobs.reading.tables.numbers import is_number, parse_number
+from riskcore.dates import parse_dates
 from riskcore.errors import InputError
 
 _OLDEST_DAYS = 35
@@ -23,7 +23,9 @@ def read_rate(given: float | str | Path, as_of: date, dialect: Dialect) -> float
             return parse_number(str(given), "," if "," in str(given) else ".", percent=True)
         except ValueError as error:
             raise InputError.at("--rate", str(error)) from None
-    table = Table(Path(given), Shape("dates and a rate", date_column, most_rows=200_000), dialect)
+    table = Table(
+        Path(given), TableLayout("dates and a rate", date_column, most_rows=200_000), dialect
+    )
     rows: list[tuple[int, str, float]] = []
     for chunk in table.chunks():
         if len(chunk.header) != 2:
@@ -37,7 +39,8 @@ def read_rate(given: float | str | Path, as_of: date, dialect: Dialect) -> float
     for line, text, rate in rows:
         if isinstance(day := days[text], str):
             raise InputError.at("", day, table.reading.place(line))
-        known |= {} if math.isnan(rate) else {day: rate}
+        if not math.isnan(rate):
+            known[day] = rate
     day = max((each for each in known if each <= as_of), default=date.min)
     if (as_of - day).days > _OLDEST_DAYS:
         span = f"its rates run from {min(known)} to {max(known)}" if known else "it has none at all"

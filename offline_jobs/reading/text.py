@@ -34,7 +34,8 @@ def open_bytes(path: Path, most: int) -> Iterator[BinaryIO]:
                 size, opened = path.stat().st_size, file
             else:
                 most = min(most, _LARGEST_PIPE)
-                size = len(data := file.read(most + 1))
+                data = file.read(most + 1)
+                size = len(data)
                 opened = io.BytesIO(data)  # type: ignore[assignment]
             if size > most:
                 raise InputError.at("", f"is over the limit of {most // MIB:,} MiB", str(path))

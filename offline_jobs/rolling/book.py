@@ -61,7 +61,7 @@ def roll(
     factors = [_factor(context.equity(name), market, vols) for name in context.factors]
     marks = {f["name"]: f["implied_vol"]["initial"] for f in factors if "implied_vol" in f}
     ageing = Ageing(book, known, context.clock.years(day.isoformat()), marks, touched)
-    column = book.market.column
+    column = book.process.column
     links = {name: float(book.correlation[column[name], column[f"{name}.vol"]]) for name in marks}
     names, correlation = linked_correlation(list(context.factors), market.correlation, links)
     document = {
@@ -73,7 +73,7 @@ def roll(
         "positions": ageing.positions(),
     }
     notes = [*ageing.notes, *market.notes]
-    moving = [v.name for v in book.market.variables if v.kind in ("vol", "variance")]
+    moving = [v.name for v in book.process.variables if v.kind in ("vol", "variance")]
     if kept := [name for name in moving if name not in vols]:
         notes.append(f"Kept as they were, for want of a new value: {listing(kept)}.")
     if unfitted := [f.name for f in context.factors.values() if not isinstance(f, Gbm)]:

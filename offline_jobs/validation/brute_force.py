@@ -8,13 +8,13 @@ import numpy as np
 from offline_jobs.simulate import sample_losses
 from offline_jobs.validation.depth import Depth
 from riskcore.arrays import Floats
-from riskcore.book import Book, Gate, Scope
+from riskcore.book import Book, Gate, Portfolio
 from riskcore.measures import Distribution, Estimate, exceedance_probability
-from riskcore.models.base import Runner
 from riskcore.models.fitted import Fitted
 from riskcore.models.limits import DEFAULT_LEVEL
 from riskcore.monitor.monitor import measure
 from riskcore.monitor.scores import MethodScores, Scores
+from riskcore.runner import Runner
 from riskcore.seeds import stream
 
 _FEWEST_SCENARIOS = 4096
@@ -33,7 +33,7 @@ class _Truth:
 
 
 def against_brute_force(
-    fitted: Fitted, book: Book, scope: Scope, depth: Depth, run: Runner
+    fitted: Fitted, book: Book, portfolio: Portfolio, depth: Depth, run: Runner
 ) -> tuple[dict[str, MethodScores], int]:
     """Each method's scores, and the scenarios that brute force took for each snapshot."""
     profile = fitted.profile
@@ -44,50 +44,50 @@ def against_brute_force(
     snapshots = int(np.clip(affordable / scenarios + 1e-3, 1, depth.snapshots))
     tasks = [(int(index), number) for index in indices for number in range(snapshots)]
     truths = list(
-        run("Validating by brute force", partial(_truth, fitted, book, scope, scenarios), tasks)
+        run("Validating by brute force", partial(_truth, fitted, book, portfolio, scenarios), tasks)
     )
 
-    asked = limits.thresholds[scope.desk], DEFAULT_LEVEL, limits.shortfall_for(scope.desk)
+    asked = limits.thresholds[portfolio.desk], DEFAULT_LEVEL, limits.shortfall_for(portfolio.desk)
     scored = {}
     for method, model in fitted.models.items():
-        forecast = model.forecaster(scope)
+        forecast = model.forecaster(portfolio)
         pairs = [(measure(forecast(t.time, t.state), *asked), t) for t in truths]
-        overall = _scores(None, pairs, limits.of[scope.desk].probability)
+        overall = _scores(None, pairs, limits.of[portfolio.desk].probability)
         scored[method] = MethodScores(
             overall=overall,
             by_time=[
                 _scores(
                     time,
                     [pair for pair in pairs if pair[1].time == time],
-                    limits.of[scope.desk].probability,
+                    limits.of[portfolio.desk].probability,
                 )
                 for time in profile.times[indices].tolist()
             ],
             points=[_probabilities(*pair) for pair in pairs],
-            failures=_failures(overall, fitted.recipe.terms.gate),
+            failures=_failures(overall, fitted.build_settings.terms.gate),
         )
     return scored, scenarios
 
 
 def _truth(
-    fitted: Fitted, book: Book, scope: Scope, scenarios: int, task: tuple[int, int]
+    fitted: Fitted, book: Book, portfolio: Portfolio, scenarios: int, task: tuple[int, int]
 ) -> _Truth:
     profile, limits = fitted.profile, fitted.limits
     rng = stream(book.terms.seed, "validation", *task)
     time = float(profile.times[task[0]])
-    state = book.market.simulate(profile.initial[None], np.array([0.0, time]), rng)[-1, 0]
-    losses = sample_losses(book, scope, time, state, scenarios, rng)
-    loss = Distribution.of_sample(losses, scope.resolution)
-    threshold = limits.thresholds[scope.desk]
-    at_start = limits.variances[scope.desk] ** 0.5
+    state = book.process.simulate(profile.initial[None], np.array([0.0, time]), rng)[-1, 0]
+    losses = sample_losses(book, portfolio, time, state, scenarios, rng)
+    loss = Distribution.of_sample(losses, portfolio.resolution)
+    threshold = limits.thresholds[portfolio.desk]
+    at_start = limits.variances[portfolio.desk] ** 0.5
     fewer, more = (
         exceedance_probability(loss, threshold + s * at_start).value for s in (1e-6, -1e-6)
     )
     return _Truth(
         time,
         state,
-        measure(loss, threshold, DEFAULT_LEVEL, limits.shortfall_for(scope.desk)),
-        max(loss.variance**0.5, _SMALLEST_SPREAD * at_start, 1e3 * scope.resolution, 1e-100),
+        measure(loss, threshold, DEFAULT_LEVEL, limits.shortfall_for(portfolio.desk)),
+        max(loss.variance**0.5, _SMALLEST_SPREAD * at_start, 1e3 * portfolio.resolution, 1e-100),
         (fewer, more),
     )
 

@@ -11,12 +11,12 @@ import numpy as np
 from offline_jobs.fitting import relearn
 from offline_jobs.validation.depth import Depth
 from riskcore.arrays import Floats
-from riskcore.book import Gate, Scope
+from riskcore.book import Gate, Portfolio
 from riskcore.measures import Odds, exceedance_probability
-from riskcore.models.base import Runner
 from riskcore.models.cube import Cube
 from riskcore.models.fitted import Fitted
 from riskcore.monitor.scores import MethodScores, Scores
+from riskcore.runner import Runner
 from riskcore.seeds import stream
 
 _HELD_SHARE = 5
@@ -26,12 +26,12 @@ _TIE = 0.005
 
 
 def against_held_out(
-    fitted: Fitted, scope: Scope, depth: Depth, run: Runner
+    fitted: Fitted, portfolio: Portfolio, depth: Depth, run: Runner
 ) -> dict[str, MethodScores]:
     """Each method's calibration and VaR coverage."""
     profile, cube, limits = fitted.profile, fitted.cube, fitted.limits
     indices = depth.indices(len(profile.times))
-    order = stream(fitted.recipe.terms.seed, "held out").permutation(cube.paths)
+    order = stream(fitted.build_settings.terms.seed, "held out").permutation(cube.paths)
     held, kept = np.split(order, [cube.paths // _HELD_SHARE])
     grid = np.append(indices, len(profile.times) - 1)
     trial = replace(
@@ -41,20 +41,23 @@ def against_held_out(
     )
     trial = relearn(trial, lambda label, work, tasks: run(f"{label}, less a fifth", work, tasks))
 
-    threshold, tie = limits.thresholds[scope.desk], _TIE * limits.variances[scope.desk] ** 0.5
+    threshold, tie = (
+        limits.thresholds[portfolio.desk],
+        _TIE * limits.variances[portfolio.desk] ** 0.5,
+    )
     size = min(depth.held_out, len(held))
     lots = held[np.arange(len(indices) * size) % len(held)].reshape(len(indices), size)
     scored = {}
     for method, model in trial.models.items():
-        forecast, rows = model.forecaster(scope), []
+        forecast, rows = model.forecaster(portfolio), []
         for index, paths in zip(indices, lots, strict=True):
-            for path, loss in zip(paths, scope.losses(cube.values[paths]), strict=True):
+            for path, loss in zip(paths, portfolio.losses(cube.values[paths]), strict=True):
                 stated = forecast(profile.times[index], cube.states[index, path])
-                reached = loss >= threshold - scope.resolution
+                reached = loss >= threshold - portfolio.resolution
                 if isinstance(stated, Odds):
                     rows.append([stated.of(threshold).value, reached])
                 else:
-                    breaches = loss > stated.quantiles([0.95, 0.99]) + tie + scope.resolution
+                    breaches = loss > stated.quantiles([0.95, 0.99]) + tie + portfolio.resolution
                     rows.append(
                         [exceedance_probability(stated, threshold).value, reached, *breaches]
                     )
@@ -67,7 +70,7 @@ def against_held_out(
                 _scores(*each) for each in zip(times, np.split(table, len(times)), strict=True)
             ],
             points=[(float(b[:, 0].mean()), float(b[:, 1].mean())) for b in _bins(table)],
-            failures=_failures(overall, fitted.recipe.terms.gate),
+            failures=_failures(overall, fitted.build_settings.terms.gate),
         )
     return scored
 

@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from offline_jobs.parallel import Progress, pool
+from offline_jobs.parallel import pool
 from offline_jobs.sampling import loss_sampler
 from offline_jobs.validation.brute_force import against_brute_force
 from offline_jobs.validation.depth import DEEP, Depth
 from offline_jobs.validation.held_out import against_held_out
-from riskcore.book import Scope
+from riskcore.book import Portfolio
 from riskcore.errors import InputError
 from riskcore.measures import Odds, shortfall_risk
 from riskcore.measures.root_finding import find_shortfall
-from riskcore.models.base import Runner
 from riskcore.models.fitted import Fitted
 from riskcore.monitor import Monitor, Validation
 from riskcore.monitor.scores import ShortfallCheck
+from riskcore.runner import Progress, Runner
 from riskcore.seeds import stream
 
 
@@ -35,32 +35,34 @@ def validate(
 
 def score(fitted: Fitted, depth: Depth, run: Runner, desk: str | None = None) -> Validation:
     """By brute force where the dynamics are known, and otherwise on held-out paths."""
-    scope, scenarios = fitted.profile.scope(desk), None
+    portfolio, scenarios = fitted.profile.portfolio(desk), None
     if fitted.book:
-        methods, scenarios = against_brute_force(fitted, fitted.book, scope, depth, run)
+        methods, scenarios = against_brute_force(fitted, fitted.book, portfolio, depth, run)
     else:
-        methods = against_held_out(fitted, scope, depth, run)
+        methods = against_held_out(fitted, portfolio, depth, run)
     return Validation(
         against="brute force" if fitted.book else "held-out paths",
         desk=desk,
         threshold=fitted.limits.thresholds[desk],
         scenarios=scenarios,
-        gate=fitted.recipe.terms.gate,
+        gate=fitted.build_settings.terms.gate,
         passed=not methods[fitted.default_method].failures,
         methods=methods,
-        shortfall_check=_check_shortfall(fitted, scope, depth),
+        shortfall_check=_check_shortfall(fitted, portfolio, depth),
     )
 
 
-def _check_shortfall(fitted: Fitted, scope: Scope, depth: Depth) -> ShortfallCheck | None:
-    loss = fitted.models[fitted.default_method].forecaster(scope)(0.0, fitted.profile.initial)
+def _check_shortfall(fitted: Fitted, portfolio: Portfolio, depth: Depth) -> ShortfallCheck | None:
+    loss = fitted.models[fitted.default_method].forecaster(portfolio)(0.0, fitted.profile.initial)
     if fitted.book is None or isinstance(loss, Odds) or loss.certain:
         return None
-    definition = fitted.limits.shortfall_for(scope.desk)
+    definition = fitted.limits.shortfall_for(portfolio.desk)
     rng = stream(fitted.book.terms.seed, "shortfall check")
-    steps = int(np.clip(depth.valuations / 10 / len(scope.weights), 1000, 3 * depth.scenarios))
+    steps = int(np.clip(depth.valuations / 10 / len(portfolio.weights), 1000, 3 * depth.scenarios))
     try:
-        root = find_shortfall(loss_sampler(fitted.book, scope), definition, steps=steps, seed=rng)
+        root = find_shortfall(
+            loss_sampler(fitted.book, portfolio), definition, steps=steps, seed=rng
+        )
     except InputError:
         return None
     if root.caveats:

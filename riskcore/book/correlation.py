@@ -65,7 +65,8 @@ def correlation_matrix(written: Any, factors: Sequence[Factor], unsound: Collect
     ] + spare
     matrix, first = _constant(np.nan, len(names) or 1), 0
     for factor in factors:
-        span = slice(first, first := first + len(factor.variables()))
+        span = slice(first, first + len(factor.variables()))
+        first = span.stop
         if (own := factor.own_correlation()) is not None:
             matrix[span, span] = own
     if isinstance(written, dict | list | tuple):

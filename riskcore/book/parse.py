@@ -7,8 +7,8 @@ from datetime import date
 from typing import Any, TypeVar, cast
 
 from riskcore.book.book import Book
+from riskcore.book.build_settings import parse_build_settings
 from riskcore.book.correlation import correlation_matrix
-from riskcore.book.recipe import parse_recipe
 from riskcore.book.terms import BookTerms, Day
 from riskcore.dynamics import DYNAMICS
 from riskcore.dynamics.clock import Clock, Sessions
@@ -42,7 +42,7 @@ def parse_book(data: Any, calendars: Calendars, methods: Mapping[str, type[Terms
         raise InputError.at("", "a book must be a mapping with name, horizon, factors and so on")
     faults = Faults()
     with faults.under():
-        recipe = parse_recipe(data, methods, BookTerms)
+        build_settings = parse_build_settings(data, methods, BookTerms)
 
     position_kinds = {name: pricer.terms for name, pricer in INSTRUMENTS.items()}
     factors = _items(data, "factors", "name", "model", DYNAMICS, faults)
@@ -65,12 +65,12 @@ def parse_book(data: Any, calendars: Calendars, methods: Mapping[str, type[Terms
         faults += (_named(fault, "positions", index, position.id) for fault in found)
 
     faults.check()
-    terms = cast(BookTerms, recipe.terms)
+    terms = cast(BookTerms, build_settings.terms)
     context = replace(context, rate=terms.rate, seed=terms.seed, correlation=correlation)
-    book = Book(terms, context, tuple(positions.values()), recipe.settings)
+    book = Book(terms, context, tuple(positions.values()), build_settings.settings)
     desks = dict.fromkeys(position.desk for position in book.positions if position.desk)
-    Faults([*_credit_faults(book), *terms.faults(desks, book.market.variables)]).check()
-    names = Counter(variable.name for variable in book.market.variables)
+    Faults([*_credit_faults(book), *terms.faults(desks, book.process.variables)]).check()
+    names = Counter(variable.name for variable in book.process.variables)
     if twice := [name for name, count in names.items() if count > 1]:
         raise InputError.at(
             "factors", f"{twice[0]!r} would name two things in a snapshot; rename one"

@@ -25,7 +25,7 @@ class Holding:
 
 
 @dataclass(frozen=True, eq=False)
-class Scope:
+class Portfolio:
     """The whole book or one desk of it."""
 
     desk: str | None
@@ -71,23 +71,23 @@ class Profile:
         return tuple(dict.fromkeys(h.desk for h in self.holdings if h.desk is not None))
 
     @cached_property
-    def scopes(self) -> dict[str | None, Scope]:
+    def portfolios(self) -> dict[str | None, Portfolio]:
         """The whole book, under None, and each desk."""
         units = np.array([holding.quantity * holding.multiplier for holding in self.holdings])
         values = np.array([holding.value for holding in self.holdings])
-        scopes = {}
+        portfolios = {}
         for desk in (None, *self.desks):
             weights = units * [desk in (None, holding.desk) for holding in self.holdings]
             gross = float(np.abs(weights * values).sum())
-            scopes[desk] = Scope(desk, weights, float(weights @ values), 1e-12 * gross)
-        return scopes
+            portfolios[desk] = Portfolio(desk, weights, float(weights @ values), 1e-12 * gross)
+        return portfolios
 
-    def scope(self, desk: str | None) -> Scope:
-        """The scope that a user has named."""
-        if desk not in self.scopes:
+    def portfolio(self, desk: str | None) -> Portfolio:
+        """The portfolio that a user has named."""
+        if desk not in self.portfolios:
             hint = choices(str(desk), self.desks)
             raise InputError.at("desk", f"no desk is named {desk!r:.60}; {hint}")
-        return self.scopes[desk]
+        return self.portfolios[desk]
 
     def to_artifact(self) -> Artifact:
         """The sessions are kept too, so that an updated calendar never changes old answers."""

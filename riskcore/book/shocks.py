@@ -24,14 +24,14 @@ def _above_minus_one(share: float) -> float:
     return share
 
 
-Share = Annotated[Fraction, AfterValidator(_above_minus_one)]
+RelativeMove = Annotated[Fraction, AfterValidator(_above_minus_one)]
 
 
 class Shock(Terms):
     """Each key is a factor, or `prices`, `vols`, `rates` or `credit`. A factor's own entry wins."""
 
     name: Name = "ad hoc"
-    relative: dict[Name, Share] = Field(default={})
+    relative: dict[Name, RelativeMove] = Field(default={})
     """Moves as fractions of the value: -0.1 is a fall of 10%."""
     absolute: dict[Name, Number] = Field(default={})
     """Amounts to add."""

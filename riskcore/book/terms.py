@@ -38,7 +38,7 @@ def _iso_date(value: Any) -> date:
 
 BookName = Annotated[Name, AfterValidator(_book_name)]
 Day = Annotated[date, BeforeValidator(_iso_date)]
-Share = Annotated[Positive, Field(le=1), PERCENT]
+Proportion = Annotated[Positive, Field(le=1), PERCENT]
 
 
 class Limit(Terms):
@@ -47,7 +47,7 @@ class Limit(Terms):
     loss: Number | None = None
     """The 99% VaR at time 0 unless given."""
     probability: Probability = 0.05
-    warning: Share = 0.7
+    warning: Proportion = 0.7
     """The share of `probability` at which the warning band begins."""
 
 
@@ -56,7 +56,7 @@ class DeskLimit(Terms):
 
     loss: Number | None = None
     probability: Probability | None = None
-    warning: Share | None = None
+    warning: Proportion | None = None
 
 
 class Gate(Terms):
@@ -77,7 +77,7 @@ def _rising_to_one(ratings: dict[str, float]) -> dict[str, float]:
     return dict(sorted(ratings.items(), key=lambda band: band[1]))
 
 
-class RecipeTerms(Terms):
+class BuildTerms(Terms):
     """What is fitted and how it is judged: all that an imported cube shares with a book."""
 
     name: BookName
@@ -90,7 +90,7 @@ class RecipeTerms(Terms):
     stresses: tuple[Shock, ...] = Field(default=(), max_length=100)
     stale_after: Positive = 300.0
     """The seconds after which a price in the feed is stale."""
-    ratings: Annotated[dict[Name, Share], AfterValidator(_rising_to_one)] = Field(default={})
+    ratings: Annotated[dict[Name, Proportion], AfterValidator(_rising_to_one)] = Field(default={})
     """Each rating, with the highest exceedance probability that earns it."""
     shortfall: Shortfall = Shortfall()
     methods: tuple[Name, ...] = Field(default=("replay",), min_length=1)
@@ -123,7 +123,7 @@ class CopulaTerms(Terms):
         return self
 
 
-class BookTerms(RecipeTerms):
+class BookTerms(BuildTerms):
     """Factors, correlation and positions are checked one by one, so here they are untyped."""
 
     as_of: Day | None = None

@@ -5,8 +5,8 @@ from riskcore.dynamics.credit import Credit
 from riskcore.dynamics.gbm import Gbm
 from riskcore.dynamics.heston import Heston
 from riskcore.dynamics.lmm import Lmm
-from riskcore.dynamics.market import Market
 from riskcore.dynamics.merton import Merton
+from riskcore.dynamics.process import Process
 from riskcore.dynamics.state import Variable
 
 DYNAMICS: dict[str, type[Factor]] = {
@@ -18,4 +18,4 @@ DYNAMICS: dict[str, type[Factor]] = {
 }
 """By the `model` that a book gives a factor."""
 
-__all__ = ["DYNAMICS", "Equity", "Factor", "Market", "Variable"]
+__all__ = ["DYNAMICS", "Equity", "Factor", "Process", "Variable"]

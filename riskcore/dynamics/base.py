@@ -73,7 +73,7 @@ class Factor(Terms, ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Options:
+class VanillaInputs:
     """European options on factors of one model. Arrays broadcast to (states, options)."""
 
     sign: Floats
@@ -139,7 +139,7 @@ class Equity(Factor):
 
     @staticmethod
     @abstractmethod
-    def european(options: Options, *parameters: Any) -> Floats:
+    def european(options: VanillaInputs, *parameters: Any) -> Floats:
         """Values, given each of `option_parameters` as an array over the options."""
 
     def european_correction(self, logs: Floats, years: Floats, vols: Floats, rate: float) -> Floats:
@@ -153,5 +153,6 @@ class Equity(Factor):
             yield Fault(
                 key, f"the volatility comes to {spread:.3g} over the horizon; the most is 3"
             )
-        if abs(growth := self.drift * horizon) > 10:
+        growth = self.drift * horizon
+        if abs(growth) > 10:
             yield Fault(("drift",), f"comes to {growth:.3g} over the horizon; the most is 10")

@@ -72,7 +72,7 @@ class Clock:
         sessions = self.sessions
         if sessions and index < len(sessions.days) and math.isclose(index, years * TRADING_DAYS):
             return f"the close of {sessions.day(index)}"
-        return f"{years:.10g} year{'s' * (years != 1)}"
+        return "1 year" if years == 1 else f"{years:.10g} years"
 
     def at_second(self, unix_time: float) -> float:
         """A dated book's time in years; 0 before time 0."""

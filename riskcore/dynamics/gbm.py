@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from riskcore.arrays import Floats
-from riskcore.dynamics.base import Coordinates, Equity, Options, Step
+from riskcore.dynamics.base import Coordinates, Equity, Step, VanillaInputs
 from riskcore.dynamics.state import Variable
 from riskcore.pricing.black_scholes import black_scholes
 from riskcore.schema import Number, Terms, Volatility
@@ -77,6 +77,6 @@ class Gbm(Equity):
         return low - reach - 0.5, min(high + reach + 1.2, math.log(15))
 
     @staticmethod
-    def european(options: Options, *parameters: Any) -> Floats:
+    def european(options: VanillaInputs, *parameters: Any) -> Floats:
         o = options
         return black_scholes(o.sign, o.spot, o.strike, o.years, o.vol, o.rate, o.dividend)

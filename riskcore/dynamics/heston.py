@@ -15,7 +15,7 @@ from scipy.linalg import expm
 
 from riskcore.arrays import Floats
 from riskcore.compiled import kernel
-from riskcore.dynamics.base import Coordinates, Equity, Options, Step
+from riskcore.dynamics.base import Coordinates, Equity, Step, VanillaInputs
 from riskcore.dynamics.state import Variable
 from riskcore.pricing.black_scholes import black_scholes
 from riskcore.pricing.heston import heston_correction, mean_variance
@@ -104,7 +104,7 @@ class Heston(Equity):
         return self.kappa, self.theta
 
     @staticmethod
-    def european(options: Options, *parameters: Any) -> Floats:
+    def european(options: VanillaInputs, *parameters: Any) -> Floats:
         """Black-Scholes at the mean variance to expiry."""
         o = options
         vol = np.sqrt(mean_variance(o.vol**2, o.years, *parameters))

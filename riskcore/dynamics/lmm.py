@@ -16,10 +16,10 @@ from riskcore.arrays import Floats
 from riskcore.dynamics.base import Coordinates, Factor, Step
 from riskcore.dynamics.state import Variable
 from riskcore.errors import Fault
-from riskcore.pricing.rates import RateVolatility, Shape, SwapCurve
+from riskcore.pricing.rates import RateVolatility, SwapCurve, VolShape
 from riskcore.schema import Fraction, Number, Positive, Rate, Terms, Volatility
 
-_FLAT: Shape = (0.0, 0.0, 0.0, 1.0)
+_FLAT: VolShape = (0.0, 0.0, 0.0, 1.0)
 _NotNegative = Annotated[Number, Field(ge=0, le=100)]
 
 
@@ -52,7 +52,8 @@ class Lmm(Factor):
             raise ValueError(
                 f"needs {len(self.forwards) - 1} caplet_vols: one a forward, bar the first"
             )
-        if (lowest := min(self.forwards)) + self.displacement <= 1e-9:
+        lowest = min(self.forwards)
+        if lowest + self.displacement <= 1e-9:
             raise ValueError(
                 f"a forward of {lowest:g} cannot be lognormal; "
                 f"give a displacement above {0 - lowest:g}"
@@ -149,14 +150,14 @@ class Lmm(Factor):
         shifted = self.tenor * np.exp(logs.clip(max=50))
         return shifted / (1 + shifted - self.tenor * self.displacement) @ np.triu(covariance)  # type: ignore[no-any-return]
 
-    def _volatility(self, shape: Shape, decay: float) -> RateVolatility:
+    def _volatility(self, shape: VolShape, decay: float) -> RateVolatility:
         return RateVolatility.fitting(self.tenor, shape, decay, np.array(self.caplet_vols))
 
-    def _calibrate(self) -> tuple[Shape, float]:
+    def _calibrate(self) -> tuple[VolShape, float]:
         """Least squares over whichever of shape and decay is missing. The caplets set the level."""
         from scipy.optimize import least_squares
 
-        def parameters(x: Floats) -> tuple[Shape, float]:
+        def parameters(x: Floats) -> tuple[VolShape, float]:
             a, b, c, decay = x.tolist()
             return self.shape or (a, b, c, 1.0), decay if self.decay is None else self.decay
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from scipy.special import gammaln, ndtri, pdtr, xlogy
 
 from riskcore.arrays import Floats
-from riskcore.dynamics.base import Coordinates, Equity, Options, Step
+from riskcore.dynamics.base import Coordinates, Equity, Step, VanillaInputs
 from riskcore.pricing.black_scholes import black_scholes
 from riskcore.schema import Fraction, Number, Volatility
 
@@ -50,7 +50,7 @@ class Merton(Equity):
         return self.jumps
 
     @staticmethod
-    def european(options: Options, *parameters: Any) -> Floats:
+    def european(options: VanillaInputs, *parameters: Any) -> Floats:
         """Black-Scholes given each number of jumps, weighted by its probability."""
         o, (rate, mean, spread) = options, parameters
         growth = mean + spread**2 / 2

@@ -13,7 +13,7 @@ from riskcore.dynamics.clock import Clock
 from riskcore.dynamics.state import INSTANT
 from riskcore.dynamics.trackers import Average, Tracker
 from riskcore.errors import Fault, choices, listing
-from riskcore.pricing.grids import Table
+from riskcore.pricing.grids import PricingTable
 from riskcore.pricing.llsm import Effort
 from riskcore.schema import Name, Number, Positive, Terms
 
@@ -34,7 +34,7 @@ class Context:
     correlation: Floats = field(default_factory=lambda: np.empty((0, 0)))
     """Over the factors' variables, in order."""
     effort: Effort = field(default_factory=Effort)
-    tables: dict[str, Table | None] = field(default_factory=dict)
+    tables: dict[str, PricingTable | None] = field(default_factory=dict)
     """Each position's offline pricing, by its id: loaded with a version, or made on first use."""
     _fixings: dict[tuple[str, float], Tracker] = field(default_factory=dict)
 
@@ -134,12 +134,12 @@ class Pricer(ABC):
         """One unit's value, with the cash it has paid so far; shape (states, positions)."""
 
     @classmethod
-    def tabulate(cls, position: Any, context: Context) -> Table | None:
+    def tabulate(cls, position: Any, context: Context) -> PricingTable | None:
         """The slow part of pricing a position, if it has one."""
         return None
 
     @classmethod
-    def table(cls, position: Position, context: Context) -> Table | None:
+    def table(cls, position: Position, context: Context) -> PricingTable | None:
         """What `tabulate` gives, worked out only once."""
         if position.id not in context.tables:
             context.tables[position.id] = cls.tabulate(position, context)

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.dynamics.base import Options
+from riskcore.dynamics.base import VanillaInputs
 from riskcore.dynamics.gbm import Gbm
 from riskcore.dynamics.merton import Merton
 from riskcore.errors import Fault
@@ -45,7 +45,7 @@ class AmericanPricer(EuropeanPricer):
     terms: ClassVar[type[Position]] = American
     vol_levels = 25
 
-    def _floor(self, options: Options) -> Floats | float:
+    def _floor(self, options: VanillaInputs) -> Floats | float:
         payoffs: Floats = np.maximum(options.sign * (options.spot - options.strike), 0.0)
         return payoffs
 
@@ -73,5 +73,5 @@ class AmericanPricer(EuropeanPricer):
 class BermudanPricer(AmericanPricer):
     terms = Bermudan
 
-    def _floor(self, options: Options) -> Floats | float:
+    def _floor(self, options: VanillaInputs) -> Floats | float:
         return 0.0

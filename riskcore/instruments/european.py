@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from riskcore.arrays import Floats, Integers
-from riskcore.dynamics.base import Options
+from riskcore.dynamics.base import VanillaInputs
 from riskcore.instruments.base import Context, Position
 from riskcore.instruments.option import Option, OptionPricer
-from riskcore.pricing.grids import Grid, Grids, Table
+from riskcore.pricing.grids import PricingTable, TableAxes, TableSet
 
 _TIMES, _PRICES = 9, 301
 
@@ -32,26 +32,26 @@ class EuropeanPricer(OptionPricer):
         tables = [self.table(position, context) for position in positions]
         self._tabled = np.flatnonzero([table is not None for table in tables])
         self._ids = [positions[int(index)].id for index in self._tabled]
-        self._grids = Grids([table for table in tables if table]) if self._ids else None
+        self._tables = TableSet([table for table in tables if table]) if self._ids else None
         self._vol_ranges = np.array([table.axes[0, 1:3] for table in tables if table])
 
     def values(self, time: float, states: Floats) -> Floats:
         options = self._options(time, states)
         values = self._formula(options, *self._parameters)
-        if self._grids:
+        if self._tables:
             which = self._tabled if len(self._tabled) < len(self._strike) else slice(None)
             moneyness = options.spot[:, which] / self._strike[which]
             vols = self._vol_coordinates(states) if self._vol_variable else moneyness
-            values[:, which] += self._strike[which] * self._grids.read(time, moneyness, vols)
+            values[:, which] += self._strike[which] * self._tables.read(time, moneyness, vols)
             values = np.maximum(values, self._floor(options))
         return values * self._growth(time)
 
-    def _floor(self, options: Options) -> Floats | float:
+    def _floor(self, options: VanillaInputs) -> Floats | float:
         """What no interpolated value may fall below."""
         return 0.0
 
     def extrapolated(self, state: Floats) -> list[str]:
-        if not (self._grids and self._vol_variable):
+        if not (self._tables and self._vol_variable):
             return []
         vols, (low, high) = self._vol_coordinates(state[None])[0], self._vol_ranges.T
         return [self._ids[int(index)] for index in np.flatnonzero((vols < low) | (vols > high))]
@@ -61,7 +61,7 @@ class EuropeanPricer(OptionPricer):
         return self._vol_variable.coordinate(vols) if self._vol_variable else vols
 
     @classmethod
-    def tabulate(cls, position: Option, context: Context) -> Table | None:
+    def tabulate(cls, position: Option, context: Context) -> PricingTable | None:
         expiry = context.clock.years(position.expiry)
         factor = context.equity(position.underlying)
         if expiry < 1e-6 or not cls._needs_table(position, context):
@@ -71,13 +71,13 @@ class EuropeanPricer(OptionPricer):
         last = min(context.horizon, expiry)
         # The grid is finest near the strike, on the scale of the shortest life that it must serve.
         width = spread * math.sqrt(max(1 - last / expiry, 0.1)) / 2
-        grid = Grid(last, factor.vol_range(context.horizon), width, min(3 + 5 * spread, 12))
+        axes = TableAxes(last, factor.vol_range(context.horizon), width, min(3 + 5 * spread, 12))
         vols = np.array([vol])
         if second := factor.variables()[1:]:
-            vols = np.linspace(*grid.vol_range, cls.vol_levels)
+            vols = np.linspace(*axes.vol_range, cls.vol_levels)
             vols = vols if second[0].kind == "variance" else np.exp(vols) * vol / factor.marking_vol
         years = expiry - np.linspace(0, last, _TIMES)
-        return grid.table(cls._correction(position, context, grid.logs(_PRICES), years, vols))
+        return axes.table(cls._correction(position, context, axes.logs(_PRICES), years, vols))
 
     @classmethod
     def _needs_table(cls, position: Option, context: Context) -> bool:
@@ -96,7 +96,7 @@ class EuropeanPricer(OptionPricer):
         self, time: float, states: Floats, paths: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """The mean discounted payoff, with its pathwise delta (Broadie and Glasserman 1996)."""
-        if self._grids or not self._factors[0].lognormal:
+        if self._tables or not self._factors[0].lognormal:
             return super().nested(time, states, paths, rng)
         o = self._options(time, states)
         spread = o.vol * np.sqrt(o.years)

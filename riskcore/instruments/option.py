@@ -7,7 +7,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Integers
 from riskcore.dynamics import Variable
-from riskcore.dynamics.base import Options
+from riskcore.dynamics.base import VanillaInputs
 from riskcore.dynamics.state import INSTANT
 from riskcore.dynamics.trackers import Tracker
 from riskcore.errors import Fault
@@ -68,12 +68,12 @@ class OptionPricer(Pricer):
         variables = self._factors[0].variables()
         self._vol_variable = variables[1] if len(variables) > 1 else None
 
-    def _options(self, time: float, states: Floats) -> Options:
+    def _options(self, time: float, states: Floats) -> VanillaInputs:
         marks = self._marks
         if self._vol_variable:
             marks = states[:, self._columns[:, -1]]
             marks = np.sqrt(marks) if self._vol_variable.kind == "variance" else marks
-        return Options(
+        return VanillaInputs(
             self._sign,
             states[:, self._columns[:, 0]],
             self._strike,

@@ -11,14 +11,14 @@ from pydantic import Field
 from riskcore.arrays import Floats
 from riskcore.dynamics import Variable
 from riskcore.dynamics.gbm import Gbm
-from riskcore.dynamics.market import matrix_root
+from riskcore.dynamics.process import matrix_root
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import Fault
 from riskcore.instruments.base import Context, Position
 from riskcore.instruments.option import SIGNS, Right
 from riskcore.instruments.regressed import RegressedPricer
 from riskcore.instruments.schedule import Schedule, expiry_faults, schedule_years
-from riskcore.pricing.llsm import Chance, Claim, Normals
+from riskcore.pricing.llsm import Claim, ExerciseDate, Normals
 from riskcore.schema import Name, Positive, When
 
 _MOST_NORMALS = 20_000
@@ -95,7 +95,9 @@ class _RainbowClaim(Claim):
     def features(self, states: Floats) -> Floats:
         return np.log(states / self.initial)
 
-    def chances(self, time: float, states: Floats, normals: Normals) -> Iterator[Chance]:
+    def exercise_dates(
+        self, time: float, states: Floats, normals: Normals
+    ) -> Iterator[ExerciseDate]:
         terms, now = self._position, time
         logs = np.log(states / self.initial if terms.relative else states).T.copy()
         for date in self._times.tolist():
@@ -107,7 +109,7 @@ class _RainbowClaim(Claim):
                 else np.exp(getattr(logs, terms.of)(axis=0))
             )
             payoff = np.maximum(SIGNS[terms.right] * (level - terms.strike), 0.0)
-            yield Chance(
+            yield ExerciseDate(
                 payoff, math.exp(-self._rate * (date - time)), partial(self._ranked, logs, level)
             )
 

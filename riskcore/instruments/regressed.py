@@ -10,7 +10,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Integers
 from riskcore.instruments.base import Context, Position, Pricer
-from riskcore.pricing.grids import Table
+from riskcore.pricing.grids import PricingTable
 from riskcore.pricing.llsm import Claim, Simulation, read_table
 from riskcore.seeds import stream
 
@@ -24,7 +24,7 @@ class RegressedPricer(Pricer):
         self._positions, self._columns = positions, columns
 
     @cached_property
-    def _parts(self) -> list[tuple[str, Claim, Table | None, Integers]]:
+    def _parts(self) -> list[tuple[str, Claim, PricingTable | None, Integers]]:
         """Put off, since nested simulation has no use for the tables."""
         return [
             (position.id, claim, self.table(position, self._context), inputs)
@@ -38,7 +38,7 @@ class RegressedPricer(Pricer):
     def claim(position: Any, context: Context) -> Claim: ...
 
     @classmethod
-    def tabulate(cls, position: Position, context: Context) -> Table | None:
+    def tabulate(cls, position: Position, context: Context) -> PricingTable | None:
         claim = cls.claim(position, context)
         if claim.dates == 1 and claim.european(0.0, claim.initial[None]) is not None:
             return None
@@ -58,7 +58,7 @@ class RegressedPricer(Pricer):
         return values
 
     def extrapolated(self, state: Floats) -> list[str]:
-        def outside(claim: Claim, table: Table, inputs: Integers) -> bool:
+        def outside(claim: Claim, table: PricingTable, inputs: Integers) -> bool:
             features = claim.features(state[None, inputs])[0]
             return bool(((features < table.axes[1]) | (features > table.axes[2])).any())
 

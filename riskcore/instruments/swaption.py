@@ -8,12 +8,12 @@ import numpy as np
 from riskcore.arrays import Floats
 from riskcore.dynamics.base import Step
 from riskcore.dynamics.lmm import Lmm
-from riskcore.dynamics.market import matrix_root
+from riskcore.dynamics.process import matrix_root
 from riskcore.errors import Fault
 from riskcore.instruments.base import Context
 from riskcore.instruments.regressed import RegressedPricer
 from riskcore.instruments.swap import OnRates
-from riskcore.pricing.llsm import Chance, Claim, Normals
+from riskcore.pricing.llsm import Claim, ExerciseDate, Normals
 from riskcore.pricing.rates import SwapCurve
 from riskcore.schema import Positive
 
@@ -82,14 +82,16 @@ class _SwaptionClaim(Claim):
             *self._terms, covariance, strip.displacement
         )
 
-    def chances(self, time: float, states: Floats, normals: Normals) -> Iterator[Chance]:
+    def exercise_dates(
+        self, time: float, states: Floats, normals: Normals
+    ) -> Iterator[ExerciseDate]:
         resets = self._strip.resets(time, states, normals)
         for period, (forwards, discount) in zip(
             range(1, max(self._dates) + 1), resets, strict=False
         ):
             if period in self._dates:
                 swap = SwapCurve.of(forwards, self._strip.tenor)
-                yield Chance(
+                yield ExerciseDate(
                     np.maximum(swap.value(*self._terms), 0.0), discount, partial(self._shape, swap)
                 )
 

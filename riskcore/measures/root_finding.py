@@ -108,7 +108,8 @@ def find_shortfall(
     spread = float(sample[0].std())
     for _ in range(2 * hasattr(sampler, "aimed_at")):
         sampler = getattr(sampler, "aimed_at")(start)  # noqa: B009 - Only some samplers have it.
-        start = _pilot_root(*(sample := _draw(sampler, rng, pilot)), terms)
+        sample = _draw(sampler, rng, pilot)
+        start = _pilot_root(*sample, terms)
     _, square, slope = _moments(*sample, start, terms)
     if slope <= 0:
         raise InputError.at("lambda", "is too small: no sampled loss lies beyond the root")

@@ -1,33 +1,18 @@
 """What every model provides, and what it is fitted from."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, TypeVar
+from typing import Any, ClassVar
 
 from riskcore.arrays import Artifact, Floats
-from riskcore.book import Book, Profile, Scope
+from riskcore.book import Book, Portfolio, Profile
 from riskcore.errors import InputError
 from riskcore.measures import Distribution, Odds
 from riskcore.models.cube import Cube
-from riskcore.models.outlook import Outlook
+from riskcore.models.forecast import Forecast
+from riskcore.runner import Runner
 from riskcore.schema import Terms
-
-Task = TypeVar("Task")
-Result = TypeVar("Result")
-
-
-class Runner(Protocol):
-    """Does independent tasks, perhaps in parallel, and gives their results in order."""
-
-    def __call__(
-        self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task]
-    ) -> Iterable[Result]: ...
-
-
-def in_turn(label: str, work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
-    """The `Runner` that does one task after another."""
-    return [work(task) for task in tasks]
 
 
 @dataclass(frozen=True)
@@ -41,7 +26,7 @@ class Training:
     seed: int
     run: Runner
     thresholds: Mapping[str | None, float]
-    """Each scope's loss limit. Empty for the model that the limits are settled from."""
+    """Each portfolio's loss limit. Empty for the model that the limits are settled from."""
 
     def require_book(self, field: str, feature: str) -> Book:
         """The book, for a feature that cannot do without its dynamics."""
@@ -53,25 +38,25 @@ class Training:
 
 
 class Forecaster(ABC):
-    """One model's view of one scope."""
+    """One model's view of one portfolio."""
 
     @abstractmethod
     def __call__(self, time: float, state: Floats) -> Distribution | Odds:
         """From a time in years and a state, what is known of the loss at the horizon."""
 
     @abstractmethod
-    def outlook(self, training: Training, time: float, state: Floats) -> Outlook:
+    def forecast(self, training: Training, time: float, state: Floats) -> Forecast:
         """The same, with the means to ask about positions."""
 
 
-class Answering(ABC):
+class FittedModel(ABC):
     """A fitted model. It is immutable, and safe to use from many threads."""
 
     @abstractmethod
     def to_artifact(self) -> Artifact: ...
 
     @abstractmethod
-    def forecaster(self, scope: Scope) -> Forecaster:
+    def forecaster(self, portfolio: Portfolio) -> Forecaster:
         """Do once whatever depends on the weights alone."""
 
     @abstractmethod
@@ -84,7 +69,7 @@ class Answering(ABC):
         """Roughly how many table look-ups an answer takes."""
 
 
-class Model(Answering):
+class Model(FittedModel):
     """A method: how to fit it, and how to bring it back from the store."""
 
     method: ClassVar[str]
@@ -95,10 +80,10 @@ class Model(Answering):
 
     @classmethod
     @abstractmethod
-    def fit(cls, training: Training, settings: Any) -> Answering: ...
+    def fit(cls, training: Training, settings: Any) -> FittedModel: ...
 
     @classmethod
     @abstractmethod
     def from_artifact(
         cls, artifact: Artifact, profile: Profile, book: Book | None
-    ) -> Answering: ...
+    ) -> FittedModel: ...

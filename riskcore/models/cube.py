@@ -43,7 +43,8 @@ class Cube:
         """The paths that reach a monitoring time: the pooled ones, then each separate lot."""
         groups, start = [np.arange(self.original_paths)], self.original_paths
         for extension in self.extensions:
-            paths = np.arange(start, start := start + extension.paths)
+            paths = np.arange(start, start + extension.paths)
+            start += extension.paths
             if extension.first <= index and extension.separate:
                 groups.append(paths)
             elif extension.first <= index:

@@ -8,13 +8,14 @@ from typing import cast
 import numpy as np
 
 from riskcore.arrays import Artifact, Floats, pack, unpack
-from riskcore.book import Book, Profile, Recipe, parse_book, parse_recipe
+from riskcore.book import Book, BuildSettings, Profile, parse_book, parse_build_settings
 from riskcore.dynamics.clock import Sessions
 from riskcore.models import METHOD_SETTINGS, MODELS
-from riskcore.models.base import Answering, Training, in_turn
+from riskcore.models.base import FittedModel, Training
 from riskcore.models.cube import Cube
 from riskcore.models.limits import Limits
-from riskcore.pricing.grids import Table
+from riskcore.pricing.grids import PricingTable
+from riskcore.runner import in_turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +25,10 @@ class Fitted:
     profile: Profile
     book: Book | None
     """None for an imported cube."""
-    recipe: Recipe
+    build_settings: BuildSettings
     cube: Cube
     limits: Limits
-    models: Mapping[str, Answering]
+    models: Mapping[str, FittedModel]
     """By method, in the order the recipe gives."""
 
     @property
@@ -38,7 +39,7 @@ class Fitted:
     @cached_property
     def training(self) -> Training:
         """For a model that goes back to the cube when it is asked about a trade."""
-        seed, thresholds = self.recipe.terms.seed, self.limits.thresholds
+        seed, thresholds = self.build_settings.terms.seed, self.limits.thresholds
         return Training(self.profile, self.book, self.cube, seed, in_turn, thresholds)
 
     @cached_property
@@ -53,7 +54,9 @@ class Fitted:
         priced = self.book.context.tables if self.book else {}
         tables = {name: table for name, table in sorted(priced.items()) if table}
         return {
-            "book" if self.book else "recipe": Artifact((self.book or self.recipe).document()),
+            "book" if self.book else "recipe": Artifact(
+                (self.book or self.build_settings).document()
+            ),
             "pricing": Artifact({"positions": list(tables)}, pack("tables", list(tables.values()))),
             "profile": self.profile.to_artifact(),
             "cube": self.cube.to_artifact(),
@@ -69,15 +72,24 @@ class Fitted:
             book = parse_book(artifacts["book"].facts, lambda *_: sessions, METHOD_SETTINGS)
             pricing = artifacts["pricing"]
             tables = zip(
-                pricing.facts["positions"], unpack("tables", Table, pricing.arrays), strict=True
+                pricing.facts["positions"],
+                unpack("tables", PricingTable, pricing.arrays),
+                strict=True,
             )
             book.context.tables.update(tables)
-        recipe = book.recipe if book else parse_recipe(artifacts["recipe"].facts, METHOD_SETTINGS)
+        build_settings = (
+            book.build_settings
+            if book
+            else parse_build_settings(artifacts["recipe"].facts, METHOD_SETTINGS)
+        )
         return cls(
             profile,
             book,
-            recipe,
+            build_settings,
             Cube.from_artifact(artifacts["cube"]),
-            Limits.from_artifact(artifacts["limits"], recipe.terms),
-            {m: MODELS[m].from_artifact(artifacts[m], profile, book) for m in recipe.terms.methods},
+            Limits.from_artifact(artifacts["limits"], build_settings.terms),
+            {
+                m: MODELS[m].from_artifact(artifacts[m], profile, book)
+                for m in build_settings.terms.methods
+            },
         )

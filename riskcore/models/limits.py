@@ -1,4 +1,4 @@
-"""Each scope's limit, and the shortfall definition that a request gets by default."""
+"""Each portfolio's limit, and the shortfall definition that a request gets by default."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 from riskcore.arrays import Artifact
-from riskcore.book.terms import Limit, RecipeTerms
+from riskcore.book.terms import BuildTerms, Limit
 from riskcore.measures import Distribution, Shortfall, value_at_risk
 
 DEFAULT_LEVEL = 0.99
@@ -18,14 +18,14 @@ Band = Literal["clear", "warning", "breach"]
 class Limits:
     """Mappings are by desk, with the whole book under None."""
 
-    terms: RecipeTerms
+    terms: BuildTerms
     thresholds: Mapping[str | None, float]
     variances: Mapping[str | None, float]
     """Of the loss at time 0, from which a missing lambda is set."""
 
     @classmethod
-    def settle(cls, terms: RecipeTerms, at_start: Mapping[str | None, Distribution]) -> "Limits":
-        """Fill in what the book leaves open from each scope's loss distribution at time 0."""
+    def settle(cls, terms: BuildTerms, at_start: Mapping[str | None, Distribution]) -> "Limits":
+        """Fill in what the book leaves open from each portfolio's loss distribution at time 0."""
         thresholds: dict[str | None, float] = {
             desk: value_at_risk(d, DEFAULT_LEVEL).value for desk, d in at_start.items()
         }
@@ -39,7 +39,7 @@ class Limits:
 
     @cached_property
     def of(self) -> dict[str | None, Limit]:
-        """Each scope's limit, with nothing left open."""
+        """Each portfolio's limit, with nothing left open."""
         own = self.terms.desk_limits
         return {
             desk: self.terms.limit.model_copy(
@@ -65,7 +65,7 @@ class Limits:
         return Artifact({key: list(each.items()) for key, each in facts.items()})
 
     @classmethod
-    def from_artifact(cls, artifact: Artifact, terms: RecipeTerms) -> "Limits":
+    def from_artifact(cls, artifact: Artifact, terms: BuildTerms) -> "Limits":
         return cls(terms, dict(artifact.facts["thresholds"]), dict(artifact.facts["variances"]))
 
 

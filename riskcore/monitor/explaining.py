@@ -11,7 +11,7 @@ from riskcore.arrays import Floats
 from riskcore.measures import Caveat, Distribution
 from riskcore.measures.euler import tail_masses, threshold_masses
 from riskcore.monitor.answers import Answer, RiskAnswer
-from riskcore.monitor.monitor import Monitor, Situation
+from riskcore.monitor.monitor import Monitor, ResolvedRequest
 from riskcore.monitor.requests import RiskRequest
 from riskcore.monitor.sensitivity import slopes
 from riskcore.schema import Count
@@ -65,39 +65,39 @@ def explain(
     monitor: Monitor, request: ExplainRequest, now: datetime | None = None
 ) -> ExplainAnswer:
     """Euler contributions, and sensitivities with the scenarios held still."""
-    case = monitor.situate(request, now)
-    outlook = monitor.outlook(case)
-    risk, loss = monitor.answer(case, outlook.loss), outlook.loss
+    query = monitor.resolve(request, now)
+    forecast = monitor.forecast(query)
+    risk, loss = monitor.answer(query, forecast.loss), forecast.loss
     masses = means = contributions = None
     if isinstance(loss, Distribution):
         masses = tail_masses(loss, request.level, cast(float, risk.var))
-        means = outlook.mean_values(masses)
-        masses = np.vstack([masses, threshold_masses(loss, case.threshold)])
+        means = forecast.mean_values(masses)
+        masses = np.vstack([masses, threshold_masses(loss, query.threshold)])
     warnings = risk.warnings
     if means is None:
-        message = f"{case.method} models the total loss alone; ask replay or location-scale"
+        message = f"{query.method} models the total loss alone; ask replay or location-scale"
         warnings = [*warnings, Caveat("no_contributions", message)]
     else:
-        contributions = _contributions(monitor, case, means, risk, request.top)
-    found = slopes(monitor, case, outlook, request.level, masses) if request.sensitivities else {}
+        contributions = _contributions(monitor, query, means, risk, request.top)
+    found = slopes(monitor, query, forecast, request.level, masses) if request.sensitivities else {}
     return ExplainAnswer(
         **{**dict(risk), "warnings": warnings},
         contributions=contributions,
-        sensitivities=_sensitivities(monitor, case, found)[: request.top],
+        sensitivities=_sensitivities(monitor, query, found)[: request.top],
     )
 
 
 def _contributions(
-    monitor: Monitor, case: Situation, means: Floats, risk: RiskAnswer, top: int | None
+    monitor: Monitor, query: ResolvedRequest, means: Floats, risk: RiskAnswer, top: int | None
 ) -> Contributions:
     holdings, book = monitor.profile.holdings, monitor.fitted.book
-    for position in case.snapshot.settled:
-        means[:, position] = cast(Floats, case.marks)[position]
-    held = [p for p, holding in enumerate(holdings) if case.scope.desk in (None, holding.desk)]
-    weights = monitor.profile.scopes[case.scope.desk].weights
+    for position in query.snapshot.settled:
+        means[:, position] = cast(Floats, query.marks)[position]
+    held = [p for p, holding in enumerate(holdings) if query.portfolio.desk in (None, holding.desk)]
+    weights = monitor.profile.portfolios[query.portfolio.desk].weights
     shares = (np.array([holdings[p].value for p in held]) - means[:, held]) * weights[held]
     # What is left over is the rounding of tables, a few parts in a million.
-    sizes = np.abs(shares * case.scope.weights[held].astype(bool)) + 1e-300
+    sizes = np.abs(shares * query.portfolio.weights[held].astype(bool)) + 1e-300
     totals = np.array([[risk.var], [risk.cvar]], dtype=float)
     shares += (totals - shares.sum(axis=1, keepdims=True)) * (
         sizes / sizes.sum(axis=1, keepdims=True)
@@ -124,11 +124,11 @@ def _grouped(labels: Sequence[str | None], shares: Floats, top: int | None) -> l
 
 
 def _sensitivities(
-    monitor: Monitor, case: Situation, found: dict[int, Floats]
+    monitor: Monitor, query: ResolvedRequest, found: dict[int, Floats]
 ) -> list[Sensitivity]:
     rows = []
     for column, figures in found.items():
-        variable, value = monitor.profile.variables[column], case.snapshot.state[column]
+        variable, value = monitor.profile.variables[column], query.snapshot.state[column]
         var, cvar, probability = (None if math.isnan(each) else each for each in figures.tolist())
         sd = variable.stride(value, monitor.fitted.spreads[column])
         rows.append(

@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 from riskcore.errors import InputError
 from riskcore.measures.hedging import Hedging
 from riskcore.monitor.monitor import Monitor
+from riskcore.monitor.orders import Order, Ticket
 from riskcore.monitor.requests import RiskRequest
-from riskcore.monitor.tickets import Dealing, Ticket
 from riskcore.monitor.trading import WhatIfAnswer, compare
 from riskcore.schema import Number, Positive
 
@@ -19,7 +19,7 @@ _LEAST_SIZE = 0.1
 """What costs next to nothing, as a swap at par does, counts for this share of its spread."""
 
 
-class Candidate(Dealing):
+class Candidate(Order):
     """Something that may be traded, and the bounds on the change in it."""
 
     min: Number
@@ -59,16 +59,16 @@ class HedgeAnswer(WhatIfAnswer):
 
 def hedge(monitor: Monitor, request: HedgeRequest, now: datetime | None = None) -> HedgeAnswer:
     """Search on the snapshot's scenarios, and answer as a what-if of the trades would."""
-    case = monitor.situate(request, now)
-    ticket = Ticket.of(monitor, case, request.candidates, "candidates")
+    query = monitor.resolve(request, now)
+    ticket = Ticket.of(monitor, query, request.candidates, "candidates")
     if known := [
         n
         for n, line in zip(ticket.labels, ticket.lines, strict=True)
-        if line in case.snapshot.settled
+        if line in query.snapshot.settled
     ]:
         raise InputError.at("candidates", f"{known[0]!r} is settled, so it can hedge nothing")
-    outlook = monitor.outlook(case)
-    base, values = outlook.sample(ticket.lines)
+    forecast = monitor.forecast(query)
+    base, values = forecast.sample(ticket.lines)
     values = values * ticket.multipliers[:, None]
     low, high = np.array([candidate.bounds for candidate in request.candidates]).T
     steps = np.array([candidate.step or 0.0 for candidate in request.candidates])
@@ -76,7 +76,7 @@ def hedge(monitor: Monitor, request: HedgeRequest, now: datetime | None = None) 
 
     if request.objective == "cvar":
         quantities = hedging.least_cvar(request.level)
-        answer = compare(monitor, outlook, ticket, quantities)
+        answer = compare(monitor, forecast, ticket, quantities)
         found = bool(
             low.max() > 0 or high.min() < 0 or (answer.change.cvar or 0) < -1e3 * base.resolution
         )
@@ -84,11 +84,11 @@ def hedge(monitor: Monitor, request: HedgeRequest, now: datetime | None = None) 
         if found:
             message = f"These trades give the least CVaR, and leave it {answer.after.status}."
     else:
-        if case.limit.probability > 0.5:
+        if query.limit.probability > 0.5:
             raise InputError.at("objective", "safe needs a limit's probability of 0.5 or less")
         sizes = np.maximum(np.abs(ticket.costs), _LEAST_SIZE * values.std(axis=1)) + 1e-300
-        safe = hedging.smallest_safe(case.threshold, case.limit.probability, sizes)
-        answer = compare(monitor, outlook, ticket, 0 * low if safe is None else safe)
+        safe = hedging.smallest_safe(query.threshold, query.limit.probability, sizes)
+        answer = compare(monitor, forecast, ticket, 0 * low if safe is None else safe)
         found = answer.after.status == "safe"
         message = "No trades were found within these bounds that make it safe."
         if found:
@@ -99,6 +99,6 @@ def hedge(monitor: Monitor, request: HedgeRequest, now: datetime | None = None) 
                 else "It is safe already."
             )
     if not found:
-        answer = compare(monitor, outlook, ticket, 0 * low)
+        answer = compare(monitor, forecast, ticket, 0 * low)
     trades = [trade for trade in answer.trades if trade.quantity]
     return HedgeAnswer(**{**dict(answer), "trades": trades}, found=found, message=message)

@@ -8,8 +8,8 @@ from functools import lru_cache, partial
 from typing import Any, cast
 
 from riskcore.arrays import Floats
-from riskcore.book import Book, Limit, Scope
-from riskcore.book.newcomer import Newcomer
+from riskcore.book import Book, Limit, Portfolio
+from riskcore.book.contract import Contract
 from riskcore.credit import Copula
 from riskcore.errors import InputError, choices, listing
 from riskcore.measures import (
@@ -27,23 +27,23 @@ from riskcore.measures import (
 from riskcore.models import MODELS
 from riskcore.models.base import Forecaster
 from riskcore.models.fitted import Fitted
+from riskcore.models.forecast import Forecast, KnownForecast, Line
 from riskcore.models.limits import band_of
-from riskcore.models.outlook import Known, Line, Outlook
 from riskcore.monitor.answers import DistributionAnswer, Histogram, Quantile, RiskAnswer
 from riskcore.monitor.requests import DistributionRequest, RiskRequest
 from riskcore.monitor.scores import Validation
 from riskcore.monitor.snapshot import Snapshot, SnapshotReader
 
-_KEPT_NEWCOMERS = 128
+_KEPT_CONTRACTS = 128
 
 
 @dataclass(eq=False, slots=True)
-class Situation:
+class ResolvedRequest:
     """A checked request."""
 
     request: RiskRequest
     method: str
-    scope: Scope
+    portfolio: Portfolio
     snapshot: Snapshot
     marks: Floats | None
     """One unit of each position; None for an imported cube."""
@@ -63,9 +63,9 @@ class Monitor:
         self.profile = fitted.profile
         self.snapshots = SnapshotReader(fitted)
         self._forecasters: dict[tuple[str, str | None], Forecaster] = {}
-        self.newcomer = lru_cache(_KEPT_NEWCOMERS)(partial(_newcomer, fitted))
+        self.contract = lru_cache(_KEPT_CONTRACTS)(partial(_contract, fitted))
         """From its terms as JSON. They are kept, as an American option takes a lattice."""
-        lacking = fitted.recipe.terms.left_out
+        lacking = fitted.build_settings.terms.left_out
         more = f"; and {len(lacking) - 5} more" * (len(lacking) > 5)
         message = f"left out of these figures: {'; '.join(lacking[:5])}{more}"
         self._standing: tuple[Caveat, ...] = (Caveat("left_out", message),) if lacking else ()
@@ -79,18 +79,18 @@ class Monitor:
 
     def risk(self, request: RiskRequest, now: datetime | None = None) -> RiskAnswer:
         """Every measure, from one distribution."""
-        case = self.situate(request, now)
-        return self.answer(case, self.forecast(case))
+        query = self.resolve(request, now)
+        return self.answer(query, self.loss(query))
 
     def distribution(
         self, request: DistributionRequest, now: datetime | None = None
     ) -> DistributionAnswer:
         """The risk answer, with quantiles and a histogram."""
-        case = self.situate(request, now)
-        loss = self.forecast(case)
+        query = self.resolve(request, now)
+        loss = self.loss(query)
         if isinstance(loss, Odds):
-            raise InputError.at("method", f"{case.method} gives probabilities, not a distribution")
-        risk = self.answer(case, loss)
+            raise InputError.at("method", f"{query.method} gives probabilities, not a distribution")
+        risk = self.answer(query, loss)
         losses = loss.quantiles(request.levels).tolist()
         (histogram,) = Histogram.of([loss], request.bins)
         return DistributionAnswer(
@@ -120,28 +120,28 @@ class Monitor:
         for desk in self.profile.desks:
             self.risk(self.opening_request().model_copy(update={"desk": desk}))
 
-    def situate(self, request: RiskRequest, now: datetime | None) -> Situation:
+    def resolve(self, request: RiskRequest, now: datetime | None) -> ResolvedRequest:
         """Check a request, and mark the book at its snapshot."""
         book = self.fitted.book
         method = self._method(request)
-        scope = self.profile.scope(request.desk)
+        portfolio = self.profile.portfolio(request.desk)
         snapshot = self.snapshots.read(request, now)
         marks, current_loss, caveats = None, None, self._standing + snapshot.caveats
         if book:
             marks = book.valuation.values(snapshot.time, snapshot.state[None])[0]
             if snapshot.settled:
-                scope = self._settle(scope, snapshot.settled, marks, method)
-            current_loss = float(scope.losses(marks))
+                portfolio = self._settle(portfolio, snapshot.settled, marks, method)
+            current_loss = float(portfolio.losses(marks))
             if beyond := book.valuation.extrapolated(snapshot.state):
                 message = f"the snapshot is beyond the fitted values of {listing(beyond)}"
                 caveats += (Caveat("outside_range", message),)
         # A loan's fate is still open at the horizon unless the snapshot gives it.
         final = snapshot.time == self.profile.horizon and bool(book and not book.copula)
-        limit = self.fitted.limits.of[scope.desk]
-        return Situation(
+        limit = self.fitted.limits.of[portfolio.desk]
+        return ResolvedRequest(
             request,
             method,
-            scope,
+            portfolio,
             snapshot,
             marks,
             current_loss,
@@ -151,59 +151,59 @@ class Monitor:
             caveats if final else caveats + self._doubts.get(method, ()),
         )
 
-    def forecast(self, case: Situation, state: Floats | None = None) -> Distribution | Odds:
+    def loss(self, query: ResolvedRequest, state: Floats | None = None) -> Distribution | Odds:
         """The loss at the horizon, from the snapshot or from another state at its time."""
-        time, state = case.snapshot.time, case.snapshot.state if state is None else state
-        if not case.final:
-            return self._forecaster(case.method, case.scope)(time, state)
+        time, state = query.snapshot.time, query.snapshot.state if state is None else state
+        if not query.final:
+            return self._forecaster(query.method, query.portfolio)(time, state)
         marks = cast(Book, self.fitted.book).valuation.values(time, state[None])[0]
-        return Distribution.of_sample([case.scope.losses(marks)], case.scope.resolution)
+        return Distribution.of_sample([query.portfolio.losses(marks)], query.portfolio.resolution)
 
-    def outlook(self, case: Situation) -> Outlook:
+    def forecast(self, query: ResolvedRequest) -> Forecast:
         """The forecast, opened up by position."""
-        if case.final:
-            loss = cast(Distribution, self.forecast(case))
-            return Known(loss, cast(Floats, case.marks), partial(self.mark, case))
-        forecaster = self._forecaster(case.method, case.scope)
-        return forecaster.outlook(self.fitted.training, case.snapshot.time, case.snapshot.state)
+        if query.final:
+            loss = cast(Distribution, self.loss(query))
+            return KnownForecast(loss, cast(Floats, query.marks), partial(self.mark, query))
+        forecaster = self._forecaster(query.method, query.portfolio)
+        return forecaster.forecast(self.fitted.training, query.snapshot.time, query.snapshot.state)
 
-    def mark(self, case: Situation, line: Line) -> float:
+    def mark(self, query: ResolvedRequest, line: Line) -> float:
         """One unit's value at the snapshot, for a version with a book."""
         if isinstance(line, int):
-            return float(cast(Floats, case.marks)[line])
-        state = case.snapshot.state
-        column = cast(Book, self.fitted.book).market.column
+            return float(cast(Floats, query.marks)[line])
+        state = query.snapshot.state
+        column = cast(Book, self.fitted.book).process.column
         prices = state[[column[line.position.underlying]]]
         vols = (state[column[variable.name]] for variable in line.inputs[1:])
-        return float(line.values(case.snapshot.time, prices, *vols)[0])
+        return float(line.values(query.snapshot.time, prices, *vols)[0])
 
-    def answer(self, case: Situation, loss: Distribution | Odds) -> RiskAnswer:
+    def answer(self, query: ResolvedRequest, loss: Distribution | Odds) -> RiskAnswer:
         """Read every measure off a forecast."""
-        limits, level, desk = self.fitted.limits, case.request.level, case.scope.desk
-        definition = limits.shortfall_for(desk, case.request.shortfall)
-        estimates = measure(loss, case.threshold, level, definition)
+        limits, level, desk = self.fitted.limits, query.request.level, query.portfolio.desk
+        definition = limits.shortfall_for(desk, query.request.shortfall)
+        estimates = measure(loss, query.threshold, level, definition)
         probability = estimates["exceedance_probability"]
-        utilisation = probability.value / case.limit.probability
-        caveats = [*case.caveats, *loss.caveats]
+        utilisation = probability.value / query.limit.probability
+        caveats = [*query.caveats, *loss.caveats]
         caveats += (caveat for estimate in estimates.values() for caveat in estimate.caveats)
-        caveats += _near_limit(probability, case.limit.probability)
+        caveats += _near_limit(probability, query.limit.probability)
         fields: dict[str, Any] = {name: estimate.value for name, estimate in estimates.items()}
         errors: Any = {name: estimate.std_error for name, estimate in estimates.items()}
         return RiskAnswer(
             book=self.profile.name,
             version=self.version,
-            method=case.method,
+            method=query.method,
             desk=desk,
-            time=case.snapshot.time,
-            threshold=case.threshold,
+            time=query.snapshot.time,
+            threshold=query.threshold,
             status="dangerous" if utilisation > 1 else "safe",
-            limit_probability=case.limit.probability,
+            limit_probability=query.limit.probability,
             utilisation=utilisation,
-            band=band_of(utilisation, case.limit),
+            band=band_of(utilisation, query.limit),
             rating=limits.rating(probability.value),
             level=level,
             shortfall_definition=definition if "shortfall" in estimates else None,
-            current_loss=case.current_loss,
+            current_loss=query.current_loss,
             std_error=errors,
             warnings=list(dict.fromkeys(caveats)),
             **fields,
@@ -218,26 +218,28 @@ class Monitor:
             raise InputError.at("method", f"{method!r:.60} is not fitted in this version; {hint}")
         return method
 
-    def _settle(self, scope: Scope, settled: dict[int, bool], marks: Floats, method: str) -> Scope:
-        """The scope with these positions turned into what they paid back, as their marks become."""
+    def _settle(
+        self, portfolio: Portfolio, settled: dict[int, bool], marks: Floats, method: str
+    ) -> Portfolio:
+        """With these loans turned into what they paid back, as their marks become."""
         if MODELS[method].learns_from_cube:
             cause = f"{method} learned from paths with no known default; only replay can take one"
             raise InputError.at("method", cause)
         copula = cast(Copula, cast(Book, self.fitted.book).copula)
-        weights, value = scope.weights.copy(), scope.value
+        weights, value = portfolio.weights.copy(), portfolio.value
         for position, defaulted in sorted(settled.items()):
             marks[position] -= (
                 defaulted * copula.severities[copula.positions.searchsorted(position)]
             )
             value, weights[position] = value - weights[position] * marks[position], 0.0
-        return replace(scope, weights=weights, value=value)
+        return replace(portfolio, weights=weights, value=value)
 
-    def _forecaster(self, method: str, scope: Scope) -> Forecaster:
-        if scope is not self.profile.scopes[scope.desk]:
-            return self.fitted.models[method].forecaster(scope)
-        key = method, scope.desk
+    def _forecaster(self, method: str, portfolio: Portfolio) -> Forecaster:
+        if portfolio is not self.profile.portfolios[portfolio.desk]:
+            return self.fitted.models[method].forecaster(portfolio)
+        key = method, portfolio.desk
         if key not in self._forecasters:
-            self._forecasters[key] = self.fitted.models[method].forecaster(scope)
+            self._forecasters[key] = self.fitted.models[method].forecaster(portfolio)
         return self._forecasters[key]
 
 
@@ -257,8 +259,8 @@ def measure(
     }
 
 
-def _newcomer(fitted: Fitted, terms: str) -> Newcomer:
-    return Newcomer.of(
+def _contract(fitted: Fitted, terms: str) -> Contract:
+    return Contract.of(
         {**json.loads(terms), "id": "new", "quantity": 0}, fitted.profile, fitted.book
     )
 

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.special import logit
 
 from riskcore.arrays import Floats
-from riskcore.dynamics.market import matrix_root
+from riskcore.dynamics.process import matrix_root
 from riskcore.measures import Distribution, Odds, exceedance_probability
 from riskcore.measures.euler import masses_at
-from riskcore.monitor.monitor import Monitor, Situation
+from riskcore.monitor.monitor import Monitor, ResolvedRequest
 from riskcore.monitor.sensitivity import free_columns, moved, slopes
 
 FARTHEST = 12.0
@@ -25,11 +25,11 @@ _WORST_PATHS = 3
 
 
 class Nearest:
-    def __init__(self, monitor: Monitor, case: Situation) -> None:
+    def __init__(self, monitor: Monitor, query: ResolvedRequest) -> None:
         self._monitor = monitor
-        self._case = case
+        self._query = query
         self._columns = free_columns(monitor)
-        self._level, fitted = 1 - case.limit.probability, monitor.fitted
+        self._level, fitted = 1 - query.limit.probability, monitor.fitted
         finals = fitted.cube.states[-1, : fitted.cube.original_paths]
         variables, self._spreads = monitor.profile.variables, fitted.spreads[self._columns]
         points = np.array([variables[c].coordinate(finals[:, c]) for c in self._columns])
@@ -46,7 +46,7 @@ class Nearest:
         if self._excess(origin) > 0:
             return 0.0, self._state(origin)
         # A short straddle has no slope at the origin, and danger on both sides.
-        losses = self._case.scope.losses(self._monitor.fitted.cube.values[: len(self._scores)])
+        losses = self._query.portfolio.losses(self._monitor.fitted.cube.values[: len(self._scores)])
         worst = self._scores[losses.argsort()[-_WORST_PATHS:]]
         leading = np.linalg.eigh(self._root)[1][:, -1]
         downhill = self._gradient(origin)
@@ -58,7 +58,8 @@ class Nearest:
             edges = [edge for edge in turned if edge is not None]
         distinct: list[Floats] = []
         for edge in sorted(edges, key=np.linalg.norm):
-            distinct += [edge] * all(edge @ other < 0.5 * other @ other for other in distinct)
+            if all(edge @ other < 0.5 * other @ other for other in distinct):
+                distinct.append(edge)
         best = min(map(self._descend, distinct[:3]), key=lambda z: z @ z, default=None)
         return None if best is None else (float(np.linalg.norm(best)), self._state(best))
 
@@ -95,36 +96,38 @@ class Nearest:
             return None
         while high - low > max(1e-3 * high, 1e-6):
             share = min(max(below / (below - above), 0.05), 0.95) if low else 0.5
-            excess = self._excess((middle := low + share * (high - low)) * unit)
-            low, below, high, above = (
-                (low, below, middle, excess) if excess > 0 else (middle, excess, high, above)
-            )
+            middle = low + share * (high - low)
+            excess = self._excess(middle * unit)
+            if excess > 0:
+                high, above = middle, excess
+            else:
+                low, below = middle, excess
         return high * unit
 
     def _state(self, z: Floats) -> Floats:
         steps = zip(self._columns, (self._spreads * (self._root @ z)).tolist(), strict=True)
-        return moved(self._monitor, self._case, dict(steps))
+        return moved(self._monitor, self._query, dict(steps))
 
     def _excess(self, z: Floats) -> float:
         """Positive where the book is dangerous, and nearly straight in the move near there."""
-        case = self._case
-        loss = self._monitor.forecast(case, self._state(z))
+        query = self._query
+        loss = self._monitor.loss(query, self._state(z))
         found = (
-            loss.of(case.threshold)
+            loss.of(query.threshold)
             if isinstance(loss, Odds)
-            else exceedance_probability(loss, case.threshold)
+            else exceedance_probability(loss, query.threshold)
         )
-        return float(logit(min(max(found.value, 1e-9), 1 - 1e-9)) - logit(case.limit.probability))
+        return float(logit(min(max(found.value, 1e-9), 1 - 1e-9)) - logit(query.limit.probability))
 
     def _gradient(self, z: Floats) -> Floats:
         monitor, state = self._monitor, self._state(z)
-        case = replace(self._case, snapshot=replace(self._case.snapshot, state=state))
-        outlook, masses = monitor.outlook(case), None
-        if isinstance(loss := outlook.loss, Distribution):
+        query = replace(self._query, snapshot=replace(self._query.snapshot, state=state))
+        forecast, masses = monitor.forecast(query), None
+        if isinstance(loss := forecast.loss, Distribution):
             var = float(loss.quantiles(self._level))
             window = min(self._level, 1 - self._level) / 2
             masses = masses_at(loss, var, self._level, window)[None]
-        found = slopes(monitor, case, outlook, max(self._level, 0.5), masses)
+        found = slopes(monitor, query, forecast, max(self._level, 0.5), masses)
         gradient = np.zeros(len(z))
         for index, column in enumerate(self._columns):
             if column in found:

@@ -13,8 +13,8 @@ from riskcore.measures import (
     exceedance_probability,
     value_at_risk,
 )
-from riskcore.models.outlook import Outlook
-from riskcore.monitor.monitor import Monitor, Situation
+from riskcore.models.forecast import Forecast
+from riskcore.monitor.monitor import Monitor, ResolvedRequest
 
 _STEP = 0.1
 """In standard deviations of what is left of a factor's move to the horizon."""
@@ -26,43 +26,47 @@ def free_columns(monitor: Monitor) -> list[int]:
     return [c for c, each in enumerate(variables) if each.moves_freely and spreads[c] > 1e-12]
 
 
-def moved(monitor: Monitor, case: Situation, steps: Mapping[int, float]) -> Floats:
+def moved(monitor: Monitor, query: ResolvedRequest, steps: Mapping[int, float]) -> Floats:
     """The state with these steps added to its coordinates, within what is possible.
 
     A fixing that is still to come moves with its price.
     """
-    variables, state = monitor.profile.variables, case.snapshot.state.copy()
+    variables, state = monitor.profile.variables, query.snapshot.state.copy()
     for column, step in steps.items():
         variable = variables[column]
         coordinate = variable.coordinate(state[column]) + step
         low, high = variable.bounds
         value = variable.value(max(coordinate, 0.0) if variable.kind == "variance" else coordinate)
         state[column] = min(max(value, low), high)
-    for column, price in monitor.snapshots.followers(case.snapshot.time):
+    for column, price in monitor.snapshots.followers(query.snapshot.time):
         state[column] = state[price]
     return state
 
 
 def slopes(
-    monitor: Monitor, case: Situation, outlook: Outlook, level: float, masses: Floats | None
+    monitor: Monitor,
+    query: ResolvedRequest,
+    forecast: Forecast,
+    level: float,
+    masses: Floats | None,
 ) -> dict[int, Floats]:
     """By column: the change in VaR, CVaR and the probability for a unit of the factor.
 
     `masses` are those of the three, where there is a distribution. What it lacks is NaN.
     """
     horizon, spreads = monitor.profile.horizon, monitor.fitted.spreads
-    scale = _STEP * math.sqrt(max(1 - case.snapshot.time / horizon, 0.01))
+    scale = _STEP * math.sqrt(max(1 - query.snapshot.time / horizon, 0.01))
     states = {
         column: (
-            moved(monitor, case, {column: -scale * spreads[column]}),
-            moved(monitor, case, {column: scale * spreads[column]}),
+            moved(monitor, query, {column: -scale * spreads[column]}),
+            moved(monitor, query, {column: scale * spreads[column]}),
         )
         for column in free_columns(monitor)
     }
-    shifts = outlook.shifts(masses, states) if masses is not None else {}
+    shifts = forecast.shifts(masses, states) if masses is not None else {}
     for column in states.keys() - shifts.keys():
         down, up = (
-            _figures(monitor.forecast(case, s), case.threshold, level) for s in states[column]
+            _figures(monitor.loss(query, s), query.threshold, level) for s in states[column]
         )
         shifts[column] = up - down
     return {c: shifts[c] / (up[c] - down[c]) for c, (down, up) in states.items() if up[c] > down[c]}

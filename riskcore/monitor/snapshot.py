@@ -89,7 +89,8 @@ class SnapshotReader:
                 f"{'now' if asked is None else asked} is past the horizon, "
                 f"{clock.describe(horizon)}; rebuild the book to monitor later times",
             )
-        if time < (first := self._profile.times[0]) - INSTANT:
+        first = self._profile.times[0]
+        if time < first - INSTANT:
             raise InputError.at("time", f"{time:g} is before the cube's first time, {first:g}")
         return horizon if time > horizon - INSTANT else time
 
@@ -100,7 +101,8 @@ class SnapshotReader:
         for fixing in self._fixings:
             price = values.get(str(fixing.follows), fixing.initial if fill else 1.0)
             if time < fixing.fixed_at - INSTANT:
-                early += [fixing.name] * (fixing.name in values)
+                if fixing.name in values:
+                    early.append(fixing.name)
                 values[fixing.name] = price
             elif fixing.fixed_at <= INSTANT and fixing.kind == "fixing":
                 values.setdefault(fixing.name, fixing.initial)
@@ -135,7 +137,8 @@ class SnapshotReader:
                 objection = self._variables[name].objection(value)
             else:
                 objection = self._unknown(name) if len(faults) < _MOST_NAMED else "unknown factor"
-            faults += [Fault(("factors", name), objection)] if objection else []
+            if objection:
+                faults.append(Fault(("factors", name), objection))
         if faults:
             raise InputError(faults)
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from riskcore.book.shocks import Share, Shock, named_shocks, targets
+from riskcore.book.shocks import RelativeMove, Shock, named_shocks, targets
 from riskcore.errors import Fault, Faults, InputError, choices
 from riskcore.measures import Caveat
 from riskcore.models.limits import Band
 from riskcore.monitor.answers import Answer, Difference, RiskAnswer
-from riskcore.monitor.monitor import Monitor, Situation
+from riskcore.monitor.monitor import Monitor, ResolvedRequest
 from riskcore.monitor.nearest import Nearest
 from riskcore.monitor.requests import RiskRequest
 from riskcore.monitor.sensitivity import free_columns
@@ -22,7 +22,7 @@ class Axis(Terms):
     """A factor, or a group such as `prices`, and the moves to try it at."""
 
     factor: Name
-    relative: tuple[Share, ...] = Field(default=(), max_length=21)
+    relative: tuple[RelativeMove, ...] = Field(default=(), max_length=21)
     absolute: tuple[Number, ...] = Field(default=(), max_length=21)
 
     @model_validator(mode="after")
@@ -108,11 +108,11 @@ class StressAnswer(RiskAnswer):
 
 def stress(monitor: Monitor, request: StressRequest, now: datetime | None = None) -> StressAnswer:
     """Every move starts from the snapshot, and the time stands still."""
-    case = monitor.situate(request, now)
-    base = monitor.answer(case, monitor.forecast(case))
+    query = monitor.resolve(request, now)
+    base = monitor.answer(query, monitor.loss(query))
     variables = monitor.profile.variables
-    values = dict(zip((v.name for v in variables), case.snapshot.state.tolist(), strict=True))
-    named = named_shocks(monitor.fitted.recipe.terms.stresses, variables)
+    values = dict(zip((v.name for v in variables), query.snapshot.state.tolist(), strict=True))
+    named = named_shocks(monitor.fitted.build_settings.terms.stresses, variables)
     faults, results, warnings = Faults(), [], list(base.warnings)
     for index, asked in enumerate(list(named) if request.shocks is None else request.shocks):
         with faults.under("shocks", index):
@@ -120,7 +120,7 @@ def stress(monitor: Monitor, request: StressRequest, now: datetime | None = None
                 raise InputError.at("", f"no shock is named {asked!r:.60}; {choices(asked, named)}")
             shock = named[asked] if isinstance(asked, str) else asked
             Faults(shock.faults(variables)).check()
-            risk = _risk_at(monitor, case, shock.moved(variables, values))
+            risk = _risk_at(monitor, query, shock.moved(variables, values))
             results.append(Stressed(shock=shock, risk=risk, change=Difference.of(base, risk)))
         if faults and request.shocks is None:
             warnings.append(
@@ -130,19 +130,19 @@ def stress(monitor: Monitor, request: StressRequest, now: datetime | None = None
     grid = None
     if request.grid:
         with faults.under("grid"):
-            grid = _grid(monitor, case, request.grid, values)
+            grid = _grid(monitor, query, request.grid, values)
     faults.check()
     return StressAnswer(
         **{**dict(base), "warnings": warnings},
         shocks=results,
         grid=grid,
-        nearest=_nearest(monitor, case) if request.nearest else None,
+        nearest=_nearest(monitor, query) if request.nearest else None,
     )
 
 
-def _risk_at(monitor: Monitor, case: Situation, moved: Mapping[str, float]) -> RiskAnswer:
-    request = case.request
-    update = {"time": case.snapshot.time, "factors": {**request.factors, **moved}}
+def _risk_at(monitor: Monitor, query: ResolvedRequest, moved: Mapping[str, float]) -> RiskAnswer:
+    request = query.request
+    update = {"time": query.snapshot.time, "factors": {**request.factors, **moved}}
     try:
         return monitor.risk(request.model_copy(update=update))
     except InputError as error:
@@ -151,7 +151,9 @@ def _risk_at(monitor: Monitor, case: Situation, moved: Mapping[str, float]) -> R
         ) from None
 
 
-def _grid(monitor: Monitor, case: Situation, grid: Grid, values: Mapping[str, float]) -> GridAnswer:
+def _grid(
+    monitor: Monitor, query: ResolvedRequest, grid: Grid, values: Mapping[str, float]
+) -> GridAnswer:
     variables = monitor.profile.variables
     for key, axis in grid:
         if axis.factor not in (known := targets(variables)):
@@ -163,7 +165,7 @@ def _grid(monitor: Monitor, case: Situation, grid: Grid, values: Mapping[str, fl
         moves: dict[str, Any] = {"relative": {}, "absolute": {}}
         for axis, move in ((grid.rows, down), (grid.columns, across)):
             moves["relative" if axis.relative else "absolute"][axis.factor] = move
-        risk = _risk_at(monitor, case, Shock(**moves).moved(variables, values))
+        risk = _risk_at(monitor, query, Shock(**moves).moved(variables, values))
         return Cell.model_validate(dict(risk))
 
     downs, acrosses = (axis.relative or axis.absolute for axis in (grid.rows, grid.columns))
@@ -171,15 +173,15 @@ def _grid(monitor: Monitor, case: Situation, grid: Grid, values: Mapping[str, fl
     return GridAnswer(rows=grid.rows, columns=grid.columns, cells=cells)
 
 
-def _nearest(monitor: Monitor, case: Situation) -> NearestAnswer | None:
+def _nearest(monitor: Monitor, query: ResolvedRequest) -> NearestAnswer | None:
     columns = free_columns(monitor)
-    if not columns or (found := Nearest(monitor, case).find()) is None:
+    if not columns or (found := Nearest(monitor, query).find()) is None:
         return None
     distance, state = found
     moves = []
     for column in columns if distance else ():
         variable = monitor.profile.variables[column]
-        before = case.snapshot.state[column]
+        before = query.snapshot.state[column]
         after = state[column]
         sds = (variable.coordinate(after) - variable.coordinate(before)) / monitor.fitted.spreads[
             column
@@ -188,5 +190,5 @@ def _nearest(monitor: Monitor, case: Situation) -> NearestAnswer | None:
     return NearestAnswer(
         distance=distance,
         moves=sorted(moves, key=lambda move: -abs(move.sds)),
-        risk=_risk_at(monitor, case, {move.factor: move.after for move in moves}),
+        risk=_risk_at(monitor, query, {move.factor: move.after for move in moves}),
     )

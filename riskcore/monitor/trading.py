@@ -9,11 +9,11 @@ from pydantic import Field
 
 from riskcore.arrays import Floats
 from riskcore.measures import Distribution
-from riskcore.models.outlook import Outlook
+from riskcore.models.forecast import Forecast
 from riskcore.monitor.answers import Answer, Difference, Histogram, RiskAnswer
 from riskcore.monitor.monitor import Monitor
+from riskcore.monitor.orders import Done, Ticket, Trade
 from riskcore.monitor.requests import RiskRequest
-from riskcore.monitor.tickets import Done, Ticket, Trade
 from riskcore.schema import Count
 
 
@@ -40,28 +40,32 @@ class WhatIfAnswer(Answer):
 
 def what_if(monitor: Monitor, request: WhatIfRequest, now: datetime | None = None) -> WhatIfAnswer:
     """Trades are paid from cash, so a sale locks in the loss so far."""
-    case = monitor.situate(request, now)
-    ticket = Ticket.of(monitor, case, request.trades, "trades")
+    query = monitor.resolve(request, now)
+    ticket = Ticket.of(monitor, query, request.trades, "trades")
     quantities = np.array([trade.quantity for trade in request.trades])
-    return compare(monitor, monitor.outlook(case), ticket, quantities, request.bins)
+    return compare(monitor, monitor.forecast(query), ticket, quantities, request.bins)
 
 
 def compare(
-    monitor: Monitor, outlook: Outlook, ticket: Ticket, quantities: Floats, bins: int | None = None
+    monitor: Monitor,
+    forecast: Forecast,
+    ticket: Ticket,
+    quantities: Floats,
+    bins: int | None = None,
 ) -> WhatIfAnswer:
     """Before and after a ticket's dealings are done in these quantities."""
-    case, forecast = ticket.case, outlook.loss
-    after = before = monitor.answer(case, outlook.loss)
+    query, loss = ticket.query, forecast.loss
+    after = before = monitor.answer(query, forecast.loss)
     if quantities.any():
-        loss = case.current_loss
-        if loss is not None:
-            loss += float(quantities @ (ticket.costs - ticket.marks))
-        traded = replace(case, current_loss=loss, caveats=case.caveats + ticket.caveats)
-        forecast = outlook.after(ticket.change(quantities))
-        after = monitor.answer(traded, forecast)
+        so_far = query.current_loss
+        if so_far is not None:
+            so_far += float(quantities @ (ticket.costs - ticket.marks))
+        traded = replace(query, current_loss=so_far, caveats=query.caveats + ticket.caveats)
+        loss = forecast.after(ticket.change(quantities))
+        after = monitor.answer(traded, loss)
     histograms = None
-    if bins and isinstance(outlook.loss, Distribution) and isinstance(forecast, Distribution):
-        old, new = Histogram.of([outlook.loss, forecast], bins)
+    if bins and isinstance(forecast.loss, Distribution) and isinstance(loss, Distribution):
+        old, new = Histogram.of([forecast.loss, loss], bins)
         histograms = Histograms(before=old, after=new)
     return WhatIfAnswer(
         before=before,

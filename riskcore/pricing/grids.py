@@ -11,7 +11,7 @@ from riskcore.compiled import kernel
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class PricingTable:
     """What a pricer works out offline for one position. Its layout is the pricer's own."""
 
     axes: Floats
@@ -23,7 +23,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Grid:
+class TableAxes:
     """Even in time, in the volatility's coordinate, and in asinh(log moneyness / width)."""
 
     last_time: float
@@ -36,14 +36,14 @@ class Grid:
         extent = math.asinh(self.reach / self.width)
         return self.width * np.sinh(np.linspace(-extent, extent, count))
 
-    def table(self, values: Floats) -> Table:
+    def table(self, values: Floats) -> PricingTable:
         """Of values per unit of strike, shape (times, vols, prices).
 
         They are kept over 1 + moneyness, which levels off on both sides and so can be held there.
         """
         extent = math.asinh(self.reach / self.width)
         axes = np.array([[self.last_time, *self.vol_range, self.width, extent]])
-        return Table(axes, values / (1 + np.exp(self.logs(values.shape[2]))), 0.0)
+        return PricingTable(axes, values / (1 + np.exp(self.logs(values.shape[2]))), 0.0)
 
 
 @kernel
@@ -90,10 +90,10 @@ def _read(
     return found
 
 
-class Grids:
+class TableSet:
     """Many positions' tables, read in one call."""
 
-    def __init__(self, tables: Sequence[Table]) -> None:
+    def __init__(self, tables: Sequence[PricingTable]) -> None:
         self._axes = np.vstack([table.axes for table in tables])
         self._shapes = integers([table.values.shape for table in tables])
         self._starts = integers([0, *(table.values.size for table in tables)]).cumsum()

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from riskcore.arrays import Floats
-from riskcore.pricing.grids import Table
-from riskcore.pricing.polynomials import Basis
+from riskcore.pricing.grids import PricingTable
+from riskcore.pricing.polynomials import PolynomialBasis
 
 Normals = Callable[[int], Floats]
 """Gives this many further independent normals for each path."""
@@ -27,7 +27,7 @@ _FEWEST_IN_THE_MONEY = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Chance:
+class ExerciseDate:
     """An exercise date, on every path."""
 
     payoff: Floats
@@ -58,7 +58,9 @@ class Claim(ABC):
         """What its value is regressed on."""
 
     @abstractmethod
-    def chances(self, time: float, states: Floats, normals: Normals) -> Iterator[Chance]:
+    def exercise_dates(
+        self, time: float, states: Floats, normals: Normals
+    ) -> Iterator[ExerciseDate]:
         """Its exercise dates in order, on a risk-neutral path from each state."""
 
     def european(self, time: float, states: Floats) -> Floats | None:
@@ -92,13 +94,13 @@ class Simulation:
         excess = self._excess(time, states, paths)
         return excess if control is None else control + excess
 
-    def table(self) -> Table:
+    def table(self) -> PricingTable:
         """Polynomials at time 0 and at the horizon, for `read_table`."""
         claim, effort = self.claim, self.effort
         states = self._states(effort.states, _WIDENING)
         features = claim.features(states)
         paths = effort.paths or self._paths(effort.states, 1)
-        basis = Basis.of(features, claim.cubic)
+        basis = PolynomialBasis.of(features, claim.cubic)
         first, last = (
             basis.fit(features, self._excess(time, states, count), lasso=effort.lasso)
             for time, count in [(0.0, max(paths // 4, 1)), (claim.horizon, paths)]
@@ -117,10 +119,10 @@ class Simulation:
         axes = np.vstack(
             [basis.centre, features.min(axis=0), features.max(axis=0), basis.whitening]
         )
-        return Table(axes, np.array([[first], [last]]), float(error))
+        return PricingTable(axes, np.array([[first], [last]]), float(error))
 
     @cached_property
-    def _rule(self) -> list[tuple[Basis, Floats] | None]:
+    def _rule(self) -> list[tuple[PolynomialBasis, Floats] | None]:
         """For each date but the last, the value of waiting where exercise would pay."""
         claim = self.claim
         if claim.dates == 1:
@@ -129,13 +131,15 @@ class Simulation:
             8 * self.effort.states, 2 ** max((2**24 // claim.dimensions).bit_length() - 1, 10)
         )
         states = self._states(count)
-        path = claim.chances(claim.horizon, states, _dealt(self._normals(claim.dimensions)(count)))
+        path = claim.exercise_dates(
+            claim.horizon, states, _dealt(self._normals(claim.dimensions)(count))
+        )
         *earlier, (payoff, discount, _) = [(c.payoff, c.discount, c.features()) for c in path]
         cash, rule = payoff * discount, []
         for payoff, discount, features in reversed(earlier):
             step, paying = None, payoff > 0
             if paying.sum() >= _FEWEST_IN_THE_MONEY:
-                basis = Basis.of(features[paying], features.shape[1])
+                basis = PolynomialBasis.of(features[paying], features.shape[1])
                 step = (
                     basis,
                     basis.fit(features[paying], (cash / discount)[paying], lasso=self.effort.lasso),
@@ -157,16 +161,20 @@ class Simulation:
             starts = np.repeat(states[first : first + size], paths, axis=0)
             cash = np.zeros(len(starts))
             waiting = np.ones(len(starts), dtype=bool)
-            for date, chance in enumerate(claim.chances(time, starts, _dealt(draw(len(starts))))):
-                taken = waiting & (chance.payoff > 0)
+            for date, exercise in enumerate(
+                claim.exercise_dates(time, starts, _dealt(draw(len(starts))))
+            ):
+                taken = waiting & (exercise.payoff > 0)
                 if date < len(rule):
                     step = rule[date]
                     taken &= (
-                        chance.payoff >= step[0].evaluate(step[1], chance.features())
+                        exercise.payoff >= step[0].evaluate(step[1], exercise.features())
                         if step
                         else False
                     )
-                cash += chance.payoff * chance.discount * (taken - float(controlled and date == 0))
+                cash += (
+                    exercise.payoff * exercise.discount * (taken - float(controlled and date == 0))
+                )
                 waiting &= ~taken
             means.append(cash.reshape(-1, paths).mean(axis=1))
         return np.concatenate(means)
@@ -191,16 +199,17 @@ class Simulation:
         return lambda count: ndtri(sobol.random(count) + 2.0**-31)
 
 
-def read_table(claim: Claim, table: Table, time: float, states: Floats) -> Floats:
+def read_table(claim: Claim, table: PricingTable, time: float, states: Floats) -> Floats:
     """The value from a claim's table: never below 0, nor below its European control."""
     share = time / claim.horizon
-    basis = Basis(table.axes[0], table.axes[3:], claim.cubic)
+    basis = PolynomialBasis(table.axes[0], table.axes[3:], claim.cubic)
     coefficients = (1 - share) * table.values[0, 0] + share * table.values[1, 0]
     # Out of its range a cubic runs wild, so it is held at the edge and carried on straight.
     features = claim.features(states)
     inside = features.clip(table.axes[1], table.axes[2])
     fitted = basis.evaluate(coefficients, inside)
-    if (beyond := (features != inside).any(axis=1)).any():
+    beyond = (features != inside).any(axis=1)
+    if beyond.any():
         nudged = inside[beyond] + 1e-4 * (features - inside)[beyond]
         fitted[beyond] += 1e4 * (basis.evaluate(coefficients, nudged) - fitted[beyond])
     control = claim.european(time, states)

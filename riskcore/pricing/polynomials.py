@@ -64,7 +64,7 @@ def _factors(features: int, cubic: int) -> Integers:
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
+class PolynomialBasis:
     """Monomials to degree three in the leading principal components, and the others alone."""
 
     centre: Floats
@@ -72,7 +72,7 @@ class Basis:
     cubic: int
 
     @classmethod
-    def of(cls, features: Floats, cubic: int) -> "Basis":
+    def of(cls, features: Floats, cubic: int) -> "PolynomialBasis":
         """Components too small to be more than rounding are dropped."""
         values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(features.T)))
         gains = (values > 1e-10 * values[-1]) / np.sqrt(values.clip(1e-200))

@@ -11,7 +11,7 @@ from riskcore.arrays import Floats
 from riskcore.pricing.black_scholes import black_scholes
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(48)
-Shape = tuple[float, float, float, float]
+VolShape = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,14 +19,14 @@ class RateVolatility:
     """Forward i has volatility scale_i·((a·τ + b)·e^(-c·τ) + d) with τ years to its reset."""
 
     tenor: float
-    shape: Shape
+    shape: VolShape
     decay: float
     """Forwards i and j have correlation e^(-decay·|i - j|·tenor)."""
     scales: Floats
 
     @classmethod
     def fitting(
-        cls, tenor: float, shape: Shape, decay: float, caplet_vols: Floats
+        cls, tenor: float, shape: VolShape, decay: float, caplet_vols: Floats
     ) -> "RateVolatility":
         """Scaled so that forwards 1, 2, ... reprice their caplets exactly."""
         unit = cls(tenor, shape, decay, np.ones(len(caplet_vols) + 1))

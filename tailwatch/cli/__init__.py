@@ -13,20 +13,20 @@ import typer
 
 from riskcore.errors import InputError, NotFoundError, TailwatchError
 from tailwatch.cli import (
-    access,
-    backtesting,
-    building,
-    estimating,
-    monitoring,
-    querying,
-    reporting,
-    rolling,
-    serving,
-    starting,
-    stressing,
-    trading,
-    validating,
+    backtest,
+    build,
+    estimate,
+    init,
+    keys,
+    report,
+    risk,
+    roll,
+    serve,
+    snapshot,
+    stress,
+    validate,
     versions,
+    what_if,
 )
 from tailwatch.cli.flags import spread
 from tailwatch.cli.output import report_error
@@ -39,29 +39,29 @@ cli = typer.Typer(
     rich_markup_mode="markdown",
 )
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Start": [serving.demo, starting.init, building.build, serving.serve],
+    "Start": [serve.demo, init.init, build.build, serve.serve],
     "Ask": [
-        querying.risk,
-        trading.what_if,
-        querying.explain,
-        trading.hedge,
-        stressing.stress,
-        querying.boundary,
+        risk.risk,
+        what_if.what_if,
+        risk.explain,
+        what_if.hedge,
+        stress.stress,
+        risk.boundary,
     ],
     "Through the day": [
-        monitoring.snapshot,
-        monitoring.history,
-        monitoring.watch,
-        reporting.report,
-        rolling.roll,
+        snapshot.snapshot,
+        snapshot.history,
+        snapshot.watch,
+        report.report,
+        roll.roll,
     ],
     "Models": [
-        validating.validate,
-        backtesting.backtest,
-        estimating.estimate,
-        building.extend,
-        building.import_cube,
-        building.export_cube,
+        validate.validate,
+        backtest.backtest,
+        estimate.estimate,
+        build.extend,
+        build.import_cube,
+        build.export_cube,
     ],
     "The store": [
         versions.versions,
@@ -69,13 +69,13 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         versions.rollback,
         versions.verify,
         versions.prune,
-        access.audit,
+        keys.audit,
     ],
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:
         cli.command(rich_help_panel=panel)(spread(command))
-cli.add_typer(access.keys, name="keys", rich_help_panel="The store")
+cli.add_typer(keys.keys, name="keys", rich_help_panel="The store")
 
 
 def _show_version(wanted: bool) -> None:

@@ -11,14 +11,14 @@ from tailwatch.cli.output import report_error, tell
 if TYPE_CHECKING:
     from app.feed import Feed
     from app.report import Report, ReportRequest
-    from app.report.closing import Closes
-    from app.report.schedule import Schedule
+    from app.report.closing import ClosesByFactor
+    from app.report.schedule import DailySchedule
 
 
-def parse_schedule(at: str, calendar: str, zone: str | None) -> "Schedule":
+def parse_schedule(at: str, calendar: str, zone: str | None) -> "DailySchedule":
     from zoneinfo import ZoneInfo
 
-    from app.report.schedule import Schedule
+    from app.report.schedule import DailySchedule
     from offline_jobs.calendars import time_zone, trading_days
 
     try:
@@ -30,19 +30,19 @@ def parse_schedule(at: str, calendar: str, zone: str | None) -> "Schedule":
         found = ZoneInfo(zone or usual)
     except (KeyError, ValueError, OSError):
         raise InputError.at("--timezone", f"must be a name such as {usual}, not {zone!r}") from None
-    return Schedule(local, found, lambda day: bool(len(trading_days(calendar, day, day))))
+    return DailySchedule(local, found, lambda day: bool(len(trading_days(calendar, day, day))))
 
 
 def every_day(
     feed: "Feed",
     request: "ReportRequest",
-    read: Callable[[], "Closes | None"],
-    schedule: "Schedule",
+    read: Callable[[], "ClosesByFactor | None"],
+    schedule: "DailySchedule",
     show: Callable[["Report"], None],
     deliver: Callable[[], None] | None,
 ) -> None:
     """One that fails is tried each minute until the local day ends. Replicas make it once."""
-    from app.chores import every
+    from app.background import every
     from app.report import make_report
 
     with every(1, "Delivering events", deliver or (lambda: None)):

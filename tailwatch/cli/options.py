@@ -9,7 +9,7 @@ import typer
 
 from riskcore.errors import InputError
 
-BookName = Annotated[str, typer.Argument(metavar="NAME", help="The book's name.")]
+BookArgument = Annotated[str, typer.Argument(metavar="NAME", help="The book's name.")]
 AnyBook = Annotated[str | None, typer.Argument(metavar="[NAME]", help="All books unless given.")]
 StorePath = Annotated[
     Path | None,
@@ -21,23 +21,27 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs."
 Jobs = Annotated[
     int | None, typer.Option("--workers", min=1, help="Parallel tasks; one a core unless given.")
 ]
-Settings = Annotated[
+SetFlags = Annotated[
     list[str] | None, typer.Option("--set", metavar="A=51", help="A factor's value; repeatable.")
 ]
 RequestFile = Annotated[
     Path | None, typer.Option("--request", metavar="FILE", help="A JSON request; - for stdin.")
 ]
-Time = Annotated[str | None, typer.Option(help="Years, a date, trading days (3d) or a timestamp.")]
+TimeFlag = Annotated[
+    str | None, typer.Option(help="Years, a date, trading days (3d) or a timestamp.")
+]
 VersionNumber = Annotated[int | None, typer.Option("--version", help="Else the live version.")]
 Desk = Annotated[str | None, typer.Option(help="One desk; else the whole book.")]
-Prices = Annotated[
+PricesFlag = Annotated[
     list[Path],
     typer.Option(metavar="FILE...", help="Histories of closes: files, folders, or TICKER=FILE."),
 ]
-MorePrices = Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)]
-Rate = Annotated[str | None, typer.Option(help="The interest rate: 0.016, 1.6%, or a FRED file.")]
+MorePriceFiles = Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)]
+RateFlag = Annotated[
+    str | None, typer.Option(help="The interest rate: 0.016, 1.6%, or a FRED file.")
+]
 DATE_FORMATS = ["%Y-%m-%d"]
-Day = datetime | None
+DateFlag = datetime | None
 AccountsAsDesks = Annotated[
     bool, typer.Option("--accounts-as-desks", help="Make a desk of each account.")
 ]
@@ -61,7 +65,7 @@ Methods = Annotated[
     list[str] | None,
     typer.Option("--method", help="replay, location-scale, logistic or ngboost; repeatable."),
 ]
-Options = Annotated[
+OptionFlags = Annotated[
     list[str] | None,
     typer.Option(
         "--option", metavar="KEY=VALUE", help="A book key, as in logistic.lasso=true; repeatable."

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from riskcore.errors import InputError, StoreError, counted
-from tailwatch.cli.options import AnyBook, AsJson, BookName, StorePath
+from tailwatch.cli.options import AnyBook, AsJson, BookArgument, StorePath
 from tailwatch.cli.output import print_json, print_table, tell
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def versions(name: AnyBook = None, store: StorePath = None, as_json: AsJson = Fa
 
 
 def promote(
-    name: BookName,
+    name: BookArgument,
     version: Annotated[int, typer.Argument(metavar="VERSION", help="Its number.")],
     store: StorePath = None,
     as_json: AsJson = False,
@@ -49,7 +49,7 @@ def promote(
         _print_live(opened.promote(name, version), as_json)
 
 
-def rollback(name: BookName, store: StorePath = None, as_json: AsJson = False) -> None:
+def rollback(name: BookArgument, store: StorePath = None, as_json: AsJson = False) -> None:
     """Go back to the version that was live before this one."""
     from models_store import Store
 

@@ -11,7 +11,7 @@ from app.catalog import Catalog
 from app.feed import Feed
 from app.feed.schemas import Tick
 from app.report import FORMATS, ReportRequest, make_report, read_report, render, reproduce
-from app.report.schedule import Schedule
+from app.report.schedule import DailySchedule
 from offline_jobs.calendars import trading_days
 from tailwatch import RiskRequest, build, make_book
 from tests.books import book, dated_book, gbm, option, stock
@@ -131,7 +131,7 @@ def test_the_command_posts_to_the_webhook(feed, run, monkeypatch):
 
 
 def test_the_schedule_keeps_local_time_and_skips_holidays():
-    schedule = Schedule(
+    schedule = DailySchedule(
         time(16, 15), ZoneInfo("America/New_York"), lambda day: len(trading_days("XNYS", day, day))
     )
     friday = datetime(2020, 3, 7, 2, tzinfo=UTC)

@@ -45,9 +45,9 @@ def test_an_export_reads_back_exactly(tmp_path, store, form):
     export_cube(served, tmp_path / "cube", form)
     profile, cube = read_cube(tmp_path / "cube", "again")
     assert np.array_equal(cube.states, served.fitted.cube.states)
-    for desk, scope in served.profile.scopes.items():
-        losses = scope.losses(served.fitted.cube.values)
-        assert profile.scopes[desk].losses(cube.values) == pytest.approx(losses)
+    for desk, portfolio in served.profile.portfolios.items():
+        losses = portfolio.losses(served.fitted.cube.values)
+        assert profile.portfolios[desk].losses(cube.values) == pytest.approx(losses)
     with pytest.raises(InputError, match="already exists"):
         export_cube(served, tmp_path / "cube", form)
 

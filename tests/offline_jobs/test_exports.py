@@ -88,7 +88,7 @@ def draft(tmp_path, closes):
 def test_a_broker_s_export_is_the_plain_file_s_book(draft, export):
     drafted, notes = draft(export)
     assert drafted.document == draft()[0].document
-    assert drafted.value == pytest.approx(drafted.book.profile.scopes[None].value, abs=0.1)
+    assert drafted.value == pytest.approx(drafted.book.profile.portfolios[None].value, abs=0.1)
     assert (drafted.value, drafted.file_total) == pytest.approx((111_380, 111_380), abs=0.01)
     assert "no row is missing" not in notes
 

@@ -33,7 +33,7 @@ def test_a_child_is_surer_near_the_snapshot_and_unchanged_before_it(store, paren
 def test_estimators_are_weighted_by_inverse_variance(store, parent):
     extend("five-assets", REQUEST, store, combine="estimators")
     child = store.load("five-assets")
-    added = child.profile.scopes[None].losses(child.fitted.cube.values[3000:]) >= 4.365
+    added = child.profile.portfolios[None].losses(child.fitted.cube.values[3000:]) >= 4.365
     old, new = (ask(each, 0.1, SEEN, method="logistic") for each in (parent, child))
     weights = [old.std_error.exceedance_probability**-2, 1000 / added.var()]
     expected = np.average([old.exceedance_probability, added.mean()], weights=weights)

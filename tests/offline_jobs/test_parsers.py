@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from offline_jobs.reading.symbols import Option, parse_option, ticker_key
-from offline_jobs.reading.tables.dates import parse_dates, readings
 from offline_jobs.reading.tables.numbers import evident_mark, parse_number, plain_numbers
+from riskcore.dates import parse_dates, readings
+from riskcore.symbols import OptionSymbol, parse_option, ticker_key
 
 DAYS = st.dates(date(2000, 1, 1), date(2060, 12, 31))
 fuzz = settings(max_examples=1500)
@@ -138,7 +138,7 @@ def test_any_text_is_a_date_or_is_none(text):
     st.integers(1, 9_000_000),
 )
 def test_every_broker_s_symbol_reads_back(root, expiry, right, thousandths):
-    option = Option(root, expiry, right, strike := thousandths / 1000)
+    option = OptionSymbol(root, expiry, right, strike := thousandths / 1000)
     side = right[0].upper()
     forms = [
         option.symbol,

@@ -42,8 +42,8 @@ def test_a_roll_keeps_the_book_s_value(low, knocked, knock, asian):
     new = roll(old, history(A=[low, 104, 103], B=[51, 48, 49]), date(2020, 1, 6))
     state = {"A": 103, "B": 49, "A@2020-01-03": 104, "mean.average": 48, "out.knocked": knocked}
     marks = old.valuation.values(3 / 252, np.array([[state[v.name] for v in old.market.variables]]))
-    worth = marks[0] @ old.profile.scopes[None].weights
-    assert new.book.profile.scopes[None].value == pytest.approx(worth, abs=0.05)
+    worth = marks[0] @ old.profile.portfolios[None].weights
+    assert new.book.profile.portfolios[None].value == pytest.approx(worth, abs=0.05)
     assert new.book.profile.clock.describe(new.book.context.horizon) == "the close of 2020-01-13"
     assert "A-call-101-2020-01-03" not in new.book.profile.place
 

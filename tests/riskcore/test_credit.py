@@ -76,7 +76,7 @@ def test_other_books_at_any_time_and_level(name):
         answer = ask(served, time, levels, threshold=loss, level=0.999)
         assert answer.exceedance_probability == pytest.approx(probability, rel=0.05)
         assert [answer.cvar, answer.shortfall] == pytest.approx([cvar, shortfall], rel=0.02)
-    drawn = served.profile.scopes[None].losses(served.fitted.cube.values)
+    drawn = served.profile.portfolios[None].losses(served.fitted.cube.values)
     assert np.mean(drawn >= ask(served).var) == pytest.approx(
         ask(served).exceedance_probability, abs=0.002
     )

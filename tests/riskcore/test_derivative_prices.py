@@ -192,8 +192,8 @@ def test_a_regression_surface_is_as_good_as_its_held_out_error_says():
     factors = [gbm("A", 100, 0.3, dividend=DIVIDEND), gbm("B", 105, 0.2, dividend=DIVIDEND)]
     put = rainbow(["A", "B"], of="min", right="put", expiry=0.5)
     checked = quickly(book(factors, [put], rate=RATE, correlation=0.5))
-    start = np.tile(checked.market.initial, (200, 1))
-    states = checked.market.simulate(start, np.array([0, 0.1]), np.random.default_rng(0))[-1]
+    start = np.tile(checked.process.initial, (200, 1))
+    states = checked.process.simulate(start, np.array([0, 0.1]), np.random.default_rng(0))[-1]
 
     def stulz(a, b):
         payoff = ql.MinBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Put, 100))

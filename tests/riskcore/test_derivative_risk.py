@@ -71,7 +71,7 @@ def test_the_chance_of_a_touch_is_the_reflection_principles():
         served,
         0.03,
         {"A": 96, f"{call['id']}.knocked": 0},
-        threshold=served.profile.scopes[None].value,
+        threshold=served.profile.portfolios[None].value,
     )
     exact = 2 * stats.norm.cdf(np.log(92 / 96) / (0.2 * 0.07**0.5))
     assert answer.exceedance_probability == pytest.approx(exact, abs=0.003)

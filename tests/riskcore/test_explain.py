@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from benchmarks.brute_force import simulate_losses
 from offline_jobs.build import fit
-from riskcore.models.base import in_turn
+from riskcore.runner import in_turn
 from tailwatch import ExplainRequest, Monitor, explain, read_book
 from tailwatch.examples import example_path
 from tests.books import ask, book, codes, desk_book, gbm, loan_book, monitor, stock
@@ -71,11 +71,11 @@ def test_contributions_need_no_correction_to_add_up(name):
     served = Monitor(
         fit(read_book(example_path(name), {"paths": 200, "replay.scenarios": 4096}), in_turn), 1
     )
-    case = served.situate(served.opening_request(), None)
-    outlook = served.outlook(case)
-    masses = outlook.loss.weights[None]
-    found = case.scope.losses(outlook.mean_values(masses))[0]
-    assert found == pytest.approx(outlook.loss.mean.value, abs=1e-3 * outlook.loss.variance**0.5)
+    case = served.resolve(served.opening_request(), None)
+    forecast = served.forecast(case)
+    masses = forecast.loss.weights[None]
+    found = case.portfolio.losses(forecast.mean_values(masses))[0]
+    assert found == pytest.approx(forecast.loss.mean.value, abs=1e-3 * forecast.loss.variance**0.5)
     assert {row.factor for row in why(served).sensitivities} == {
         v.name for v in served.profile.variables if v.moves_freely
     }

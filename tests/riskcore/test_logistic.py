@@ -26,7 +26,7 @@ def test_each_basis_matches_scikit_learn_and_the_delta_method(basis):
     cube = served.fitted.cube
     design, point = (BASES[basis](s) for s in (cube.states[1], np.array([[*PRICES.values()]])))
     design, point = ((x - design.mean(axis=0)) / design.std(axis=0) for x in (design, point))
-    events = served.profile.scopes[None].losses(cube.values) >= 4.365
+    events = served.profile.portfolios[None].losses(cube.values) >= 4.365
     peer = LogisticRegression(C=1e12, solver="newton-cholesky", tol=1e-10).fit(design, events)
     p = peer.predict_proba(point)[0, 1]
     fitted_p = peer.predict_proba(design)[:, 1]

@@ -63,7 +63,7 @@ def test_before_between_and_after_expiries(desk):
 def test_the_put_of_broadie_du_and_moallemi():
     put = option("A", "put", 95, 0.25)
     served = monitor(book([gbm("A", drift=0.08)], [put], horizon=1 / 52))
-    assert served.profile.scopes[None].value == pytest.approx(1.669, abs=5e-4)
+    assert served.profile.portfolios[None].value == pytest.approx(1.669, abs=5e-4)
     for level, var in [(0.9, 0.859), (0.99, 1.221), (0.999, 1.390)]:
         assert ask(served, level=level).var == pytest.approx(var, abs=1.5e-3)
 
@@ -99,7 +99,7 @@ def test_perfect_correlation_hedges_perfectly():
 def test_an_option_at_or_past_expiry_keeps_its_payoff(expiry):
     factor = gbm("A", spot=110, vol=1e-8, drift=0)
     served = monitor(book([factor], [option("A", "call", 100, expiry)], rate=0))
-    assert served.profile.scopes[None].value == pytest.approx(10)
+    assert served.profile.portfolios[None].value == pytest.approx(10)
     assert served.fitted.cube.values == pytest.approx(10)
     assert ask(served).var == pytest.approx(0, abs=1e-5)
 

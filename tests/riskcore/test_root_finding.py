@@ -39,7 +39,7 @@ def test_twisting_finds_the_root_of_credit_25_with_far_less_variance():
     book = make_book(example("credit-25"))
     plain, twisted = (
         find_shortfall(
-            loss_sampler(book, book.profile.scopes[None], twisting=each),
+            loss_sampler(book, book.profile.portfolios[None], twisting=each),
             definition(),
             steps=100_000,
         )

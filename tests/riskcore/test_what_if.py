@@ -78,7 +78,7 @@ def test_logistic_is_refitted_on_the_retained_paths(kind):
             methods=["logistic"], logistic={"basis": "linear"}, paths=4000, limit={"loss": 4000}
         )
     )
-    states, column = linear.fitted.cube.states, linear.fitted.book.market.column
+    states, column = linear.fitted.cube.states, linear.fitted.book.process.column
     data, cost = traded_book(TRADES[kind])
 
     def prices(name, time):
@@ -100,7 +100,7 @@ def test_logistic_is_refitted_on_the_retained_paths(kind):
 def test_selling_everything_locks_in_the_loss(method):
     data = desk_book()
     answer = trade(served(), [(p["id"], -p["quantity"]) for p in data["positions"]], method=method)
-    start = served().profile.scopes[None].value
+    start = served().profile.portfolios[None].value
     locked = start - (start - answer.before.current_loss) * math.exp(0.03 * (0.1 - TIME))
     assert (answer.after.var, answer.after.expected_loss) == pytest.approx((locked, locked))
     assert answer.after.current_loss == pytest.approx(answer.before.current_loss)

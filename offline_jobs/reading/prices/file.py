@@ -12,10 +12,10 @@ import numpy as np
 from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.prices.closes import Prices
 from offline_jobs.reading.prices.tickers import Tickers
-from offline_jobs.reading.tables import Chunk, Shape, Table, fold
-from offline_jobs.reading.tables.dates import parse_dates, readings
+from offline_jobs.reading.tables import Chunk, Table, TableLayout, fold
 from offline_jobs.reading.tables.sources import Row
 from riskcore.arrays import Floats, Integers, integers
+from riskcore.dates import parse_dates, readings
 from riskcore.errors import InputError
 
 DATES = (
@@ -73,7 +73,9 @@ def _yfinance(rows: Iterator[Row]) -> Iterator[Row]:
     return chain([(start[0][0], ["Date", *titles[1:]])], rest, rows)
 
 
-_SHAPE = Shape("a column of dates", date_column, rewrite=_yfinance, spare=("volume", "openint"))
+_LAYOUT = TableLayout(
+    "a column of dates", date_column, rewrite=_yfinance, spare=("volume", "openint")
+)
 
 
 class PriceFile:
@@ -85,7 +87,7 @@ class PriceFile:
         self._names = names
         self._dialect = dialect
         self._percent = percent
-        self._table = Table(path, _SHAPE, dialect)
+        self._table = Table(path, _LAYOUT, dialect)
         self._date_title = ""
         self._sundays = False
         self._days: dict[str, int] = {}
@@ -99,7 +101,8 @@ class PriceFile:
         """Whether it has any that are wanted."""
         count, reading = 0, self._table.reading
         for chunk in self._table.chunks():
-            if (count := count + self._gather(chunk)) > _MOST_CLOSES:
+            count += self._gather(chunk)
+            if count > _MOST_CLOSES:
                 raise InputError.at(
                     "", f"is over the limit of {_MOST_CLOSES:,} closes", reading.source
                 )
@@ -118,7 +121,8 @@ class PriceFile:
             if len(codes):
                 series = (prices.adjusted if adjusted else prices.raw).setdefault(ticker, {})
                 self._merge(ticker, series, days[codes].tolist(), values.tolist(), lines)
-                prices.weeks_begin_on_sunday |= {ticker} if self._sundays else set()
+                if self._sundays:
+                    prices.weeks_begin_on_sunday.add(ticker)
         reading.faults.check()
         return bool(count)
 

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection
 
-from offline_jobs.reading.symbols import ticker_key
+from riskcore.symbols import ticker_key
 
 
 class Tickers:

@@ -38,7 +38,7 @@ def fold(title: str) -> str:
 
 
 @dataclass
-class Reading:
+class ReadContext:
     """What all the chunks of one file share."""
 
     source: str
@@ -64,7 +64,7 @@ class Reading:
 class Chunk:
     """Rows under one header. A cell that cannot be read is noted in `reading.faults`."""
 
-    reading: Reading
+    reading: ReadContext
     header: list[str]
     lines: Sequence[int]
     column: Callable[[int], Any]
@@ -162,7 +162,9 @@ class Chunk:
         reading = self.reading
         if reading.dialect.decimal:
             return "." if reading.dialect.decimal == "point" else ","
-        doubtful = "." * (reading.delimiter != ",") + "," * (reading.delimiter != "," or not whole)
+        doubtful = ".,"
+        if reading.delimiter == ",":
+            doubtful = "" if whole else ","
         for row, cell in enumerate(cells):
             if type(cell) is str and any(mark in cell for mark in doubtful) and is_number(cell):
                 cause = (

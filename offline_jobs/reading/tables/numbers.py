@@ -104,7 +104,8 @@ def parse_number(text: str, mark: str = ".", *, percent: bool = False) -> float:
         raise ValueError(f"must be a number with a decimal {name}, not {text!r:.40}")
     whole = re.sub(r"\D", "", digits[1])
     power = int((found["power"] or "e0")[1:]) - 2 * percents
-    if not math.isfinite(value := float(f"0{whole}.{digits[3] or 0}e{power}")):
+    value = float(f"0{whole}.{digits[3] or 0}e{power}")
+    if not math.isfinite(value):
         raise ValueError(f"must be a finite number, not {text!r:.40}")
     return _SIGNS[signs] * value + 0.0
 

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.tables import sources
-from offline_jobs.reading.tables.chunk import Chunk, Reading, fold, trim
+from offline_jobs.reading.tables.chunk import Chunk, ReadContext, fold, trim
 from offline_jobs.reading.tables.numbers import is_number
 from offline_jobs.reading.tables.sources import CELLS_AT_ONCE, MOST_COLUMNS, Row, View
 from offline_jobs.reading.text import MIB, open_bytes
@@ -23,7 +23,7 @@ _SPLIT_THOUSANDS = re.compile(r"(^|\0)[-$(]*\d{1,3}\0\d{3}(\.\d+)?\)?(\0|$)")
 
 
 @dataclass(frozen=True)
-class Shape:
+class TableLayout:
     """How a reader knows its table."""
 
     wanted: str
@@ -41,9 +41,9 @@ class Shape:
 class Table:
     """It is streamed, so a reader holds only what it keeps."""
 
-    def __init__(self, path: Path, shape: Shape, dialect: Dialect) -> None:
-        self._path, self._shape, self._dialect = path, shape, dialect
-        self.reading = Reading(str(path), dialect)
+    def __init__(self, path: Path, layout: TableLayout, dialect: Dialect) -> None:
+        self._path, self._layout, self._dialect = path, layout, dialect
+        self.reading = ReadContext(str(path), dialect)
         self.totals: list[Chunk] = []
         """Each is one row."""
         self._passed: list[int] = []
@@ -51,7 +51,7 @@ class Table:
     def chunks(self) -> Iterator[Chunk]:
         """At least one. Raises every fault that was noted by the time the last has been used."""
         self.totals, self._passed, found = [], [], False
-        with open_bytes(self._path, self._shape.most_bytes) as file:
+        with open_bytes(self._path, self._layout.most_bytes) as file:
             for chunk in self._parquet(file) if sources.is_parquet(file) else self._delimited(file):
                 found = True
                 yield chunk
@@ -69,7 +69,8 @@ class Table:
         self._check_size(count, len(names))
         header, first, self.reading.by_row = list(map(trim, names)), 1, True
         for columns in sources.parquet_batches(file, str(self._path), max(len(names), 1)):
-            lines = range(first, first := first + len(columns[0]))
+            lines = range(first, first + len(columns[0]))
+            first = lines.stop
             if lines:
                 yield Chunk(self.reading, header, lines, columns.__getitem__)
 
@@ -77,7 +78,7 @@ class Table:
         with sources.views(file, str(self._path), self._dialect) as views:
             view = self._choose(views)
             self.reading.delimiter = view.delimiter
-            rows = self._shape.rewrite(view.rows())
+            rows = self._layout.rewrite(view.rows())
             before, (_, header), key, after = self._header(rows) or ([], (0, []), 0, [])
             self._passed += [line for line, _ in before]
             yield from self._body(chain(after, rows), header, key, _title(before))
@@ -86,7 +87,8 @@ class Table:
         fitting, trouble = [], None
         for view in views:
             try:
-                fitting += [view] * bool(self._header(self._shape.rewrite(view.rows())))
+                if self._header(self._layout.rewrite(view.rows())):
+                    fitting.append(view)
             except InputError as error:  # With the wrong delimiter, quotes make no sense.
                 trouble = error
             if fitting and not view.sheet:
@@ -101,7 +103,7 @@ class Table:
             first = ""
             with suppress(InputError):
                 first = next((" ".join(c) for _, c in islice(views[0].rows(), 99) if any(c)), "")
-            cause = f"has no header with {self._shape.wanted}; it begins {first!r:.80}"
+            cause = f"has no header with {self._layout.wanted}; it begins {first!r:.80}"
             raise trouble or InputError.at("", cause, str(self._path))
         return fitting[0]
 
@@ -110,13 +112,14 @@ class Table:
         seen: list[Row] = []
         for line, cells in islice(rows, 100 * _LATEST_HEADER):
             self._check_size(0, len(cells))
-            if any(trimmed := list(map(trim, cells))):
-                if seen and (key := self._shape.key(seen[-1][1], trimmed)) is not None:
+            trimmed = list(map(trim, cells))
+            if any(trimmed):
+                if seen and (key := self._layout.key(seen[-1][1], trimmed)) is not None:
                     return seen[:-1], seen[-1], key, [(line, cells)]
                 if len(seen) > _LATEST_HEADER:
                     return None
                 seen.append((line, trimmed))
-        key = self._shape.key(seen[-1][1], []) if seen else None
+        key = self._layout.key(seen[-1][1], []) if seen else None
         return None if key is None else (seen[:-1], seen[-1], key, [])
 
     def _body(
@@ -138,7 +141,7 @@ class Table:
                 if not filled:
                     continue
                 again = name in map(fold, filled) and not any(map(is_number, filled[:1]))
-                if again and (new_key := self._shape.key(trimmed, [])) is not None:
+                if again and (new_key := self._layout.key(trimmed, [])) is not None:
                     if kept and sum(map(bool, map(trim, kept[-1][1]))) == 1:
                         remarks.append(kept.pop())
                         self._passed.append(remarks[-1][0])
@@ -186,7 +189,7 @@ class Table:
         named = max(c for c, each in enumerate(header) if each) + 1
         delimiter = self.reading.delimiter
         needed = (
-            max(c for c, each in enumerate(header) if each and fold(each) not in self._shape.spare)
+            max(c for c, each in enumerate(header) if each and fold(each) not in self._layout.spare)
             + 1
         )
         widths = {len(cells) for _, cells in rows}
@@ -204,9 +207,9 @@ class Table:
                     or (delimiter and len(cells) < needed)
                 ):
                     cause = f"has {len(cells)} cells, but the header has {named}"
-                    self.reading.fault(
-                        line, "", cause + "; quote any number with a comma" * bool(spilt)
-                    )
+                    if spilt:
+                        cause += "; quote any number with a comma"
+                    self.reading.fault(line, "", cause)
                 else:
                     sound.append((line, cells + [""] * (named - len(cells))))
             rows = sound
@@ -218,7 +221,7 @@ class Table:
 
     def _check_size(self, rows: int, columns: int) -> None:
         for count, most, what in (
-            (rows, self._shape.most_rows, "rows"),
+            (rows, self._layout.most_rows, "rows"),
             (columns, MOST_COLUMNS, "columns"),
         ):
             if count > most:

@@ -8,12 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from riskcore.arrays import Artifact, Floats, unpack
-from riskcore.book import Book, Profile, Scope
+from riskcore.book import Book, Portfolio, Profile
 from riskcore.dynamics.state import INSTANT
 from riskcore.measures import Caveat, Distribution, Odds
 from riskcore.models.base import Forecaster, Model, Training
+from riskcore.models.forecast import Forecast
 from riskcore.models.learned.frame import Frame
-from riskcore.models.outlook import Outlook
 
 
 class Learned(Model):
@@ -33,19 +33,19 @@ class Learned(Model):
     def describe(self) -> dict[str, Any]:
         return dict(self._artifact.facts)
 
-    def forecaster(self, scope: Scope) -> Forecaster:
-        return _Forecaster(self, scope, list(self._profile.scopes).index(scope.desk))
+    def forecaster(self, portfolio: Portfolio) -> Forecaster:
+        return _Forecaster(self, portfolio, list(self._profile.portfolios).index(portfolio.desk))
+
+    @abstractmethod
+    def _loss(
+        self, portfolio: Portfolio, number: int, time: float, state: Floats
+    ) -> Distribution | Odds:
+        """`number` is the portfolio's place among the profile's."""
 
     @abstractmethod
     def _forecast(
-        self, scope: Scope, number: int, time: float, state: Floats
-    ) -> Distribution | Odds:
-        """`number` is the scope's place among the profile's."""
-
-    @abstractmethod
-    def _outlook(
-        self, training: Training, scope: Scope, number: int, time: float, state: Floats
-    ) -> Outlook: ...
+        self, training: Training, portfolio: Portfolio, number: int, time: float, state: Floats
+    ) -> Forecast: ...
 
     def _bracket(self, time: float) -> tuple[int, float]:
         """The last fitted time not after this one, and the share of the way to the next."""
@@ -75,16 +75,16 @@ class Learned(Model):
 @dataclass(frozen=True, eq=False)
 class _Forecaster(Forecaster):
     model: Learned
-    scope: Scope
+    portfolio: Portfolio
     number: int
 
     def __call__(self, time: float, state: Floats) -> Distribution | Odds:
-        return self.model._forecast(self.scope, self.number, time, state)
+        return self.model._loss(self.portfolio, self.number, time, state)
 
-    def outlook(self, training: Training, time: float, state: Floats) -> Outlook:
-        return self.model._outlook(training, self.scope, self.number, time, state)
+    def forecast(self, training: Training, time: float, state: Floats) -> Forecast:
+        return self.model._forecast(training, self.portfolio, self.number, time, state)
 
 
-def scope_losses(profile: Profile, values: Floats) -> Floats:
-    """Each scope's loss on each path; shape (scopes, paths)."""
-    return np.array([scope.losses(values) for scope in profile.scopes.values()])
+def portfolio_losses(profile: Profile, values: Floats) -> Floats:
+    """Each portfolio's loss on each path; shape (portfolios, paths)."""
+    return np.array([portfolio.losses(values) for portfolio in profile.portfolios.values()])

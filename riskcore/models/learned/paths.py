@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.book.newcomer import Newcomer
+from riskcore.book.contract import Contract
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import InputError
 from riskcore.models.base import Training
-from riskcore.models.outlook import Line
+from riskcore.models.forecast import Line
 
 
 def path_values(
@@ -21,18 +21,18 @@ def path_values(
     `values` are the book's own positions', on paths whose states are scaled by `multipliers`.
     """
     rows = [
-        _new_values(training, line, multipliers) if isinstance(line, Newcomer) else values[:, line]
+        _new_values(training, line, multipliers) if isinstance(line, Contract) else values[:, line]
         for line in lines
     ]
     return np.array(rows).reshape(len(lines), len(values))
 
 
-def own_paths(training: Training, newcomer: Newcomer) -> tuple[Training, list[int]]:
+def own_paths(training: Training, contract: Contract) -> tuple[Training, list[int]]:
     """The cube cut down to a newcomer's inputs, and the book's column that each starts from."""
-    profile, date, own = training.profile, newcomer.fixing_time, newcomer.inputs[0].name
+    profile, date, own = training.profile, contract.fixing_time, contract.inputs[0].name
     column = {variable.name: index for index, variable in enumerate(profile.variables)}
-    columns = [column[own if date and own in column else newcomer.position.underlying]]
-    columns += [column[variable.name] for variable in newcomer.inputs[1:]]
+    columns = [column[own if date and own in column else contract.position.underlying]]
+    columns += [column[variable.name] for variable in contract.inputs[1:]]
     states = training.cube.states[:, :, columns]
     if date and own not in column:
         index = int(np.abs(profile.times - date).argmin())
@@ -44,16 +44,16 @@ def own_paths(training: Training, newcomer: Newcomer) -> tuple[Training, list[in
             )
         states[index:, :, 0] = states[index, :, 0]
     if (least := states[..., 0].min()) <= 0:
-        name = newcomer.position.underlying
+        name = contract.position.underlying
         raise InputError.at("position", f"{name!r} is not a price: it falls to {least:g}")
-    values = newcomer.values(profile.horizon, *states[-1].T)[:, None]
+    values = contract.values(profile.horizon, *states[-1].T)[:, None]
     cube = replace(training.cube, states=states, values=values)
     return replace(
-        training, profile=replace(profile, variables=newcomer.inputs), cube=cube
+        training, profile=replace(profile, variables=contract.inputs), cube=cube
     ), columns
 
 
-def _new_values(training: Training, newcomer: Newcomer, multipliers: Floats | float) -> Floats:
-    own, columns = own_paths(training, newcomer)
+def _new_values(training: Training, contract: Contract, multipliers: Floats | float) -> Floats:
+    own, columns = own_paths(training, contract)
     scales = np.broadcast_to(multipliers, training.cube.states.shape[1:])[:, columns]
-    return newcomer.values(own.profile.horizon, *(own.cube.states[-1] * scales).T)
+    return contract.values(own.profile.horizon, *(own.cube.states[-1] * scales).T)

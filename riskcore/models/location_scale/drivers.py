@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from riskcore.arrays import Floats, Integers, integers
-from riskcore.models.base import Runner
+from riskcore.runner import Runner
 
 _KNOT_COUNTS = (2, 6, 16, 40, 100)
 _MOST_COLUMNS = 600

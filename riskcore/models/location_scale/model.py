@@ -6,15 +6,15 @@ from typing import Self
 import numpy as np
 
 from riskcore.arrays import Artifact, Flags, Floats, Integers, integers, pack, unpack
-from riskcore.book import Profile, Scope
+from riskcore.book import Portfolio, Profile
 from riskcore.measures import Distribution
 from riskcore.models.base import Training
 from riskcore.models.learned.frame import coordinates, lognormal_variables
 from riskcore.models.learned.model import Learned
 from riskcore.models.location_scale.drivers import Spline, decompose, spline_basis
+from riskcore.models.location_scale.forecast import Split, SplitForecast
 from riskcore.models.location_scale.moments import Moments
 from riskcore.models.location_scale.moves import Residuals, blend, fit_time, stops_of
-from riskcore.models.location_scale.outlook import Split, SplitOutlook
 from riskcore.pricing.curves import fit_curves
 from riskcore.pricing.tables import Totals
 from riskcore.schema import Terms
@@ -36,23 +36,25 @@ class LocationScale(Learned):
         self._curves = unpack("curves", Totals, artifact.arrays)
         self._moments = unpack("moments", Moments, artifact.arrays)
         self._residuals = unpack("residuals", Residuals, artifact.arrays)
-        self._stops = stops_of(profile, self._drivers, len(profile.scopes))
+        self._stops = stops_of(profile, self._drivers, len(profile.portfolios))
         self._split: Split | None = None
 
     @classmethod
     def fit(cls, training: Training, settings: LocationScaleSettings) -> Self:
         profile, cube = training.profile, training.cube
         logs = lognormal_variables(cube.states)
-        scopes = list(profile.scopes.values())
+        portfolios = list(profile.portfolios.values())
         parts = decompose(cube.states[-1], cube.values, training.run)
         drivers = integers(sorted({spline.variable for spline in parts.splines}))
-        curves = [_curves(parts.splines, drivers, logs, scope.weights) for scope in scopes]
-        remainders = np.array([parts.remainders @ scope.weights for scope in scopes])
+        curves = [
+            _curves(parts.splines, drivers, logs, portfolio.weights) for portfolio in portfolios
+        ]
+        remainders = np.array([parts.remainders @ portfolio.weights for portfolio in portfolios])
         work = partial(fit_time, training, logs, drivers, remainders, parts.shared)
         fits = training.run("Fitting location-scale", work, range(len(profile.times)))
         frames, moments, residuals = zip(*fits, strict=True)
 
-        spread = scopes[0].losses(cube.values).var()
+        spread = portfolios[0].losses(cube.values).var()
         facts = {
             "drivers": [profile.variables[int(variable)].name for variable in drivers],
             "remainder_share": float(remainders[0].var() / spread) if spread else 0.0,
@@ -65,13 +67,13 @@ class LocationScale(Learned):
     def work(self) -> int:
         return self._residuals[-1].steps.size
 
-    def _forecast(self, scope: Scope, number: int, time: float, state: Floats) -> Distribution:
+    def _loss(self, portfolio: Portfolio, number: int, time: float, state: Floats) -> Distribution:
         index, share = self._bracket(time)
         fits = [(self._frames[i], self._moments[i]) for i in range(index, index + 1 + bool(share))]
         means, spreads = blend(fits, self._profile.times[index:], self._stops, time, state)
         curves, residuals = self._curves[number], self._residuals[index]
         remainder = len(self._drivers) + number
-        table = scope.value - means[remainder] - spreads[remainder] * residuals.nodes
+        table = portfolio.value - means[remainder] - spreads[remainder] * residuals.nodes
         losses = table.take(residuals.steps[remainder])
         columns, logs = self._drivers[curves.rows], self._frames[index].logs
         centres = coordinates(state, logs)[columns] + means[curves.rows]
@@ -81,15 +83,17 @@ class LocationScale(Learned):
         centres = np.where(logs[columns], centres, centres.clip(low + margin, high - margin))
         curves.subtract(losses, residuals.steps, centres, spreads[curves.rows], residuals.nodes)
         weights = np.full(len(losses), 1 / len(losses))
-        return Distribution(losses, weights, scope.resolution, _GRAIN, self._caveats(time, state))
+        return Distribution(
+            losses, weights, portfolio.resolution, _GRAIN, self._caveats(time, state)
+        )
 
-    def _outlook(
-        self, training: Training, scope: Scope, number: int, time: float, state: Floats
-    ) -> SplitOutlook:
-        if self._split is None:  # Only the scopes' totals are stored.
+    def _forecast(
+        self, training: Training, portfolio: Portfolio, number: int, time: float, state: Floats
+    ) -> SplitForecast:
+        if self._split is None:  # Only the portfolios' totals are stored.
             self._split = Split(training, self._frames[0].logs)
-        loss = self._forecast(scope, number, time, state)
-        return SplitOutlook(loss, self._split, scope, (*self._bracket(time), time, state))
+        loss = self._loss(portfolio, number, time, state)
+        return SplitForecast(loss, self._split, portfolio, (*self._bracket(time), time, state))
 
 
 def _curves(splines: list[Spline], drivers: Integers, logs: Flags, weights: Floats) -> Totals:

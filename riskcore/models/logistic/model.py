@@ -1,4 +1,4 @@
-"""One regression for each time, scope and threshold."""
+"""One regression for each time, portfolio and threshold."""
 
 import math
 from collections.abc import Callable
@@ -11,10 +11,11 @@ from pydantic import Field
 from scipy.special import expit
 
 from riskcore.arrays import Artifact, Flags, Floats, pack, unpack
-from riskcore.book import Profile, Scope
+from riskcore.book import Portfolio, Profile
 from riskcore.measures import Caveat, Estimate, Odds
 from riskcore.measures.distribution import FEW_SCENARIOS
 from riskcore.models.base import Training
+from riskcore.models.forecast import Change, RefittedForecast
 from riskcore.models.learned.frame import Frame
 from riskcore.models.learned.model import Learned
 from riskcore.models.learned.paths import path_values
@@ -22,7 +23,6 @@ from riskcore.models.logistic.auto import automatic_fit
 from riskcore.models.logistic.basis import Basis, Fit, linear_columns, terms_of
 from riskcore.models.logistic.lasso import cross_validated_lasso
 from riskcore.models.logistic.perturbation import Revalue, perturb
-from riskcore.models.outlook import Change, Refitted
 from riskcore.schema import Number, Terms
 from riskcore.seeds import stream
 
@@ -43,9 +43,10 @@ class LogisticSettings(Terms):
 
 @dataclass(frozen=True)
 class _Target:
-    """A threshold of one scope."""
+    """A threshold of one portfolio."""
 
     scope: int
+    """The portfolio's place among the profile's. The name is a stored key."""
     threshold: float
     events: int
     """How many paths reach it."""
@@ -82,11 +83,11 @@ class Logistic(Learned):
         profile, cube = training.profile, training.cube
         multipliers, values = _paths(training, settings)
         targets, outcomes = [], []
-        for number, (desk, scope) in enumerate(profile.scopes.items()):
-            losses = scope.losses(values)
+        for number, (desk, portfolio) in enumerate(profile.portfolios.items()):
+            losses = portfolio.losses(values)
             more = settings.thresholds if desk is None else ()
             for threshold in dict.fromkeys([training.thresholds[desk], *more]):
-                events = (losses >= threshold - scope.resolution).astype(np.float64)
+                events = (losses >= threshold - portfolio.resolution).astype(np.float64)
                 outcomes.append((losses, events))
                 targets.append(_Target(number, threshold, int(events.sum())))
 
@@ -112,7 +113,7 @@ class Logistic(Learned):
     def work(self) -> int:
         return len(self._targets) * (2 * len(self._profile.variables)) ** 2
 
-    def _forecast(self, scope: Scope, number: int, time: float, state: Floats) -> Odds:
+    def _loss(self, portfolio: Portfolio, number: int, time: float, state: Floats) -> Odds:
         chosen = {i: target for i, target in enumerate(self._targets) if target.scope == number}
 
         def members(index: int) -> list[list[_Member]]:
@@ -120,9 +121,9 @@ class Logistic(Learned):
 
         return self._odds(list(chosen.values()), members, time, state)
 
-    def _outlook(
-        self, training: Training, scope: Scope, number: int, time: float, state: Floats
-    ) -> Refitted:
+    def _forecast(
+        self, training: Training, portfolio: Portfolio, number: int, time: float, state: Floats
+    ) -> RefittedForecast:
         def refit(change: Change) -> Odds:
             """The paper's section 2.3: new weights on the retained paths, and a new regression."""
             facts = self._artifact.facts
@@ -131,14 +132,14 @@ class Logistic(Learned):
             )
             multipliers, values = _paths(training, settings)
             traded = path_values(training, change.lines, values, multipliers)
-            losses = change.applied(scope.losses(values), traded)
+            losses = change.applied(portfolio.losses(values), traded)
             events = (losses >= change.threshold - change.resolution).astype(np.float64)
             common = training, settings, multipliers, self._frames[0].logs, [(losses, events)]
             members = cache(lambda index: [_fit_time(*common, index)[1]])
             target = _Target(number, change.threshold, int(events.sum()))
             return self._odds([target], members, time, state)
 
-        return Refitted(self._forecast(scope, number, time, state), refit)
+        return RefittedForecast(self._loss(portfolio, number, time, state), refit)
 
     def _odds(self, targets: list[_Target], members: _Members, time: float, state: Floats) -> Odds:
         # A logit grows as 1/√(time left), so its product with that root is what is interpolated.

@@ -22,18 +22,18 @@ def perturb(training: Training, size: float, revalue: Revalue | None) -> tuple[F
 
     book = training.require_book("logistic.perturbation", "perturbation")
     cube = training.cube
-    market, paths = book.market, cube.original_paths
-    if book.copula or any(variable.kind == "flag" for variable in market.variables):
+    process, paths = book.process, cube.original_paths
+    if book.copula or any(variable.kind == "flag" for variable in process.variables):
         cause = (
             "cannot be used with loans or barriers: defaults and touches do not scale with a price"
         )
         raise InputError.at("logistic.perturbation", cause)
-    sobol = qmc.Sobol(len(market.tracks), rng=stream(training.seed, "perturbation"))
+    sobol = qmc.Sobol(len(process.tracks), rng=stream(training.seed, "perturbation"))
     shifts = size * (2 * sobol.random_base2((paths - 1).bit_length())[:paths] - 1)
     multipliers = np.ones(cube.states.shape[1:])
-    for track, shift in zip(market.tracks, shifts.T, strict=True):
+    for track, shift in zip(process.tracks, shifts.T, strict=True):
         for column in track.columns:
-            variable = market.variables[column]
+            variable = process.variables[column]
             # Only what is in proportion to a starting price; one fixed at time 0 is history.
             if variable.kind in ("price", "average") or variable.fixed_at > 0:
                 multipliers[:paths, column] += shift

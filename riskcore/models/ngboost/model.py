@@ -1,4 +1,4 @@
-"""One boosted density for each time and scope."""
+"""One boosted density for each time and portfolio."""
 
 import math
 from collections.abc import Callable
@@ -9,17 +9,17 @@ from typing import Self
 import numpy as np
 
 from riskcore.arrays import Artifact, Flags, Floats, pack, unpack
-from riskcore.book import Profile, Scope
+from riskcore.book import Portfolio, Profile
 from riskcore.measures import Distribution
 from riskcore.models.base import Training
+from riskcore.models.forecast import Change, RefittedForecast
 from riskcore.models.learned.frame import Frame, lognormal_variables
-from riskcore.models.learned.model import Learned, scope_losses
+from riskcore.models.learned.model import Learned, portfolio_losses
 from riskcore.models.learned.paths import path_values
 from riskcore.models.ngboost.additive import fit_additive, powers
 from riskcore.models.ngboost.boosting import NgBoostSettings, boost
 from riskcore.models.ngboost.family import DEGREES, WEIGHTS, Family, standard_outcomes, tilt_of
 from riskcore.models.ngboost.forest import Forest
-from riskcore.models.outlook import Change, Refitted
 from riskcore.seeds import stream
 
 _GRAIN = float(WEIGHTS.max())
@@ -40,7 +40,7 @@ class _Density:
 
 
 _Fits = Callable[[int], tuple[_Density, Forest]]
-"""From a time's index to one scope's fit."""
+"""From a time's index to one portfolio's fit."""
 
 
 class NgBoost(Learned):
@@ -62,7 +62,7 @@ class NgBoost(Learned):
     @classmethod
     def fit(cls, training: Training, settings: NgBoostSettings) -> Self:
         profile, cube = training.profile, training.cube
-        losses = scope_losses(profile, cube.values)
+        losses = portfolio_losses(profile, cube.values)
         logs = lognormal_variables(cube.states)
         work = partial(_fit_time, training, settings, losses, logs)
         frames, by_time = zip(
@@ -77,28 +77,28 @@ class NgBoost(Learned):
     def work(self) -> int:
         return len(WEIGHTS)
 
-    def _forecast(self, scope: Scope, number: int, time: float, state: Floats) -> Distribution:
+    def _loss(self, portfolio: Portfolio, number: int, time: float, state: Floats) -> Distribution:
         def stored(index: int) -> tuple[_Density, Forest]:
-            place = index * len(self._profile.scopes) + number
+            place = index * len(self._profile.portfolios) + number
             return self._densities[place], self._forests[place]
 
-        return self._distribution(stored, scope.resolution, time, state)
+        return self._distribution(stored, portfolio.resolution, time, state)
 
-    def _outlook(
-        self, training: Training, scope: Scope, number: int, time: float, state: Floats
-    ) -> Refitted:
+    def _forecast(
+        self, training: Training, portfolio: Portfolio, number: int, time: float, state: Floats
+    ) -> RefittedForecast:
         def refit(change: Change) -> Distribution:
             facts, values = self._artifact.facts, training.cube.values
             settings = NgBoostSettings(
                 **{k: facts[k] for k in NgBoostSettings.model_fields if k in facts}
             )
             traded = path_values(training, change.lines, values)
-            losses = change.applied(scope.losses(values), traded)[None]
+            losses = change.applied(portfolio.losses(values), traded)[None]
             common = training, settings, losses, self._frames[0].logs
             fits = cache(lambda index: _fit_time(*common, index)[1][0])
             return self._distribution(fits, change.resolution, time, state)
 
-        return Refitted(self._forecast(scope, number, time, state), refit)
+        return RefittedForecast(self._loss(portfolio, number, time, state), refit)
 
     def _distribution(
         self, fits: _Fits, resolution: float, time: float, state: Floats

@@ -10,7 +10,7 @@ import numpy as np
 from riskcore.arrays import Floats, Integers, integers
 from riskcore.book import Book
 from riskcore.book.valuation import Valuation
-from riskcore.dynamics.market import Track
+from riskcore.dynamics.process import Track
 from riskcore.errors import listing
 from riskcore.measures import Caveat
 from riskcore.models.replay.lattice import NODES
@@ -26,7 +26,7 @@ class Layout:
     """A position is on a surface, or a constant, or else read from its pricer in every scenario."""
 
     def __init__(self, book: Book, surfaces: list[Surface]) -> None:
-        self.book, self.surfaces, market = book, surfaces, book.market
+        self.book, self.surfaces, process = book, surfaces, book.process
         self.plan = ShockPlan.of(book, surfaces)
         self.places = {
             position: (surface, member)
@@ -36,19 +36,19 @@ class Layout:
         self.looked_up = {
             surface
             for surface in surfaces
-            if is_plain(market, surface) and market.variables[surface.columns[0]].kind == "price"
+            if is_plain(process, surface) and process.variables[surface.columns[0]].kind == "price"
         }
         """The curves in one lognormal price, which a scenario's step indexes directly."""
-        self.drift, self.vol = np.zeros((2, len(market.variables)))
-        for track in market.tracks:
+        self.drift, self.vol = np.zeros((2, len(process.variables)))
+        for track in process.tracks:
             moves = getattr(track.factor, "lognormal", None) or (0.0, 0.0)
             self.drift[track.drivers[0]], self.vol[track.drivers[0]] = moves
-        self.constants = book.valuation.values(market.horizon, market.initial[None])[0]
+        self.constants = book.valuation.values(process.horizon, process.initial[None])[0]
 
     @cached_property
     def positions_on(self) -> dict[Track, list[int]]:
         """The positions whose final values each factor moves."""
-        found, track_of = defaultdict(list), self.book.market.track_of
+        found, track_of = defaultdict(list), self.book.process.track_of
         for position, columns in enumerate(self.book.final_columns):
             for track in dict.fromkeys(track_of[column] for column in columns):
                 found[track].append(position)
@@ -84,7 +84,7 @@ class Basket:
             if surface in layout.looked_up:
                 curves.append((column, surface.knots, pieces[0]))
             else:
-                self._moved.setdefault(book.market.track_of[column], []).append((surface, pieces))
+                self._moved.setdefault(book.process.track_of[column], []).append((surface, pieces))
         self._direct = {
             track
             for track, held in self._moved.items()
@@ -123,7 +123,7 @@ class Basket:
 
     def caveats(self, state: Floats) -> tuple[Caveat, ...]:
         """A warning if the state is beyond its surfaces."""
-        variables, (columns, low, high, levelled) = self._layout.book.market.variables, self._reach
+        variables, (columns, low, high, levelled) = self._layout.book.process.variables, self._reach
         prices = state[columns]
         outside = columns[(prices < low) | (prices > high)].tolist()
         for column, levels in levelled:
@@ -148,15 +148,15 @@ class Priced:
     """Positions with too many inputs for a surface."""
 
     def __init__(self, book: Book, positions: list[int]) -> None:
-        self._market, terms = book.market, [book.positions[p] for p in positions]
+        self._process, terms = book.process, [book.positions[p] for p in positions]
         names = dict.fromkeys(v.name for position in terms for v in position.inputs(book.context))
-        self._columns = [book.market.column[name] for name in names]
+        self._columns = [book.process.column[name] for name in names]
         self._valuation = Valuation(terms, book.context, {n: i for i, n in enumerate(names)})
-        self.tracks = dict.fromkeys(book.market.track_of[column] for column in self._columns)
+        self.tracks = dict.fromkeys(book.process.track_of[column] for column in self._columns)
 
     def values(self, final: dict[int, Floats]) -> Iterator[tuple[slice, Floats]]:
         """From the final coordinates: blocks of scenarios, each with (scenarios, positions)."""
-        inputs = np.array([self._market.variables[c].value(final[c]) for c in self._columns]).T
+        inputs = np.array([self._process.variables[c].value(final[c]) for c in self._columns]).T
         for first in range(0, len(inputs), _BLOCK):
             block = slice(first, first + _BLOCK)
-            yield block, self._valuation.values(self._market.horizon, inputs[block])
+            yield block, self._valuation.values(self._process.horizon, inputs[block])

@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import field_validator
 
 from riskcore.arrays import Artifact, Floats, pack, unpack
-from riskcore.book import Book, Profile, Scope
+from riskcore.book import Book, Portfolio, Profile
 from riskcore.measures import conditional_value_at_risk, exceedance_probability, value_at_risk
-from riskcore.models.base import Answering, Model, Training
+from riskcore.models.base import FittedModel, Model, Training
 from riskcore.models.replay.forecaster import ReplayForecaster
 from riskcore.models.replay.layout import Layout
 from riskcore.models.replay.loans import CreditReplay
@@ -52,12 +52,12 @@ class Replay(Model):
     surface_errors: list[dict[str, Any]]
 
     @classmethod
-    def fit(cls, training: Training, settings: ReplaySettings) -> Answering:
+    def fit(cls, training: Training, settings: ReplaySettings) -> FittedModel:
         book, profile = training.require_book("methods", "replay"), training.profile
         if book.copula:
             return CreditReplay.fit(training, book, settings.scenarios)
         surfaces = fit_surfaces(book, training.run)
-        plan, weights = ShockPlan.of(book, surfaces), profile.scopes[None].weights
+        plan, weights = ShockPlan.of(book, surfaces), profile.portfolios[None].weights
         errors = [
             {
                 "variables": [
@@ -69,7 +69,7 @@ class Replay(Model):
         ]
 
         def losses_of(scenarios: Scenarios) -> Floats:
-            forecast = cls(book, surfaces, scenarios, errors).forecaster(profile.scopes[None])
+            forecast = cls(book, surfaces, scenarios, errors).forecaster(profile.portfolios[None])
             return forecast(0.0, profile.initial).losses
 
         design = Design.plain(plan).steered(losses_of, training.seed)
@@ -83,8 +83,8 @@ class Replay(Model):
     def _precise(self, training: Training) -> bool:
         """Whether standard errors are small enough, over states taken from the cube."""
         profile, cube = training.profile, training.cube
-        for scope in profile.scopes.values():
-            forecast, errors = self.forecaster(scope), []
+        for portfolio in profile.portfolios.values():
+            forecast, errors = self.forecaster(portfolio), []
             for path, index in enumerate(np.linspace(0, len(profile.times) - 2, 8).astype(int)):
                 loss = forecast(profile.times[index], cube.states[index, path])
                 if not loss.certain:
@@ -101,8 +101,8 @@ class Replay(Model):
     def _layout(self) -> Layout:
         return Layout(self.book, self.surfaces)
 
-    def forecaster(self, scope: Scope) -> ReplayForecaster:
-        return ReplayForecaster(self._layout, self.scenarios, scope)
+    def forecaster(self, portfolio: Portfolio) -> ReplayForecaster:
+        return ReplayForecaster(self._layout, self.scenarios, portfolio)
 
     @cached_property
     def work(self) -> int:
@@ -120,7 +120,7 @@ class Replay(Model):
         return Artifact({"surfaces": self.surface_errors}, drawn | pack("surfaces", self.surfaces))
 
     @classmethod
-    def from_artifact(cls, artifact: Artifact, profile: Profile, book: Book | None) -> Answering:
+    def from_artifact(cls, artifact: Artifact, profile: Profile, book: Book | None) -> FittedModel:
         if book and book.copula:
             return CreditReplay.restore(book, artifact)
         arrays = artifact.arrays

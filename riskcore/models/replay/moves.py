@@ -8,9 +8,9 @@ from typing import cast
 import numpy as np
 
 from riskcore.arrays import Floats, Steps
-from riskcore.dynamics import Equity, Market
+from riskcore.dynamics import Equity, Process
 from riskcore.dynamics.base import Step
-from riskcore.dynamics.market import Track
+from riskcore.dynamics.process import Track
 from riskcore.dynamics.state import INSTANT
 from riskcore.models.replay.kernels import blend
 from riskcore.models.replay.lattice import NODES
@@ -21,7 +21,7 @@ from riskcore.models.replay.shocks import ShockPlan, Stepping
 class Moves:
     """The scenarios as they run from one time to the horizon."""
 
-    market: Market
+    process: Process
     plan: ShockPlan
     steps: Steps
     time: float
@@ -29,7 +29,7 @@ class Moves:
     @property
     def left(self) -> float:
         """In years."""
-        return max(self.market.horizon - self.time, 0.0)
+        return max(self.process.horizon - self.time, 0.0)
 
     def bridge(self, driver: int) -> Iterator[tuple[float, Floats]]:
         """Back from the horizon: each date to come, and the standardised move W(t)/√t up to it.
@@ -37,7 +37,7 @@ class Moves:
         The array is reused for the next date.
         """
         shocks, later = self.normals(driver), self.left
-        yield self.market.horizon, shocks
+        yield self.process.horizon, shocks
         for date, row in self.plan.bridges.get(driver, ()):
             if (years := date - self.time) <= INSTANT:
                 return
@@ -61,9 +61,9 @@ class Moves:
             return self._stepped(stepping, state)
         price = track.drivers[0]
         drift, vol = cast(tuple[float, float], cast(Equity, track.factor).lognormal)
-        final, fixings = {}, {price: self.market.horizon}
+        final, fixings = {}, {price: self.process.horizon}
         for column in track.columns[len(track.drivers) :]:
-            fixings[column] = self.market.variables[column].fixed_at
+            fixings[column] = self.process.variables[column].fixed_at
         for date, shocks in self.bridge(price):
             years = max(date - self.time, 0.0)
             for column in [c for c, when in fixings.items() if abs(when - date) <= INSTANT]:
@@ -81,7 +81,7 @@ class Moves:
             or max([0, *stepping.dates[:-1]]) > self.time + INSTANT
         ):
             return None
-        start = [self.market.variables[c].coordinate(state[c]) for c in track.drivers]
+        start = [self.process.variables[c].coordinate(state[c]) for c in track.drivers]
         step = Step(self.time, track.horizon, track.horizon, [NODES] * len(start), lambda _: NODES)
         return track.factor.step(start, step)
 
@@ -92,7 +92,7 @@ class Moves:
         ] + stepping.dates[-1:]
         increments = [self._increments(driver, ends) for driver in track.drivers]
         current = [
-            self.market.variables[column].coordinate(state[column]) for column in track.columns
+            self.process.variables[column].coordinate(state[column]) for column in track.columns
         ]
         for start, end, *shocks in zip([self.time, *ends], ends, *increments, strict=False):
             current = track.advance(current, start, end, shocks, lambda: self.normals(next(noise)))

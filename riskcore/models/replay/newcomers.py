@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from riskcore.arrays import Floats
-from riskcore.book.newcomer import Newcomer
+from riskcore.book.contract import Contract
 from riskcore.dynamics.base import Step
-from riskcore.dynamics.market import Track
+from riskcore.dynamics.process import Track
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import InputError
 from riskcore.measures.distribution import BLOCKS
@@ -27,28 +27,28 @@ class NewcomerValues:
 
     def __init__(self, layout: Layout, moves: Moves, state: Floats) -> None:
         self._layout, self._moves, self._state = layout, moves, state
-        self._market = layout.book.market
+        self._process = layout.book.process
         self._filled: dict[tuple[int, float], Floats] = {}
 
-    def subtract(self, losses: Floats, newcomer: Newcomer, units: float) -> None:
+    def subtract(self, losses: Floats, contract: Contract, units: float) -> None:
         """Take the value of so many units in each scenario off `losses`."""
-        market, moves = self._market, self._moves
-        price = market.column[newcomer.position.underlying]
-        lognormal = getattr(market.track_of[price].factor, "lognormal", None)
-        if lognormal and newcomer.fixing_time is None and newcomer.final_vol is None:
+        process, moves = self._process, self._moves
+        price = process.column[contract.position.underlying]
+        lognormal = getattr(process.track_of[price].factor, "lognormal", None)
+        if lognormal and contract.fixing_time is None and contract.final_vol is None:
             logs = lognormal[0] * moves.left + lognormal[1] * math.sqrt(moves.left) * NODES
-            table = newcomer.values(market.horizon, self._state[price] * np.exp(logs))
+            table = contract.values(process.horizon, self._state[price] * np.exp(logs))
             subtract_table(losses, units * table, moves.steps[price])
         else:
-            losses -= units * newcomer.values(market.horizon, *self._inputs(newcomer, price))
+            losses -= units * contract.values(process.horizon, *self._inputs(contract, price))
 
-    def _inputs(self, newcomer: Newcomer, price: int) -> tuple[Floats, Floats | None]:
+    def _inputs(self, contract: Contract, price: int) -> tuple[Floats, Floats | None]:
         """Its price or fixing in each scenario, and its volatility if that matters."""
-        market, track = self._market, self._market.track_of[price]
-        if (date := newcomer.fixing_time) is None:
-            final, vol = self._stepped(track), newcomer.final_vol
-            return np.exp(final[price]), vol.value(final[market.column[vol.name]]) if vol else None
-        if (fixing := market.column.get(newcomer.inputs[0].name)) is not None:
+        process, track = self._process, self._process.track_of[price]
+        if (date := contract.fixing_time) is None:
+            final, vol = self._stepped(track), contract.final_vol
+            return np.exp(final[price]), vol.value(final[process.column[vol.name]]) if vol else None
+        if (fixing := process.column.get(contract.inputs[0].name)) is not None:
             return np.exp(self._moves.at_horizon(track, self._state)[fixing]), None
         if not getattr(track.factor, "lognormal", None):
             raise _rebuild(f"an expiry before the horizon on a {track.factor.model} factor")
@@ -56,7 +56,7 @@ class NewcomerValues:
 
     def _stepped(self, track: Track) -> dict[int, Floats]:
         """A factor that the book had no need to step is taken to the horizon in one stride."""
-        moves, variables = self._moves, self._market.variables
+        moves, variables = self._moves, self._process.variables
         if track in moves.plan.stepping_of:
             return moves.at_horizon(track, self._state)
         if moves.left > 2 * track.factor.longest_step(fine=False):
@@ -81,7 +81,7 @@ class NewcomerValues:
 
     def _bridge(self, driver: int, date: float) -> Floats:
         """W(s) - (s/T)·W(T) at a new date: its regression on those at known dates, plus noise."""
-        moves, correlation = self._moves, self._market.correlation
+        moves, correlation = self._moves, self._process.correlation
         known = dict(self._filled)
         closest = sorted(
             moves.plan.bridges, key=lambda j: (j != driver, -abs(correlation[driver, j]))

@@ -16,11 +16,11 @@ from scipy.linalg import block_diag
 from scipy.special import ndtri
 
 from riskcore.arrays import Floats, Steps
-from riskcore.dynamics.market import matrix_root
+from riskcore.dynamics.process import matrix_root
 from riskcore.measures.distribution import BLOCKS
-from riskcore.models.base import Runner
 from riskcore.models.replay.lattice import NODES, to_steps
 from riskcore.models.replay.shocks import ShockPlan
+from riskcore.runner import Runner
 from riskcore.seeds import stream
 
 _MOST_STEERED = 1000

@@ -16,7 +16,7 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.book import Book
-from riskcore.dynamics.market import Market, Track, distinct
+from riskcore.dynamics.process import Process, Track, distinct
 from riskcore.models.replay.surfaces import Surface
 
 _STEP_WORK = 20
@@ -61,25 +61,25 @@ class ShockPlan:
 
     @classmethod
     def of(cls, book: Book, surfaces: list[Surface]) -> "ShockPlan":
-        market, row = book.market, len(book.correlation)
+        process, row = book.process, len(book.correlation)
         plain = {
-            int(p) for surface in surfaces if is_plain(market, surface) for p in surface.members
+            int(p) for surface in surfaces if is_plain(process, surface) for p in surface.members
         }
         stepped = {
             c for p, columns in enumerate(book.final_columns) if p not in plain for c in columns
         }
         steppings = []
         dates: dict[int, list[float]] = {}
-        for track in market.tracks:
+        for track in process.tracks:
             if stepped.intersection(track.columns):
-                ends = [*track.dates(fine=False), market.horizon]
+                ends = [*track.dates(fine=False), process.horizon]
                 steppings.append(
-                    Stepping(track, ends, range(row, row := row + _draws(market, track, ends)))
+                    Stepping(track, ends, range(row, row := row + _draws(process, track, ends)))
                 )
                 dates |= dict.fromkeys(track.drivers, ends[:-1])
             else:
                 dates[track.drivers[0]] = distinct(
-                    (t.dates[0] for t in track.trackers), market.horizon
+                    (t.dates[0] for t in track.trackers), process.horizon
                 )
 
         noise = row - len(book.correlation)
@@ -94,14 +94,14 @@ class ShockPlan:
         return cls(correlations, bridges, steppings)
 
 
-def is_plain(market: Market, surface: Surface) -> bool:
+def is_plain(process: Process, surface: Surface) -> bool:
     """Whether a surface is a curve in one lognormal price or fixing."""
     column, *others = surface.columns.tolist()
-    lognormal = getattr(market.track_of[column].factor, "lognormal", None)
-    return bool(lognormal) and not others and market.variables[column].kind != "average"
+    lognormal = getattr(process.track_of[column].factor, "lognormal", None)
+    return bool(lognormal) and not others and process.variables[column].kind != "average"
 
 
-def _draws(market: Market, track: Track, ends: list[float]) -> int:
+def _draws(process: Process, track: Track, ends: list[float]) -> int:
     """How many independent shocks a factor asks for on its way from time 0."""
     drawn: list[Floats] = []
 
@@ -109,7 +109,7 @@ def _draws(market: Market, track: Track, ends: list[float]) -> int:
         drawn.append(np.zeros(1))
         return drawn[-1]
 
-    state = [market.variables[c].coordinate(market.initial[c]) for c in track.columns]
+    state = [process.variables[c].coordinate(process.initial[c]) for c in track.columns]
     for start, end in zip([0.0, *ends], ends, strict=False):
         state = track.advance(state, start, end, [np.zeros(1)] * len(track.drivers), draw)
     return len(drawn)

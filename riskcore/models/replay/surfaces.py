@@ -15,7 +15,6 @@ from riskcore.arrays import Floats, Integers, Steps, integers
 from riskcore.book import Book
 from riskcore.book.valuation import Valuation
 from riskcore.dynamics import Equity
-from riskcore.models.base import Runner
 from riskcore.models.replay.kernels import (
     Box,
     subtract_bilinear,
@@ -25,6 +24,7 @@ from riskcore.models.replay.kernels import (
 from riskcore.models.replay.lattice import SIZE
 from riskcore.pricing.curves import fit_curves
 from riskcore.pricing.tables import tabulate, tabulate_levels
+from riskcore.runner import Runner
 
 _TOLERANCE = 1e-9
 """Of the price. A minute before the horizon, a whole day's gamma is not much more."""
@@ -100,7 +100,7 @@ def fit_surfaces(book: Book, run: Runner) -> list[Surface]:
     """One for each set of variables that has one."""
     groups = defaultdict(list)
     for index, columns in enumerate(book.final_columns):
-        first, *rest = [book.market.variables[column].kind for column in columns] or ["free"]
+        first, *rest = [book.process.variables[column].kind for column in columns] or ["free"]
         if first in ("price", "fixing", "average") and rest in (
             [],
             ["vol"],
@@ -113,21 +113,21 @@ def fit_surfaces(book: Book, run: Runner) -> list[Surface]:
 
 def held_out_error(book: Book, surface: Surface, weights: Floats, states: Floats) -> float:
     """The root mean square gap, in money, between a surface and its pricers at these states."""
-    market, states = book.market, states[:_CHECKED_STATES]
+    process, states = book.process, states[:_CHECKED_STATES]
     positions = [book.positions[index] for index in surface.members.tolist()]
-    values = Valuation(positions, book.context, market.column).values(market.horizon, states)
+    values = Valuation(positions, book.context, process.column).values(process.horizon, states)
     gaps = values @ weights[surface.members]
     coordinates = [
-        market.variables[c].coordinate(states[:, c].copy()) for c in surface.columns.tolist()
+        process.variables[c].coordinate(states[:, c].copy()) for c in surface.columns.tolist()
     ]
     surface.subtract(gaps, surface.weighted(weights[surface.members]), coordinates)
     return float(np.sqrt(np.mean(gaps**2)))
 
 
 def _fit_surface(book: Book, group: tuple[tuple[int, ...], list[int]]) -> Surface:
-    (columns, members), market, horizon = group, book.market, book.context.horizon
-    price, *second = (market.variables[column] for column in columns)
-    factor = market.track_of[columns[0]].factor
+    (columns, members), process, horizon = group, book.process, book.context.horizon
+    price, *second = (process.variables[column] for column in columns)
+    factor = process.track_of[columns[0]].factor
     assert isinstance(factor, Equity)
     positions = [book.positions[index] for index in members]
     inputs = list(

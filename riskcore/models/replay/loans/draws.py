@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from riskcore.arrays import Floats
 from riskcore.credit import Copula
 from riskcore.measures.distribution import BLOCKS
-from riskcore.models.base import Runner
+from riskcore.runner import Runner
 from riskcore.seeds import stream
 
 _COUNTS = (2**11, 2**12, 2**13, 2**14, 2**15, 2**16, 2**17)

@@ -8,13 +8,14 @@ from typing import Any, cast
 import numpy as np
 
 from riskcore.arrays import Artifact, Floats, Integers, integers
-from riskcore.book import Book, Scope
+from riskcore.book import Book, Portfolio
 from riskcore.credit import Copula
 from riskcore.measures import Distribution, exceedance_probability
-from riskcore.models.base import Answering, Forecaster, Training, in_turn
-from riskcore.models.outlook import Change, Line, Outlook
-from riskcore.models.replay.loans.deal import Deal
+from riskcore.models.base import FittedModel, Forecaster, Training
+from riskcore.models.forecast import Change, Forecast, Line
 from riskcore.models.replay.loans.draws import Draws, affordable_counts, common_unit
+from riskcore.models.replay.loans.importance import ImportanceSample
+from riskcore.runner import in_turn
 
 _RELATIVE_ERROR = 0.01
 """Wanted in a probability of 0.001."""
@@ -22,7 +23,7 @@ _MOST_SPARE = 2**16
 
 
 @dataclass(frozen=True, eq=False)
-class CreditReplay(Answering):
+class CreditReplay(FittedModel):
     book: Book
     draws: Draws
     unit: float
@@ -32,11 +33,12 @@ class CreditReplay(Answering):
     def fit(cls, training: Training, book: Book, count: int | None) -> "CreditReplay":
         """With the fewest scenarios that are precise enough, or the most that are affordable."""
         copula = cast(Copula, book.copula)
-        amounts = copula.amounts(training.profile.scopes[None].weights)
+        amounts = copula.amounts(training.profile.portfolios[None].weights)
         unit = common_unit(amounts)
         for each in [count] if count else affordable_counts(amounts, unit):
             draws = Draws.of(copula, each, training.seed, training.run, defaults=not unit)
-            if (model := cls(book, draws, unit))._precise(training):
+            model = cls(book, draws, unit)
+            if model._precise(training):
                 break
         return model
 
@@ -59,7 +61,7 @@ class CreditReplay(Answering):
 
     @cached_property
     def work(self) -> int:
-        amounts = self.copula.amounts(self.book.profile.scopes[None].weights)
+        amounts = self.copula.amounts(self.book.profile.portfolios[None].weights)
         lattice = np.abs(amounts).sum() / self.unit / 5 if self.unit else 0
         return int(self.draws.normals.shape[1] * len(amounts) * (4 + lattice))
 
@@ -72,13 +74,13 @@ class CreditReplay(Answering):
         draws = Draws.of(self.copula, count, self.book.terms.seed, in_turn, defaults=True)
         return CreditReplay(self.book, draws, 0.0)
 
-    def forecaster(self, scope: Scope) -> "_Forecaster":
-        return _Forecaster(self, scope, self.book.certain_loss(scope))
+    def forecaster(self, portfolio: Portfolio) -> "_Forecaster":
+        return _Forecaster(self, portfolio, self.book.certain_loss(portfolio))
 
     def _precise(self, training: Training) -> bool:
         profile, errors = training.profile, []
-        for scope in profile.scopes.values():
-            forecast = _Forecaster(self, scope, 0.0)
+        for portfolio in profile.portfolios.values():
+            forecast = _Forecaster(self, portfolio, 0.0)
             for path, index in enumerate(np.linspace(0, len(profile.times) - 2, 6).astype(int)):
                 loss = forecast(profile.times[index], training.cube.states[index, path])
                 found = exceedance_probability(loss, float(loss.quantiles(0.999)))
@@ -89,55 +91,59 @@ class CreditReplay(Answering):
 @dataclass(frozen=True, eq=False)
 class _Forecaster(Forecaster):
     model: CreditReplay
-    scope: Scope
+    portfolio: Portfolio
     base: float
     """The loss if no more loans default."""
 
     def __call__(self, time: float, state: Floats) -> Distribution:
-        return self.outlook(None, time, state).loss
+        return self.forecast(None, time, state).loss
 
-    def outlook(self, training: Training | None, time: float, state: Floats) -> "_Outlook":
-        return _Outlook(self, time, state)
+    def forecast(self, training: Training | None, time: float, state: Floats) -> "_Forecast":
+        return _Forecast(self, time, state)
 
 
-class _Outlook(Outlook):
+class _Forecast(Forecast):
     loss: Distribution
 
     def __init__(self, forecaster: _Forecaster, time: float, state: Floats) -> None:
         self._model = forecaster.model
-        self._scope = forecaster.scope
+        self._portfolio = forecaster.portfolio
         self._time = time
         self._state = state
-        model, scope = self._model, self._scope
+        model, portfolio = self._model, self._portfolio
         self._everyone = model.copula.all_given(
-            scope.weights, state, 1 - time / model.book.context.horizon
+            portfolio.weights, state, 1 - time / model.book.context.horizon
         )
         self._held = np.flatnonzero(self._everyone.amounts)
-        self._deal = None
+        self._sample = None
         if not len(self._held):
-            self.loss = Distribution.of_sample([forecaster.base], scope.resolution)
+            self.loss = Distribution.of_sample([forecaster.base], portfolio.resolution)
             return
-        self._deal = deal = Deal.of(self._everyone.some(self._held), model.draws.normals)
-        losses, weights = (
-            deal.convolved(model.unit)
-            if model.unit
-            else deal.drawn(model.draws.uniforms, self._held)
+        self._sample = sample = ImportanceSample.of(
+            self._everyone.some(self._held), model.draws.normals
         )
-        self.loss = Distribution(forecaster.base + losses, weights, scope.resolution)
+        losses, weights = (
+            sample.convolved(model.unit)
+            if model.unit
+            else sample.drawn(model.draws.uniforms, self._held)
+        )
+        self.loss = Distribution(forecaster.base + losses, weights, portfolio.resolution)
 
     def after(self, change: Change) -> Distribution:
-        weights, model = self._scope.weights.copy(), self._model
+        weights, model = self._portfolio.weights.copy(), self._model
         np.add.at(weights, integers(change.lines), change.units)
         if model.unit:
             unit = common_unit(model.copula.amounts(weights))
             model = replace(model, unit=unit) if unit else model.drawing
-        scope = Scope(self._scope.desk, weights, self._scope.value + change.cost, change.resolution)
-        return model.forecaster(scope)(self._time, self._state)
+        portfolio = Portfolio(
+            self._portfolio.desk, weights, self._portfolio.value + change.cost, change.resolution
+        )
+        return model.forecaster(portfolio)(self._time, self._state)
 
     def sample(self, lines: Sequence[Line]) -> tuple[Distribution, Floats]:
         if self._model.unit:
-            drawing = self._model.drawing.forecaster(self._scope)
-            return drawing.outlook(None, self._time, self._state).sample(lines)
+            drawing = self._model.drawing.forecaster(self._portfolio)
+            return drawing.forecast(None, self._time, self._state).sample(lines)
         copula = self._model.copula
         values = np.outer(self._repaid[integers(lines)], np.ones(len(self.loss.losses)))
         rows, loans = np.nonzero(np.equal.outer(integers(lines), copula.positions))
@@ -146,8 +152,8 @@ class _Outlook(Outlook):
 
     def mean_values(self, masses: Floats) -> Floats:
         model, means = self._model, np.outer(masses.sum(axis=1), self._repaid)
-        if self._deal and model.unit:
-            defaults = self._deal.convolved_defaults(model.unit, masses)
+        if self._sample and model.unit:
+            defaults = self._sample.convolved_defaults(model.unit, masses)
         else:
             defaults = masses @ self._defaults(self._held).T
         means[:, model.copula.positions[self._held]] -= (
@@ -156,10 +162,10 @@ class _Outlook(Outlook):
         return means
 
     def _defaults(self, loans: Integers) -> Floats:
-        if self._deal is None:  # With nothing held there is one scenario, and nothing to hedge.
+        if self._sample is None:  # With nothing held there is one scenario, and nothing to hedge.
             return np.zeros((len(loans), 1))
         uniforms = self._model.draws.uniforms
-        return self._deal.drawn_defaults(self._everyone.some(loans), uniforms, loans)
+        return self._sample.drawn_defaults(self._everyone.some(loans), uniforms, loans)
 
     @property
     def _repaid(self) -> Floats:

@@ -26,7 +26,7 @@ _TWISTS = np.tile(_TWIST_OF_PART[_PARTS], BLOCKS)
 
 
 @dataclass(frozen=True, eq=False)
-class Deal:
+class ImportanceSample:
     obligors: Obligors
     normals: Floats
     """As they are dealt; shape (1 + factors, scenarios)."""
@@ -35,7 +35,7 @@ class Deal:
     thetas: Floats
 
     @classmethod
-    def of(cls, obligors: Obligors, stored: Floats) -> "Deal":
+    def of(cls, obligors: Obligors, stored: Floats) -> "ImportanceSample":
         thetas, shifts, _ = zip(*(aim(obligors, rarity) for rarity in _RARITIES), strict=True)
         live = np.abs(obligors.slopes).sum(axis=0) > 0
         live[0] = np.ptp(obligors.mixing) > 0

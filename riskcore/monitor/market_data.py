@@ -18,16 +18,16 @@ from riskcore.monitor.monitor import Monitor
 _SECONDS_A_YEAR = TRADING_DAYS * 6.5 * 3600
 """Of trading, to put a price's lag in seconds."""
 
-Print = list[float]
+PriceRecord = list[float]
 """A value, its moment, and the Unix time at which it was received."""
 
 
 @dataclass
-class Tape:
+class MarketData:
     """Plain JSON, under names that outlast a version."""
 
-    latest: dict[str, Print] = field(default_factory=dict)
-    fixings: dict[str, Print] = field(default_factory=dict)
+    latest: dict[str, PriceRecord] = field(default_factory=dict)
+    fixings: dict[str, PriceRecord] = field(default_factory=dict)
     """The best price so far for each time at which a position needs one."""
     flags: dict[str, float] = field(default_factory=dict)
     """When each barrier was first touched, and each loan first defaulted."""
@@ -36,7 +36,7 @@ class Tape:
 
 
 @dataclass(frozen=True)
-class View:
+class FeedSnapshot:
     """A whole snapshot."""
 
     time: float
@@ -67,7 +67,7 @@ class Recorder:
     def __init__(self, monitor: Monitor) -> None:
         self.monitor, self._clock = monitor, monitor.profile.clock
         book, variables = monitor.fitted.book, monitor.profile.variables
-        trackers = [t for track in book.market.tracks for t in track.trackers] if book else []
+        trackers = [t for track in book.process.tracks for t in track.trackers] if book else []
         self._averages = [each for each in trackers if isinstance(each, Average)]
         self._knocks = {
             f"{t.variable.name} {t.underlying} {t.side * t.log_barrier:.12g}": t
@@ -81,7 +81,7 @@ class Recorder:
             if INSTANT < date <= monitor.profile.horizon + INSTANT
         }
         self._free = {v.name: v for v in variables if v.moves_freely}
-        self._patience = monitor.fitted.recipe.terms.stale_after
+        self._patience = monitor.fitted.build_settings.terms.stale_after
         self.start = self.moment(float(monitor.profile.times[0]))
 
     @property
@@ -112,52 +112,55 @@ class Recorder:
         return stamp.timestamp() if stamp else self.moment(years), values
 
     def record(
-        self, tape: Tape, at: float, values: Mapping[str, float], received: float
+        self, market_data: MarketData, at: float, values: Mapping[str, float], received: float
     ) -> list[str]:
         """Gives the names for which the tape already has something newer."""
         late, years = [], self.years(at)
         for name, value in values.items():
             if name in self.monitor.snapshots.defaults and value:
-                tape.flags[name] = min(tape.flags.get(name, at), at)
-            if name in tape.latest and tape.latest[name][1] > at:
+                market_data.flags[name] = min(market_data.flags.get(name, at), at)
+            if name in market_data.latest and market_data.latest[name][1] > at:
                 late.append(name)
             else:
-                tape.latest[name] = [value, at, received]
+                market_data.latest[name] = [value, at, received]
         for key, (name, date) in self._fixings.items():
             if name in values and years <= date + INSTANT:
-                self._offer(tape.fixings, key, [values[name], at, received])
+                self._offer(market_data.fixings, key, [values[name], at, received])
         for key, knock in self._knocks.items():
             price = values.get(knock.underlying)
             touched = price and knock.is_touched(price) and years <= knock.dates[-1] + INSTANT
             if touched or values.get(knock.variable.name):
-                tape.flags[key] = min(tape.flags.get(key, at), at)
-        tape.at = at if tape.at is None else max(tape.at, at)
+                market_data.flags[key] = min(market_data.flags.get(key, at), at)
+        market_data.at = at if market_data.at is None else max(market_data.at, at)
         return late
 
-    def known_by(self, tape: Tape, years: float) -> dict[str, Print]:
+    def known_by(self, market_data: MarketData, years: float) -> dict[str, PriceRecord]:
         """The tape's latest prices, but for those that came after this time."""
         return {
             name: [value, at, 0.0]
-            for name, (value, at, _) in tape.latest.items()
+            for name, (value, at, _) in market_data.latest.items()
             if at >= self.start and self.years(at) <= years + INSTANT
         }
 
-    def closes(self, ticks: Iterable[tuple[float, Mapping[str, float]]]) -> dict[str, Print]:
+    def closes(self, ticks: Iterable[tuple[float, Mapping[str, float]]]) -> dict[str, PriceRecord]:
         """From ticks up to a close's time, oldest arrival first: each factor's closing price."""
-        best: dict[str, Print] = {}
+        best: dict[str, PriceRecord] = {}
         for at, values in ticks:
             for name, value in values.items():
                 self._offer(best, name, [value, at, 0.0])
         return best
 
     def view(
-        self, tape: Tape, years: float | None = None, prices: Mapping[str, Print] | None = None
-    ) -> View:
+        self,
+        market_data: MarketData,
+        years: float | None = None,
+        prices: Mapping[str, PriceRecord] | None = None,
+    ) -> FeedSnapshot:
         """At the newest tick; or at an earlier time, given the prices then."""
-        years = self.years(max(tape.at or 0.0, self.start)) if years is None else years
+        years = self.years(max(market_data.at or 0.0, self.start)) if years is None else years
         prices = {
             n: p
-            for n, p in (tape.latest if prices is None else prices).items()
+            for n, p in (market_data.latest if prices is None else prices).items()
             if p[1] >= self.start
         }
         heard = max((p[2] for p in prices.values()), default=0.0)
@@ -168,33 +171,36 @@ class Recorder:
                 stale.append(name)
         for average in self._averages:
             if average.dates[0] <= years + INSTANT:
-                factors[average.variable.name], sound = self._average(tape, average, years)
-                doubtful += [average.variable.name] * (not sound)
-        raised = {key for key, at in tape.flags.items() if self.years(at) <= years + INSTANT}
+                factors[average.variable.name], sound = self._average(market_data, average, years)
+                if not sound:
+                    doubtful.append(average.variable.name)
+        raised = {key for key, at in market_data.flags.items() if self.years(at) <= years + INSTANT}
         for key, knock in self._knocks.items():
             factors[knock.variable.name] = max(knock.variable.initial, float(key in raised))
         for name in self.monitor.snapshots.defaults:
             if name in raised or name in prices:
                 factors[name] = float(name in raised)
-        return View(years, factors, stale, doubtful)
+        return FeedSnapshot(years, factors, stale, doubtful)
 
-    def _average(self, tape: Tape, average: Average, years: float) -> tuple[float, bool]:
+    def _average(
+        self, market_data: MarketData, average: Average, years: float
+    ) -> tuple[float, bool]:
         """One that was posted stands for the fixings up to its own time."""
         variable = average.variable
         dates = [date for date in average.dates if date <= years + INSTANT]
         total, since, sound = 0.0, 0, True
-        if (posted := tape.latest.get(variable.name)) and posted[1] >= self.start:
+        if (posted := market_data.latest.get(variable.name)) and posted[1] >= self.start:
             covered = sum(date <= self.years(posted[1]) + INSTANT for date in average.dates)
             total, since = (posted[0] * covered, covered) if covered <= len(dates) else (0.0, 0)
         for date in dates[since:]:
-            found = tape.fixings.get(self._key(average.underlying, date))
+            found = market_data.fixings.get(self._key(average.underlying, date))
             price, at, _ = (
                 found if found and found[1] >= self.start else [variable.initial, self.start, 0]
             )
             total, sound = total + price, sound and not self._lags(at, date)
         return total / len(dates), sound
 
-    def _offer(self, best: dict[str, Print], key: str, offered: Print) -> None:
+    def _offer(self, best: dict[str, PriceRecord], key: str, offered: PriceRecord) -> None:
         """The latest in trading time wins, and of those after a close, the first."""
         held = best.get(key)
         if not held or (self.years(offered[1]), -offered[1]) >= (self.years(held[1]), -held[1]):

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from tailwatch.cli.asking import Question
 from tailwatch.cli.output import money, print_risks, print_table, scale_of
+from tailwatch.cli.question import Question
 
 
 def risk(question: Question) -> None:

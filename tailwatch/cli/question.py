@@ -7,12 +7,12 @@ import typer
 
 from tailwatch.cli.options import (
     AsJson,
-    BookName,
+    BookArgument,
     Desk,
     RequestFile,
-    Settings,
+    SetFlags,
     StorePath,
-    Time,
+    TimeFlag,
     VersionNumber,
     request_body,
 )
@@ -21,7 +21,7 @@ from tailwatch.cli.output import print_json
 if TYPE_CHECKING:
     from riskcore.monitor import Monitor, RiskAnswer, RiskRequest
 
-Request = TypeVar("Request", bound="RiskRequest")
+AnyRequest = TypeVar("AnyRequest", bound="RiskRequest")
 
 
 @dataclass
@@ -31,10 +31,10 @@ class Question:
         "values at time 0, and with neither `--time` nor `--set` the answer is for time 0."
     )
 
-    name: BookName
+    name: BookArgument
     request: RequestFile = None
-    time: Time = None
-    settings: Settings = None
+    time: TimeFlag = None
+    settings: SetFlags = None
     feed: Annotated[bool, typer.Option("--feed", help="Start from the recorded feed.")] = False
     threshold: Annotated[float | None, typer.Option(help="A loss; else the limit.")] = None
     level: Annotated[float | None, typer.Option(help="VaR's confidence; else 0.99.")] = None
@@ -44,7 +44,7 @@ class Question:
     store: StorePath = None
     as_json: AsJson = False
 
-    def open(self, schema: type[Request], **more: Any) -> tuple["Monitor", Request]:
+    def open(self, schema: type[AnyRequest], **more: Any) -> tuple["Monitor", AnyRequest]:
         """The version asked about, and the request with a command's own fields."""
         from models_store import Store
         from riskcore.schema import validate

@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from riskcore.errors import InputError, NotFoundError, listing
-from tailwatch.cli.building import publish
+from tailwatch.cli.build import publish
 from tailwatch.cli.flags import Files, tell_notes
-from tailwatch.cli.monitoring import open_feed
 from tailwatch.cli.options import (
     DATE_FORMATS,
     AsJson,
     Jobs,
-    MorePrices,
-    Prices,
+    MorePriceFiles,
+    PricesFlag,
     Promote,
     StorePath,
     Vols,
 )
 from tailwatch.cli.output import tell
+from tailwatch.cli.snapshot import open_feed
 
 if TYPE_CHECKING:
     from riskcore.book import Book
@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 def roll(
     files: Files,
     book: Annotated[Path, typer.Argument(metavar="BOOK", help="A dated book; it is rewritten.")],
-    prices: Prices,
-    more_prices: MorePrices = None,
+    prices: PricesFlag,
+    more_prices: MorePriceFiles = None,
     day: Annotated[
         datetime | None,
         typer.Option("--date", formats=DATE_FORMATS, help="The new close; else the last."),
@@ -84,15 +84,15 @@ def _from_feed(book: "Book", day: date, store: Path | None) -> tuple[dict[str, f
     """The volatilities that the feed had by that close, and the barriers that it saw touched."""
     try:
         with open_feed(store) as feed:
-            draft = feed.draft(book.terms.name)
+            state = feed.state(book.terms.name)
     except NotFoundError:
         return {}, []
-    recorder, clock = draft.recorder, draft.recorder.monitor.profile.clock
+    recorder, clock = state.recorder, state.recorder.monitor.profile.clock
     if not clock.as_of or clock.as_of != book.context.clock.as_of or day < clock.as_of:
         return {}, []
     years = clock.years(day.isoformat())
-    prices = recorder.known_by(draft.tape, years)
-    view = recorder.view(draft.tape, years, prices)
+    prices = recorder.known_by(state.market_data, years)
+    view = recorder.view(state.market_data, years, prices)
     touched = [
         n.removesuffix(".knocked") for n, v in view.factors.items() if v and n.endswith(".knocked")
     ]

@@ -11,15 +11,15 @@ log = logging.getLogger("tailwatch")
 
 
 @contextmanager
-def every(seconds: float, name: str, chore: Callable[[], object]) -> Iterator[None]:
-    """Do a chore on a thread until the block ends. A failure is logged once, and outlasted."""
+def every(seconds: float, name: str, task: Callable[[], object]) -> Iterator[None]:
+    """Run a task on a thread until the block ends. A failure is logged once, and outlasted."""
     stop = threading.Event()
 
     def repeat() -> None:
         failing = False
         while True:
             try:
-                chore()
+                task()
             except Exception as error:
                 if not failing:
                     log.error(

@@ -10,11 +10,11 @@ import typer
 from tailwatch.cli.options import (
     AnyBook,
     AsJson,
-    BookName,
+    BookArgument,
     RequestFile,
-    Settings,
+    SetFlags,
     StorePath,
-    Time,
+    TimeFlag,
     request_body,
 )
 from tailwatch.cli.output import money, print_json, print_risks, print_table, tell
@@ -25,10 +25,10 @@ if TYPE_CHECKING:
 
 
 def snapshot(
-    name: BookName,
+    name: BookArgument,
     request: RequestFile = None,
-    time: Time = None,
-    settings: Settings = None,
+    time: TimeFlag = None,
+    settings: SetFlags = None,
     restart: Annotated[bool, typer.Option("--restart", help="First go back to time 0.")] = False,
     store: StorePath = None,
     as_json: AsJson = False,
@@ -55,7 +55,7 @@ def snapshot(
 
 
 def history(
-    name: BookName,
+    name: BookArgument,
     points: Annotated[int, typer.Option(min=1, max=10_000, help="How many ticks to show.")] = 20,
     store: StorePath = None,
     as_json: AsJson = False,
@@ -92,7 +92,8 @@ def watch(
             if as_json:
                 line = each.model_dump_json()
             elif isinstance(each, Reading):
-                risk, stale = each.risk, ", stale prices" * bool(each.stale)
+                risk = each.risk
+                stale = ", stale prices" if each.stale else ""
                 line = (
                     f"{_when(each)} {each.book}: {risk.status}, "
                     f"{risk.exceedance_probability:.2%}{stale}"

@@ -20,7 +20,7 @@ from riskcore.schema import validate
 
 
 @dataclass(frozen=True, eq=False)
-class Newcomer:
+class Contract:
     position: OnUnderlying
     context: Context
     inputs: tuple[Variable, ...]
@@ -28,7 +28,7 @@ class Newcomer:
     valuation: Valuation
 
     @classmethod
-    def of(cls, terms: Mapping[str, Any], profile: Profile, book: Book | None) -> "Newcomer":
+    def of(cls, terms: Mapping[str, Any], profile: Profile, book: Book | None) -> "Contract":
         """Check terms, as a book would write them, against a book's factors."""
         position = cast(OnUnderlying, validate(INSTRUMENTS[terms["type"]].terms, terms))
         known = book.context.factors if book else [v.name for v in profile.variables]

@@ -41,11 +41,10 @@ def create(
     if as_json:
         print_json(vars(key) | ({} if from_env else {"secret": secret}))
         return
-    tell(
-        f"Key {key.id} may {key.scope}."
-        + " Its secret is not stored, so keep it now:" * (not from_env)
-    )
-    if not from_env:
+    if from_env:
+        tell(f"Key {key.id} may {key.scope}.")
+    else:
+        tell(f"Key {key.id} may {key.scope}. Its secret is not stored, so keep it now:")
         print(secret)
 
 

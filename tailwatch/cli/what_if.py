@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from riskcore.errors import InputError
-from tailwatch.cli.asking import Question
 from tailwatch.cli.output import money, print_risks, print_table, scale_of
+from tailwatch.cli.question import Question
 
 if TYPE_CHECKING:
     from riskcore.monitor import Monitor, WhatIfAnswer
@@ -29,7 +29,7 @@ def what_if(
     """Show the risk before and after some trades."""
     from riskcore import monitor as core
 
-    given = [_dealing("--trade", each, "quantity") for each in trades or ()] or None
+    given = [_order("--trade", each, "quantity") for each in trades or ()] or None
     monitor, asked = question.open(core.WhatIfRequest, trades=given)
     asked = asked.model_copy(
         update={"trades": [_resolved(monitor, t) for t in asked.trades] if given else asked.trades}
@@ -59,7 +59,7 @@ def hedge(
     """Find the trades that cut the risk."""
     from riskcore import monitor as core
 
-    given = [_dealing("--with", each, "min", "max", "step") for each in candidates or ()] or None
+    given = [_order("--with", each, "min", "max", "step") for each in candidates or ()] or None
     monitor, asked = question.open(core.HedgeRequest, candidates=given, objective=objective)
     if given:
         asked = asked.model_copy(
@@ -68,14 +68,18 @@ def hedge(
     answer = core.hedge(monitor, asked, datetime.now(UTC))
     if question.begin(monitor, answer, answer.before):
         print(f"{answer.message}\n")
-        _print(answer) if answer.trades else print_risks([answer.before])
+        if answer.trades:
+            _print(answer)
+        else:
+            print_risks([answer.before])
 
 
-def _dealing(flag: str, text: str, *keys: str) -> dict[str, Any]:
+def _order(flag: str, text: str, *keys: str) -> dict[str, Any]:
     from offline_jobs.reading.documents import load_yaml
 
     match = re.fullmatch(r"(.+)=([^=@]+)(?:@([^=@]+))?", text)
-    if not match or len(sizes := match[2].split(":")) > len(keys):
+    sizes = match[2].split(":") if match else []
+    if not match or len(sizes) > len(keys):
         raise InputError.at(
             f"{flag} {text}", f"must be a position, = and {':'.join(keys)}, then perhaps @price"
         )
@@ -83,14 +87,14 @@ def _dealing(flag: str, text: str, *keys: str) -> dict[str, Any]:
     return {"position": position, "price": match[3], **dict(zip(keys, sizes, strict=False))}
 
 
-def _resolved(monitor: "Monitor", dealing: Any) -> Any:
+def _resolved(monitor: "Monitor", order: Any) -> Any:
     """What is no position's id may be a stock, or a listed option's symbol."""
-    from offline_jobs.reading.symbols import SHARES_PER_CONTRACT, parse_option
-    from riskcore.monitor.tickets import NewPosition
+    from riskcore.monitor.orders import NewPosition
+    from riskcore.symbols import SHARES_PER_CONTRACT, parse_option
 
-    name = dealing.position
+    name = order.position
     if not isinstance(name, str) or name in monitor.profile.place:
-        return dealing
+        return order
     try:
         option = parse_option(name)
     except ValueError as error:
@@ -99,8 +103,8 @@ def _resolved(monitor: "Monitor", dealing: Any) -> Any:
     if option:
         terms = {"type": "american", **vars(option), "multiplier": SHARES_PER_CONTRACT, "id": name}
     elif all(variable.name != name for variable in monitor.profile.variables):
-        return dealing
-    return dealing.model_copy(update={"position": NewPosition(**terms)})
+        return order
+    return order.model_copy(update={"position": NewPosition(**terms)})
 
 
 def _print(answer: "WhatIfAnswer") -> None:

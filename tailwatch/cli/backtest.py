@@ -16,8 +16,8 @@ from tailwatch.cli.options import (
     Jobs,
     NoPlot,
     Plot,
-    Prices,
-    Rate,
+    PricesFlag,
+    RateFlag,
     Skip,
     SkipUnmodelled,
     Vols,
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 def backtest(
     files: Files,
-    prices: Prices,
+    prices: PricesFlag,
     arguments: Annotated[
         list[Path] | None,
         typer.Argument(metavar="[BOOK]", help="A dated book; or give --positions."),
@@ -47,7 +47,7 @@ def backtest(
     last: Annotated[
         datetime | None, typer.Option("--to", formats=DATE_FORMATS, help="Else the last close.")
     ] = None,
-    rate: Rate = None,
+    rate: RateFlag = None,
     calendar: Annotated[str, typer.Option(help="For --positions.")] = "XNYS",
     accounts_as_desks: AccountsAsDesks = False,
     skip: Skip = None,
@@ -103,11 +103,15 @@ def backtest(
             workers=workers,
             progress=progress,
         )
-    print_json(found) if as_json else _print(found, level)
+    if as_json:
+        print_json(found)
+    else:
+        _print(found, level)
     if not no_plot:
         from offline_jobs.plots import plot_backtest
 
-        plot_backtest(found, path := plot or Path(f"{found.book}-backtest.png"))
+        path = plot or Path(f"{found.book}-backtest.png")
+        plot_backtest(found, path)
         tell(f"Wrote {path}.")
 
 

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from riskcore.errors import InputError
-from tailwatch.cli.asking import Question
 from tailwatch.cli.output import print_risks, print_table
+from tailwatch.cli.question import Question
 
 if TYPE_CHECKING:
     from riskcore.monitor import StressAnswer
+    from riskcore.monitor.stressing import Cell
 
 
 def stress(
@@ -86,21 +87,14 @@ def _print_grid(answer: "StressAnswer") -> None:
             for axis in (grid.rows, grid.columns)
         )
         print("\nThe probability of a breach; ! is dangerous, and ? beyond the model's range:\n")
-        print_table(
-            ["", *acrosses],
-            (
-                [
-                    down,
-                    *(
-                        "?" * any(w.code == "outside_range" for w in c.warnings)
-                        + "!" * (c.status == "dangerous")
-                        + f" {c.exceedance_probability:.2%}"
-                        for c in row
-                    ),
-                ]
-                for down, row in zip(downs, grid.cells, strict=True)
-            ),
-        )
+        rows = ([down, *map(_cell, row)] for down, row in zip(downs, grid.cells, strict=True))
+        print_table(["", *acrosses], rows)
+
+
+def _cell(cell: "Cell") -> str:
+    doubt = "?" if any(warning.code == "outside_range" for warning in cell.warnings) else ""
+    danger = "!" if cell.status == "dangerous" else ""
+    return f"{doubt}{danger} {cell.exceedance_probability:.2%}"
 
 
 def _print_nearest(answer: "StressAnswer") -> None:

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.book.newcomer import Newcomer
+from riskcore.book.contract import Contract
 from riskcore.errors import InputError
 from riskcore.measures import Distribution
 from riskcore.measures.odds import Odds
 
-Line = int | Newcomer
+Line = int | Contract
 """Something to trade: a position by its place in the book, or a new one."""
 
 
@@ -34,7 +34,7 @@ class Change:
         return losses + self.cost - self.units @ values
 
 
-class Outlook(ABC):
+class Forecast(ABC):
     """What a model cannot do by position, it says by None or by an `InputError`."""
 
     loss: Distribution | Odds
@@ -67,7 +67,7 @@ class Outlook(ABC):
         return {}
 
 
-class Scenic(Outlook):
+class ScenarioForecast(Forecast):
     """An outlook in which every position has a value in every scenario."""
 
     loss: Distribution
@@ -85,7 +85,7 @@ class Scenic(Outlook):
 
 
 @dataclass(eq=False)
-class Known(Scenic):
+class KnownForecast(ScenarioForecast):
     """At the horizon, where each value is its mark."""
 
     loss: Distribution
@@ -100,7 +100,7 @@ class Known(Scenic):
 
 
 @dataclass(eq=False)
-class Refitted(Outlook):
+class RefittedForecast(Forecast):
     """For a model of the total loss, which learns it again from the cube's paths."""
 
     loss: Distribution | Odds

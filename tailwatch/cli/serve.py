@@ -9,9 +9,9 @@ from typing import Annotated
 
 import typer
 
-from tailwatch.cli.monitoring import open_feed
 from tailwatch.cli.options import StorePath
 from tailwatch.cli.output import tell
+from tailwatch.cli.snapshot import open_feed
 from tailwatch.examples import example_path
 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
@@ -34,9 +34,9 @@ def serve(
     with server.listen(host, port) as listener:
         with Store(store) as opened:
             server.check(opened, listener)
-            empty = f" {opened.path} has no books yet; `tailwatch build` adds one." * (
-                not opened.books()
-            )
+            empty = ""
+            if not opened.books():
+                empty = f" {opened.path} has no books yet; `tailwatch build` adds one."
         server.serve(opened.path, listener, workers, empty)
 
 
@@ -53,7 +53,7 @@ def demo(
 ) -> None:
     """Build example books, and serve them with a simulated market that turns a desk dangerous."""
     from app import server
-    from app.chores import every
+    from app.background import every
     from models_store import Store
     from offline_jobs.build import build
     from offline_jobs.reading.book_file import read_book

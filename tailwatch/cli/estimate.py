@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from riskcore.errors import InputError
-from tailwatch.cli.options import AsJson, Desk, Jobs, NoPlot, Options, Plot, book_options
+from tailwatch.cli.options import AsJson, Desk, Jobs, NoPlot, OptionFlags, Plot, book_options
 from tailwatch.cli.output import money, print_json, print_table, progress_bars, tell
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def estimate(
     ] = None,
     plot: Plot = None,
     no_plot: NoPlot = False,
-    options: Options = None,
+    options: OptionFlags = None,
     workers: Jobs = None,
     as_json: AsJson = False,
 ) -> None:

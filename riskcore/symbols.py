@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from offline_jobs.reading.tables.dates import readings
+from riskcore.dates import readings
 
 SHARES_PER_CONTRACT = 100
 
@@ -25,7 +25,7 @@ _OPTION_LIKE = re.compile(r".*\d{5}[CP]\d.*|.*\d.* \d.* (C|P|CALL|PUT)", re.ASCI
 
 
 @dataclass(frozen=True)
-class Option:
+class OptionSymbol:
     underlying: str
     expiry: date
     right: Literal["call", "put"]
@@ -38,7 +38,7 @@ class Option:
         return self.underlying.replace(" ", "") + terms
 
 
-def parse_option(symbol: str) -> Option | None:
+def parse_option(symbol: str) -> OptionSymbol | None:
     """The option that a symbol names, or None for a stock. Raises `ValueError` for a broken one."""
     text = " ".join(symbol[:100].upper().split())
     match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
@@ -63,7 +63,9 @@ def parse_option(symbol: str) -> Option | None:
     )
     if not strike:
         raise ValueError(f"{symbol} has a strike of 0")
-    return Option(parts["root"], expiry, "call" if parts["right"][0] == "C" else "put", strike)
+    return OptionSymbol(
+        parts["root"], expiry, "call" if parts["right"][0] == "C" else "put", strike
+    )
 
 
 def ticker_key(ticker: str) -> str:

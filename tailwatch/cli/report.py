@@ -12,14 +12,14 @@ import typer
 from riskcore.errors import InputError, TailwatchError, choices, listing
 from tailwatch.cli.daily import every_day, parse_schedule
 from tailwatch.cli.flags import Files, tell_notes
-from tailwatch.cli.monitoring import open_feed
 from tailwatch.cli.options import AsJson, StorePath
 from tailwatch.cli.output import money, print_json, print_table, scale_of, tell
+from tailwatch.cli.snapshot import open_feed
 
 if TYPE_CHECKING:
     from app.feed import Feed
     from app.report import Report
-    from app.report.closing import Closes
+    from app.report.closing import ClosesByFactor
 
 _EXIT_CODES = {"safe": 0, "dangerous": 3, "incomplete": 4}
 _DELIVERY_SECONDS = 20
@@ -90,7 +90,10 @@ def report(
 
     def show(made: "Report") -> None:
         written = _write(made, out, forms or list(reports.FORMATS))
-        print_json(made) if as_json else _print(made)
+        if as_json:
+            print_json(made)
+        else:
+            _print(made)
         tell(f"Wrote {', '.join(map(str, written))}.")
 
     with open_feed(store) as feed, ExitStack() as stack:
@@ -115,7 +118,7 @@ def report(
             raise typer.Exit(_EXIT_CODES[made.outcome])
 
 
-def _read(feed: "Feed", paths: list[Path] | None, files: Files) -> "Closes | None":
+def _read(feed: "Feed", paths: list[Path] | None, files: Files) -> "ClosesByFactor | None":
     from offline_jobs.reading.prices import read_prices
 
     if not paths:
@@ -125,7 +128,8 @@ def _read(feed: "Feed", paths: list[Path] | None, files: Files) -> "Closes | Non
         with suppress(TailwatchError):  # The report says what is wrong with such a book.
             variables = feed.catalog.get(book).profile.variables
             names |= dict.fromkeys(each.name for each in variables if each.moves_freely)
-    closes = read_prices(paths, names, dialect := files.dialect()).as_traded()
+    dialect = files.dialect()
+    closes = read_prices(paths, names, dialect).as_traded()
     tell_notes(dialect)
     return closes
 
@@ -153,9 +157,9 @@ def _write(made: "Report", folder: Path, forms: list[str]) -> list[Path]:
     from offline_jobs.files import write_whole
 
     stem = "-".join(str(each) for each in ("report", made.date, made.id) if each)
-    files = [
-        folder / f"{stem}{'-INCOMPLETE' * (made.outcome == 'incomplete')}.{form}" for form in forms
-    ]
+    if made.outcome == "incomplete":
+        stem += "-INCOMPLETE"
+    files = [folder / f"{stem}.{form}" for form in forms]
     for form, file in zip(forms, files, strict=True):
         write_whole(file, render(made, form))
     return files

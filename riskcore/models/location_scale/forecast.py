@@ -7,14 +7,14 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, integers
-from riskcore.book import Scope
+from riskcore.book import Portfolio
 from riskcore.measures import Distribution
 from riskcore.models.base import Training
+from riskcore.models.forecast import Line, ScenarioForecast
 from riskcore.models.learned.frame import coordinates
 from riskcore.models.learned.paths import own_paths
 from riskcore.models.location_scale.drivers import decompose, spline_basis
 from riskcore.models.location_scale.moves import blend, fit_time, stops_of
-from riskcore.models.outlook import Line, Scenic
 
 
 class Split:
@@ -48,10 +48,10 @@ class Split:
 
 
 @dataclass(eq=False)
-class SplitOutlook(Scenic):
+class SplitForecast(ScenarioForecast):
     loss: Distribution
     split: Split
-    scope: Scope
+    portfolio: Portfolio
     snapshot: tuple[int, float, float, Floats]
     """As `Split.values` takes it."""
 
@@ -78,9 +78,9 @@ class SplitOutlook(Scenic):
 
         That was fitted to the total of their remainders, so the small gap is shared among those.
         """
-        values, weights = self.split.values(*self.snapshot), self.scope.weights
+        values, weights = self.split.values(*self.snapshot), self.portfolio.weights
         shares = weights * (self.split.parts.remainders.var(axis=0) + 1e-12 * values.var(axis=1))
         if shares @ weights > 0:
-            gap = self.scope.losses(values.T) - self.loss.losses
+            gap = self.portfolio.losses(values.T) - self.loss.losses
             values += np.outer(shares / (shares @ weights), gap)
         return values

@@ -11,21 +11,21 @@ from riskcore.errors import TailwatchError
 from tailwatch.cli.flags import Files, tell_notes
 from tailwatch.cli.options import (
     AsJson,
-    BookName,
+    BookArgument,
     Jobs,
     Methods,
-    Options,
+    OptionFlags,
     Promote,
     RequestFile,
-    Settings,
+    SetFlags,
     StorePath,
-    Time,
+    TimeFlag,
     VersionNumber,
     book_options,
     request_body,
 )
 from tailwatch.cli.output import money, print_json, print_risks, progress_bars, tell
-from tailwatch.cli.validating import print_scores
+from tailwatch.cli.validate import print_scores
 
 if TYPE_CHECKING:
     from models_store import Version
@@ -41,7 +41,7 @@ def build(
         ),
     ] = None,
     methods: Methods = None,
-    options: Options = None,
+    options: OptionFlags = None,
     promote: Promote = True,
     if_absent: Annotated[
         bool, typer.Option("--if-absent", help="Do nothing if the book has a live version.")
@@ -56,7 +56,8 @@ def build(
     from offline_jobs.reading.book_file import read_book
 
     changes = book_options(options) | ({"methods": methods} if methods else {})
-    checked = read_book(book, changes, dialect := files.dialect())
+    dialect = files.dialect()
+    checked = read_book(book, changes, dialect)
     tell_notes(dialect)
     if if_absent:
         with Store(store) as opened:
@@ -73,10 +74,10 @@ def build(
 
 
 def extend(
-    name: BookName,
+    name: BookArgument,
     request: RequestFile = None,
-    time: Time = None,
-    settings: Settings = None,
+    time: TimeFlag = None,
+    settings: SetFlags = None,
     paths: Annotated[int, typer.Option(help="How many to add.")] = 1000,
     combine: Annotated[
         Literal["data", "estimators"],
@@ -114,7 +115,7 @@ def import_cube(
     name: Annotated[str, typer.Option(help="The book's name.")],
     limit: Annotated[float | None, typer.Option(help="The loss limit; else the 99% VaR.")] = None,
     methods: Methods = None,
-    options: Options = None,
+    options: OptionFlags = None,
     promote: Promote = True,
     workers: Jobs = None,
     store: StorePath = None,
@@ -143,7 +144,7 @@ def import_cube(
 
 
 def export_cube(
-    name: BookName,
+    name: BookArgument,
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the three tables go.")],
     form: Annotated[
         Literal["parquet", "csv"], typer.Option("--format", help="Of the tables.")

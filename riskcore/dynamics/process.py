@@ -50,7 +50,7 @@ class Track:
         return moved + [each.update(value, state[0], moved[0], step) for each, value in remembered]
 
 
-class Market:
+class Process:
     """A state is an array over `variables`: the factors' in order, and then the trackers'."""
 
     def __init__(

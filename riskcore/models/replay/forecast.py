@@ -6,24 +6,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.book.newcomer import Newcomer
-from riskcore.dynamics.market import Track
+from riskcore.book.contract import Contract
+from riskcore.dynamics.process import Track
 from riskcore.dynamics.trackers import Knock
 from riskcore.measures import Distribution
-from riskcore.models.outlook import Change, Line, Scenic
+from riskcore.models.forecast import Change, Line, ScenarioForecast
 from riskcore.models.replay.layout import Basket, Layout, Priced
 from riskcore.models.replay.moves import Moves
 from riskcore.models.replay.newcomers import NewcomerValues
 
 
 @dataclass(eq=False)
-class ReplayOutlook(Scenic):
+class ReplayForecast(ScenarioForecast):
     loss: Distribution
     layout: Layout
     moves: Moves
     state: Floats
     baskets: Callable[[], Mapping[Track, Basket]]
-    """Gives what the scope holds on each factor."""
+    """Gives what the portfolio holds on each factor."""
 
     def after(self, change: Change) -> Distribution:
         losses = self.loss.losses + change.cost
@@ -48,7 +48,7 @@ class ReplayOutlook(Scenic):
             losses -= basket.constant
         basket.subtract(losses, self.moves, self.state)
         for line, units in trades:
-            if isinstance(line, Newcomer):
+            if isinstance(line, Contract):
                 newcomers.subtract(losses, line, units)
         return basket
 
@@ -76,7 +76,7 @@ class ReplayOutlook(Scenic):
         masses, moves = self._where_massed(masses)
         baskets, found = self.baskets(), {}
         for column, (start, end) in states.items():
-            track = self.layout.book.market.track_of[column]
+            track = self.layout.book.process.track_of[column]
             gaps = np.zeros(masses.shape[1])
             if any(isinstance(each, Knock) for each in track.trackers):
                 continue  # A touch makes the loss jump, which moves scenarios out of the tail.

@@ -4,27 +4,27 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from riskcore.book.terms import RecipeTerms
+from riskcore.book.terms import BuildTerms
 from riskcore.errors import Fault, Faults, choices
 from riskcore.schema import Terms, validate
 
 
 @dataclass(frozen=True)
-class Recipe:
-    terms: RecipeTerms
+class BuildSettings:
+    terms: BuildTerms
     settings: Mapping[str, Terms]
     """Each method's settings, by its name."""
 
     def document(self) -> dict[str, Any]:
-        """As JSON that `parse_recipe` reads back."""
+        """As JSON that `parse_build_settings` reads back."""
         return self.terms.document() | {m: self.settings[m].document() for m in self.terms.methods}
 
 
-def parse_recipe(
+def parse_build_settings(
     data: Mapping[str, Any],
     methods: Mapping[str, type[Terms]],
-    schema: type[RecipeTerms] = RecipeTerms,
-) -> Recipe:
+    schema: type[BuildTerms] = BuildTerms,
+) -> BuildSettings:
     """`methods` has the schema of the settings that `data` may hold under each method's name."""
     faults, settings = Faults(), {}
     with faults.under():
@@ -38,4 +38,4 @@ def parse_recipe(
             cause = f"unknown method {method!r}; {choices(method, methods)}"
             faults.append(Fault(("methods", index), cause))
     faults.check()
-    return Recipe(terms, settings)
+    return BuildSettings(terms, settings)

@@ -9,7 +9,7 @@ import typer
 from riskcore.errors import TailwatchError, listing
 from tailwatch.cli.options import (
     AsJson,
-    BookName,
+    BookArgument,
     Desk,
     Jobs,
     NoPlot,
@@ -38,7 +38,7 @@ _COLUMNS = {
 
 
 def validate(
-    name: BookName,
+    name: BookArgument,
     version: VersionNumber = None,
     deep: Annotated[bool, typer.Option("--deep", help="Score afresh, on much more data.")] = False,
     snapshots: Annotated[

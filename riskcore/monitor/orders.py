@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.book.newcomer import Newcomer
+from riskcore.book.contract import Contract
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import Faults, InputError, choices
 from riskcore.instruments.option import Right
 from riskcore.measures import Caveat
-from riskcore.models.outlook import Change, Line
+from riskcore.models.forecast import Change, Line
 from riskcore.monitor.answers import Answer
-from riskcore.monitor.monitor import Monitor, Situation
+from riskcore.monitor.monitor import Monitor, ResolvedRequest
 from riskcore.schema import Name, Number, Positive, Terms, Volatility, When, name_or
 
 
@@ -43,14 +43,14 @@ else:
     _Named = name_or(NewPosition)
 
 
-class Dealing(Terms):
+class Order(Terms):
     position: _Named
     """The id of a position in the book, or the terms of a new one."""
     price: Number | None = None
     """Of one unit, before the multiplier; the model's mark at the snapshot unless given."""
 
 
-class Trade(Dealing):
+class Trade(Order):
     quantity: Number
     """The change in the position."""
 
@@ -69,7 +69,7 @@ class Done(Answer):
 class Ticket:
     """Checked dealings at one snapshot. Arrays are by dealing, and for a quantity of 1."""
 
-    case: Situation
+    query: ResolvedRequest
     labels: list[str]
     lines: list[Line]
     multipliers: Floats
@@ -83,36 +83,36 @@ class Ticket:
 
     @classmethod
     def of(
-        cls, monitor: Monitor, case: Situation, dealings: Sequence[Dealing], key: str
+        cls, monitor: Monitor, query: ResolvedRequest, orders: Sequence[Order], key: str
     ) -> "Ticket":
         """Faults are placed under `key`, the request's name for the list."""
         faults, rows = Faults(), []
-        for index, dealing in enumerate(dealings):
+        for index, order in enumerate(orders):
             with faults.under(key, index):
-                rows.append(_check(monitor, case, dealing))
+                rows.append(_check(monitor, query, order))
         faults.check()
         book = monitor.fitted.book
         labels = [r[0] for r in rows]
         lines = [r[1] for r in rows]
         multipliers, prices, costs, marks = np.array([row[2:] for row in rows]).reshape(-1, 4).T
-        left = monitor.profile.horizon - case.snapshot.time
+        left = monitor.profile.horizon - query.snapshot.time
         growth = math.exp(book.context.rate * left) if book else 1.0
         caveats: tuple[Caveat, ...] = ()
-        if not book and any(isinstance(line, Newcomer) for line in lines):
+        if not book and any(isinstance(line, Contract) for line in lines):
             message = (
                 "an imported cube has no rate or dividend, so new positions are valued without"
             )
             caveats = (Caveat("assumed", message),)
-        return cls(case, labels, lines, multipliers, prices, costs, marks, growth, caveats)
+        return cls(query, labels, lines, multipliers, prices, costs, marks, growth, caveats)
 
     def change(self, quantities: Floats) -> Change:
         """A loan whose fate is known is just cash."""
-        settled, scope = self.case.snapshot.settled, self.case.scope
+        settled, portfolio = self.query.snapshot.settled, self.query.portfolio
         known = np.array([line in settled for line in self.lines], dtype=bool)
         cost = float(quantities @ (self.growth * self.costs - known * self.marks))
-        resolution = scope.resolution + 1e-12 * float(np.abs(quantities * self.costs).sum())
+        resolution = portfolio.resolution + 1e-12 * float(np.abs(quantities * self.costs).sum())
         units = quantities * self.multipliers * ~known
-        return Change(self.lines, units, cost, resolution, self.case.threshold)
+        return Change(self.lines, units, cost, resolution, self.query.threshold)
 
     def done(self, quantities: Floats) -> list[Done]:
         columns = quantities.tolist(), self.prices.tolist(), (quantities * self.costs).tolist()
@@ -123,12 +123,12 @@ class Ticket:
 
 
 def _check(
-    monitor: Monitor, case: Situation, dealing: Dealing
+    monitor: Monitor, query: ResolvedRequest, order: Order
 ) -> tuple[str, Line, float, float, float, float]:
     book = monitor.fitted.book
     profile = monitor.profile
-    time = case.snapshot.time
-    named = dealing.position
+    time = query.snapshot.time
+    named = order.position
     line: Line
     if isinstance(named, str):
         if named not in profile.place:
@@ -142,19 +142,19 @@ def _check(
     else:
         faults = Faults()
         with faults.under("position"):
-            line = monitor.newcomer(named.model_dump_json(exclude={"id"}, exclude_none=True))
+            line = monitor.contract(named.model_dump_json(exclude={"id"}, exclude_none=True))
         faults.check()
-        assert isinstance(line, Newcomer)
+        assert isinstance(line, Contract)
         label, multiplier, terms = named.label, named.multiplier, line.position
         if named.expiry is not None and profile.clock.years(named.expiry) <= time + INSTANT:
             raise InputError.at(
                 "position", f"expires at {named.expiry}, which is not after the snapshot"
             )
     if not (book and terms):
-        if dealing.price is None:
+        if order.price is None:
             raise InputError.at("price", "is required, since an imported cube has no marks")
-        return label, line, multiplier, dealing.price, multiplier * dealing.price, 0.0
-    mark = monitor.mark(case, line)
+        return label, line, multiplier, order.price, multiplier * order.price, 0.0
+    mark = monitor.mark(query, line)
     quotes = terms.quotes_per_unit(time, book.context)
-    price = mark / quotes if dealing.price is None else dealing.price
+    price = mark / quotes if order.price is None else order.price
     return label, line, multiplier, price, multiplier * quotes * price, multiplier * mark
