@@ -6,15 +6,17 @@ as a dictionary, with times in years and the correlation as one number or as blo
 
 import numpy as np
 from scipy import optimize
-from scipy.special import ndtr, ndtri
+from scipy.special import exprel, ndtr, ndtri
 from scipy.stats import qmc
 
 
 def correlation_of(book):
-    names = [factor["name"] for factor in book["factors"]]
+    """Over the prices, and then the implied volatilities."""
+    prices = [factor["name"] for factor in book["factors"]]
+    names = prices + [f"{f['name']}.vol" for f in book["factors"] if "implied_vol" in f]
     written = book.get("correlation", 0.0)
     if not isinstance(written, list):
-        written = [{"factors": names, "value": written}]
+        written = [{"factors": prices, "value": written}]
     matrix = np.zeros((len(names), len(names)))
     for block in written:
         rows = [names.index(name) for name in block["factors"]]
@@ -24,7 +26,7 @@ def correlation_of(book):
 
 
 def book_value(book, time, prices, desk=None):
-    """`prices(name, t)` gives a factor's price at `time`, or at an expiry before it."""
+    """`prices(name, t)` gives a factor's price at `time`, or at an expiry before it; or `A.vol`."""
     factors = {f["name"]: f for f in book["factors"]}
     rate = book["rate"]
     total = 0.0
@@ -41,45 +43,62 @@ def book_value(book, time, prices, desk=None):
             strike, left = position["strike"], position["expiry"] - time
             spot = prices(name, min(time, position["expiry"]))
             sign = 1 if position["right"] == "call" else -1
+            digital, implied = position["type"] == "digital", factors[name].get("implied_vol")
             if left <= 0:
-                value = np.maximum(sign * (spot - strike), 0) * np.exp(-rate * left)
+                gain = np.maximum(sign * (spot - strike), 0)
+                value = np.sign(gain) if digital else gain
             else:
-                sd = position.get("vol", factors[name]["vol"]) * np.sqrt(left)
+                mark = implied["initial"] if implied else factors[name]["vol"]
+                change = prices(f"{name}.vol", time) / mark if implied else 1.0
+                sd = position.get("vol", mark) * change * np.sqrt(left)
                 forward = spot * np.exp((rate - dividend) * left)
                 d = np.log(forward / strike) / sd + sd / 2
-                value = forward * ndtr(sign * d) - strike * ndtr(sign * (d - sd))
-                value = sign * value * np.exp(-rate * left)
+                paying = ndtr(sign * (d - sd))
+                value = paying if digital else sign * (forward * ndtr(sign * d) - strike * paying)
+            value = value * np.exp(-rate * left)
         total = total + position["quantity"] * position.get("multiplier", 1) * value
     return total
 
 
-def simulate_losses(book, time, snapshot, *, desk=None, scenarios=2**18, seed=0, sobol=True):
-    """Losses at the horizon, stepping forward from the snapshot through every expiry."""
-    factors, horizon = book["factors"], book["horizon"]
-    column = {factor["name"]: i for i, factor in enumerate(factors)}
-    expiries = {position.get("expiry", horizon) for position in book["positions"]}
-    dates = sorted({t for t in expiries if time < t < horizon} | {horizon})
-    vol, drift = (np.array([f.get(key, 0.0) for f in factors]) for key in ("vol", "drift"))
-    mixing = np.linalg.cholesky(correlation_of(book) + 1e-12 * np.eye(len(factors)))
+def simulate_losses(
+    book, time, snapshot, *, ahead=None, desk=None, scenarios=2**18, seed=0, sobol=True
+):
+    """Losses at the horizon, or from the snapshot over a span, stepping through every expiry."""
+    until = book["horizon"] if ahead is None else time + ahead
+    expiries = {position.get("expiry", until) for position in book["positions"]}
+    dates = sorted({t for t in expiries if time < t < until} | {until})
+    laws = {
+        f["name"]: (f.get("drift", 0) - f["vol"] ** 2 / 2, f["vol"], 0, 1) for f in book["factors"]
+    }
+    initial = {f["name"]: f["spot"] for f in book["factors"]}
+    for factor in book["factors"]:
+        if own := factor.get("implied_vol"):
+            laws[f"{factor['name']}.vol"] = 0, own["vol"], own["reversion"], own["mean"]
+            initial[f"{factor['name']}.vol"] = own["initial"]
+    drift, vol, reversion, mean = np.array(list(laws.values()), float).T
     if sobol:
-        draws = ndtri(qmc.Sobol(len(factors) * len(dates), rng=seed).random(scenarios) + 2.0**-31)
+        draws = ndtri(qmc.Sobol(len(laws) * len(dates), rng=seed).random(scenarios) + 2.0**-31)
     else:
-        draws = np.random.default_rng(seed).standard_normal((scenarios, len(factors) * len(dates)))
-    normals = np.split(draws, len(dates), axis=1)
+        draws = np.random.default_rng(seed).standard_normal((scenarios, len(laws) * len(dates)))
 
-    paths, state, now = {}, np.array([snapshot[name] for name in column]), time
-    for date, normal in zip(dates, normals, strict=True):
+    paths, logs, now = {}, np.log([snapshot[name] for name in laws]), time
+    for date, normals in zip(dates, np.split(draws, len(dates), axis=1), strict=True):
         years = date - now
-        state = state * np.exp(
-            (drift - vol**2 / 2) * years + vol * years**0.5 * (normal @ mixing.T)
-        )
-        paths[date], now = state, date
+        overlap = exprel(-np.add.outer(reversion, reversion) * years)
+        mixing = np.linalg.cholesky(correlation_of(book) * overlap + 1e-12 * np.eye(len(laws)))
+        if reversion.any():
+            logs = np.log(mean) + (logs - np.log(mean)) * np.exp(-reversion * years)
+        logs = logs + drift * years + vol * years**0.5 * (normals @ mixing.T)
+        paths[date], now = dict(zip(laws, np.exp(logs).T, strict=True)), date
 
     def prices(name, t):
-        return paths[t][:, column[name]] if t > time else snapshot[f"{name}@{t}"]
+        return paths[t][name] if t > time else snapshot.get(f"{name}@{t}", snapshot[name])
 
-    start = book_value(book, 0.0, lambda name, _: factors[column[name]]["spot"], desk)
-    return start - book_value(book, horizon, prices, desk) + np.zeros(scenarios)
+    if ahead is None:
+        start = book_value(book, 0.0, lambda name, _: initial[name], desk)
+    else:
+        start = book_value(book, time, prices, desk)
+    return start - book_value(book, until, prices, desk) + np.zeros(scenarios)
 
 
 def measures(losses, threshold, level, shortfall_lambda):

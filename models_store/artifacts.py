@@ -11,7 +11,7 @@ import xxhash
 
 from riskcore.arrays import Artifact
 
-FORMAT = 2
+FORMAT = 3
 """Raised whenever an earlier release could not read what this one writes."""
 
 

@@ -9,6 +9,7 @@ from offline_jobs.build import fit
 from offline_jobs.parallel import pool
 from offline_jobs.reading.book_file import make_book
 from offline_jobs.reading.prices import Closes
+from offline_jobs.reading.prices.closes import CloseHistory, in_shares_of
 from offline_jobs.rolling import roll
 from riskcore.book import Book
 from riskcore.errors import InputError, listing
@@ -20,6 +21,10 @@ from riskcore.schema import validate
 
 _ONE_DAY = {
     "horizon": "1d",
+    "ahead": [],
+    "stresses": [],
+    "limit": {},
+    "desk_limits": {},
     "steps": 1,
     "paths": 100,
     "methods": ["replay"],
@@ -75,6 +80,10 @@ def backtest(
         )
     left_out = [f"LEFT OUT: {holding}." for holding in book.terms.left_out]
     book, notes = _for_one_day(book, vols)
+    traded, splits = in_shares_of(sessions.day(0), closes)
+    closes = CloseHistory(closes, traded)
+    if splits:
+        notes.append(f"Prices are for shares as they were before the splits of {listing(splits)}.")
 
     with pool(workers, progress) as run:
         tasks = []
@@ -82,7 +91,7 @@ def backtest(
             marks = {
                 f"{name}.vol": history[day] for name, history in vols.items() if day in history
             }
-            prices = {n: closes[n][day] for n in book.context.factors if day in closes.get(n, {})}
+            prices = {n: traded[n][day] for n in book.context.factors if day in traded.get(n, {})}
             tasks.append((book, day, prices | marks))
             book = roll(book, closes, day, vols=marks).book
         results = list(run(f"Backtesting {len(days)} days", partial(_day, asked), tasks))
@@ -99,9 +108,9 @@ def _for_one_day(book: Book, vols: Closes) -> tuple[Book, list[str]]:
         f["name"]: f for f in document["factors"] if "implied_vol" in f and f["name"] not in vols
     }
     marks = {name: factor.pop("implied_vol")["initial"] for name, factor in still.items()}
-    for position in document["positions"]:
-        if "strike" in position and position.get("underlying") in marks:
-            position.setdefault("vol", marks[position["underlying"]])
+    for position, entry in zip(book.positions, document["positions"], strict=True):
+        if position.underlying_name in marks and position.inputs(book.context).vol:
+            entry.setdefault("vol", marks[position.underlying_name])
     names = [
         v.name
         for v in book.process.variables
@@ -126,7 +135,8 @@ def _day(asked: RiskRequest, task: tuple[Book, date, dict[str, float]]) -> Backt
     market_data = MarketData()
     horizon = book.context.horizon
     recorder.record(market_data, recorder.moment(horizon), closes, 0.0)
-    if (view := recorder.view(market_data)).stale:
+    view = recorder.view(market_data)
+    if view.stale:
         raise InputError.at("", f"there is no value on {day} for {listing(view.stale)}")
     realised = monitor.risk(asked.model_copy(update={"time": horizon, "factors": view.factors}))
     var, cvar, loss = cast(tuple[float, ...], (forecast.var, forecast.cvar, realised.current_loss))

@@ -1,13 +1,14 @@
 """Trading sessions, from the exchange-calendars package."""
 
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from riskcore.arrays import Floats, Integers, integers
-from riskcore.dynamics.clock import Sessions
+from riskcore.dynamics.clock import TRADING_DAYS, Sessions
 from riskcore.errors import InputError, choices
 
 _SPAN = timedelta(days=366 * 30)
@@ -20,14 +21,18 @@ class _Schedule(NamedTuple):
     times: Floats
     """Each day's open, pause, resumption and close, as Unix times; shape (days, 4)."""
     zone: str
+    days_a_year: int
+    known_until: int | None
+    """The last session that the exchange has announced, if weekdays stand in after it."""
 
 
 @lru_cache(maxsize=16)
 def load_sessions(calendar: str, as_of: date) -> Sessions:
-    """Thirty years of sessions from `as_of`, or as many as the calendar knows."""
+    """Thirty years of sessions from `as_of`."""
     if as_of.year not in _YEARS:
         raise InputError.at("as_of", f"{as_of} is outside the years that calendars cover")
-    days, times, _ = _between(calendar, as_of, as_of + _SPAN)
+    schedule = _between(calendar, as_of, as_of + _SPAN)
+    days, times = schedule.days, schedule.times
     if not len(days) or days[0] != as_of.toordinal():
         raise InputError.at(
             "as_of", f"{as_of} is not a trading day on {calendar}, so it has no close to be time 0"
@@ -37,12 +42,24 @@ def load_sessions(calendar: str, as_of: date) -> Sessions:
     before = np.arange(len(days)) - 1.0
     elapsed = np.column_stack([before, before + morning, before + morning, before + 1]).ravel()[3:]
     seconds, first = np.unique(times.ravel()[3:], return_index=True)
-    return Sessions(calendar, days, seconds, elapsed[first])
+    return Sessions(
+        calendar, days, seconds, elapsed[first], schedule.days_a_year, schedule.known_until
+    )
 
 
 def trading_days(calendar: str, first: date, last: date) -> Integers:
     """The ordinals of the sessions from one date to another, both included."""
     return _between(calendar, first, last).days
+
+
+def days_a_year(calendar: str) -> int:
+    return _between(calendar, _ANY_DAY, _ANY_DAY).days_a_year
+
+
+def known_until(calendar: str, day: date) -> date | None:
+    """If the exchange has not announced its holidays as far as `day`: how far it has."""
+    last = _between(calendar, day, day).known_until
+    return date.fromordinal(last) if last and last < day.toordinal() else None
 
 
 def time_zone(calendar: str) -> str:
@@ -53,9 +70,9 @@ def time_zone(calendar: str) -> str:
 def _between(calendar: str, first: date, last: date) -> _Schedule:
     # A calendar takes a moment to work out, so one span serves every date of a decade.
     decade = first.year // 10 * 10
-    days, times, zone = _schedule(calendar, decade, max(decade + 41, last.year + 1))
-    span = slice(*days.searchsorted([first.toordinal(), last.toordinal() + 1]))
-    return _Schedule(days[span], times[span], zone)
+    whole = _schedule(calendar, decade, max(decade + 41, last.year + 1))
+    span = slice(*whole.days.searchsorted([first.toordinal(), last.toordinal() + 1]))
+    return whole._replace(days=whole.days[span], times=whole.times[span])
 
 
 @lru_cache(maxsize=16)
@@ -75,6 +92,7 @@ def _schedule(calendar: str, first_year: int, end_year: int) -> _Schedule:
             usual = exchange_calendars.get_calendar(calendar)
             start = max(first, usual.bound_min().date()) if usual.bound_min() else first
             end = min(last, usual.bound_max().date()) if usual.bound_max() else last
+            start = min(start, end - timedelta(days=366))  # For its hours, if it ends before.
             found = exchange_calendars.get_calendar(calendar, start=start, end=end)
     except (ValueError, exchange_calendars.errors.CalendarError) as error:
         raise InputError.at(
@@ -87,6 +105,32 @@ def _schedule(calendar: str, first_year: int, end_year: int) -> _Schedule:
     )
     # A day without a break is given one of no length, at its close.
     times = np.column_stack([opens, np.fmin(pauses, closes), np.fmin(resumes, closes), closes])
-    return _Schedule(
-        integers([day.toordinal() for day in found.schedule.index]), times, str(found.tz)
+    days = integers([day.toordinal() for day in found.schedule.index])
+    schedule = _Schedule(days, times, str(found.tz), _days_a_year(found), None)
+    return _carried_on(schedule, last) if days[-1] < last.toordinal() - 14 else schedule
+
+
+def _days_a_year(found: Any) -> int:
+    """The convention of 252 is kept wherever there are holidays, so that it never drifts."""
+    if found.regular_holidays is not None or len(found.adhoc_holidays):
+        return TRADING_DAYS
+    return round(365 * str(found.weekmask).count("1") / 7)
+
+
+def _carried_on(schedule: _Schedule, last: date) -> _Schedule:
+    """With later days for each day of the week that it trades on, at its usual local hours."""
+    days, times, zone = schedule.days[-60:], schedule.times[-60:], ZoneInfo(schedule.zone)
+
+    def noon(ordinal: int) -> float:
+        return datetime.combine(date.fromordinal(ordinal), time(12), zone).timestamp()
+
+    hours = np.median(times - np.array([noon(day) for day in days.tolist()])[:, None], axis=0)
+    weekdays = np.flatnonzero(np.bincount(days % 7) > 3)
+    later = np.arange(days[-1] + 1, last.toordinal() + 1)
+    later = later[np.isin(later % 7, weekdays)]
+    noons = np.array([noon(day) for day in later.tolist()])
+    return schedule._replace(
+        days=np.concatenate([schedule.days, later]),
+        times=np.vstack([schedule.times, noons[:, None] + hours]),
+        known_until=int(days[-1]),
     )

@@ -79,7 +79,9 @@ def estimate(
     if paths and method in ("llsm", "lsm"):
         effort = replace(effort, states=paths)
     book = replace(
-        book, positions=positions, context=replace(book.context, effort=effort, tables={})
+        book,
+        positions=positions,
+        context=replace(book.context, effort=effort, tables={}, longest_span=0.0),
     )
     with pool(workers, progress) as run:
         value, finals = _METHODS[method](book, settings, run)

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from riskcore.book import Book, BuildSettings, Profile
+from riskcore.errors import Faults
 from riskcore.measures import Distribution
-from riskcore.models import MODELS
+from riskcore.models import MODELS, Replay
 from riskcore.models.base import FittedModel, Training
 from riskcore.models.cube import Cube
 from riskcore.models.fitted import Fitted
@@ -16,6 +17,9 @@ def fit_models(
     profile: Profile, book: Book | None, build_settings: BuildSettings, cube: Cube, run: Runner
 ) -> Fitted:
     """Limits that the recipe leaves open come from a model of the dynamics, or else the cube."""
+    if Replay.method not in build_settings.terms.methods:
+        cause = "needs risk from now, which only the method replay gives, and only for a book"
+        Faults(build_settings.terms.var_limit_faults(cause)).check()
     training = Training(profile, book, cube, build_settings.terms.seed, run, thresholds={})
     models = _fit(training, build_settings, learners=False)
     at_start = {}

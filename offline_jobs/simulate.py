@@ -72,6 +72,26 @@ def sample_losses(
     return losses
 
 
+def sample_losses_ahead(
+    book: Book,
+    portfolio: Portfolio,
+    state: Floats,
+    times: Floats,
+    count: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """The same from a snapshot at times[0] to times[1], which may be past the horizon."""
+    process, valuation = book.extended
+    now = portfolio.losses(book.valuation.values(times[0], state[None])[0])
+    size = max(_CELLS_AT_ONCE // max(len(book.positions), len(state)), 64)
+    losses = np.empty(count)
+    for first in range(0, count, size):
+        start = np.tile(book.process.extend(state), (min(size, count - first), 1))
+        final = process.simulate(start, times, rng)[-1]
+        losses[first : first + size] = portfolio.losses(valuation.values(times[1], final)) - now
+    return losses
+
+
 def _chunk(book: Book, time: float, state: Floats, lot: int, span: slice) -> Cube:
     times, horizon, inner = book.profile.times, book.context.horizon, book.terms.inner_paths
     rng = stream(book.terms.seed, "cube", lot, span.start)

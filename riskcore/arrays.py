@@ -12,6 +12,8 @@ Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Steps = NDArray[np.uint16]
 """Shocks rounded to a set of nodes, as indices into it."""
+Codes = NDArray[np.int16]
+"""Shocks in fixed point."""
 
 Record = TypeVar("Record")
 

@@ -1,13 +1,24 @@
 """Option symbols, as the Options Clearing Corporation and the brokers write them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal
 
 from riskcore.dates import readings
 
 SHARES_PER_CONTRACT = 100
+_INDEX_ROOTS = {
+    "SPX": "SPX",
+    "SPXW": "SPX",
+    "XSP": "XSP",
+    "NDX": "NDX",
+    "NDXP": "NDX",
+    "RUT": "RUT",
+    "RUTW": "RUT",
+    "DJX": "DJX",
+}
+"""Options on these are European, with the index that each is on."""
 
 _ROOT = r"(?P<root>[A-Z][A-Z0-9./]{0,5}?(?: [A-Z])??)"
 _RIGHT, _STRIKE = r"(?P<right>C|P|CALL|PUT)", r"\$?(?P<strike>\d{1,6}(?:[.,]\d{1,3})?)"
@@ -26,7 +37,7 @@ _OPTION_LIKE = re.compile(r".*\d{5}[CP]\d.*|.*\d.* \d.* (C|P|CALL|PUT)", re.ASCI
 
 @dataclass(frozen=True)
 class OptionSymbol:
-    underlying: str
+    root: str
     expiry: date
     right: Literal["call", "put"]
     strike: float
@@ -35,7 +46,17 @@ class OptionSymbol:
     def symbol(self) -> str:
         """The OCC's, unpadded."""
         terms = f"{self.expiry:%y%m%d}{self.right[0].upper()}{round(1000 * self.strike):08}"
-        return self.underlying.replace(" ", "") + terms
+        return self.root.replace(" ", "") + terms
+
+    @property
+    def underlying(self) -> str:
+        """The stock or index that it is on."""
+        return _INDEX_ROOTS.get(self.root, self.root)
+
+    @property
+    def is_on_index(self) -> bool:
+        """If so it is European, and settled in cash."""
+        return self.root in _INDEX_ROOTS
 
 
 def parse_option(symbol: str) -> OptionSymbol | None:
@@ -66,6 +87,15 @@ def parse_option(symbol: str) -> OptionSymbol | None:
     return OptionSymbol(
         parts["root"], expiry, "call" if parts["right"][0] == "C" else "put", strike
     )
+
+
+def symbol_key(symbol: str) -> str:
+    """What all the spellings of one stock, or of one option, have in common."""
+    try:
+        option = parse_option(symbol)
+    except ValueError:
+        option = None
+    return replace(option, root=ticker_key(option.root)).symbol if option else ticker_key(symbol)
 
 
 def ticker_key(ticker: str) -> str:

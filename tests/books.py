@@ -1,5 +1,7 @@
 """Small books, and short ways to fit and ask them."""
 
+import numpy as np
+
 from offline_jobs.build import fit
 from offline_jobs.parallel import pool
 from tailwatch import Monitor, RiskRequest, make_book
@@ -86,3 +88,22 @@ def dated_book(**more):
     terms = {"as_of": "2019-12-31", "horizon": "5d", "steps": 5, "replay": {"scenarios": 4096}}
     factors = [gbm("A", 100, 0.3, dividend=0.01), gbm("B", 50, 0.4)]
     return book(factors, positions, **terms | {"correlation": 0.5, "limit": {"loss": 3000}} | more)
+
+
+def options_desk(reversion=4, kind="european", **more):
+    """Three stocks whose implied volatilities move, with expiries before and after the horizon."""
+    factors, positions = [], []
+    for name, spot, vol, side in (("A", 100, 0.3, -1), ("B", 50, 0.45, 1), ("C", 20, 0.2, -1)):
+        implied = {"initial": vol + 0.03, "mean": vol, "reversion": reversion, "vol": 1.2}
+        factors.append(gbm(name, spot, vol, implied_vol=implied))
+        size, terms = 1e5 / spot, {"type": kind, "desk": "vol"}
+        positions += [
+            stock(name, 0.4 * size, desk="cash"),
+            option(name, "put", 0.98 * spot, 0.012, side * size, **terms),
+            option(name, "call", 1.02 * spot, 0.04, -side * size, **terms),
+            option(name, "call", spot, 0.05, side * size, **terms),
+            option(name, "put", 0.9 * spot, 0.3, -2 * size, vol=vol + 0.08, **terms),
+        ]
+    links = np.kron([[1, -0.6], [-0.6, 1]], 0.5 + 0.5 * np.eye(3))
+    correlation = [{"factors": [*"ABC", "A.vol", "B.vol", "C.vol"], "matrix": links.tolist()}]
+    return book(factors, positions, **{"horizon": 0.04, "correlation": correlation} | more)

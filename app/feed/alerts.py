@@ -5,7 +5,7 @@ from riskcore.models.limits import Band, band_of
 
 _BANDS: tuple[Band, ...] = ("clear", "warning", "breach")
 _RELEASE = 0.75
-"""A band is left only when the probability is down to this share of where it was entered."""
+"""A band is left only when the use of the limit is down to this share of where it was entered."""
 
 
 def announced_band(previous: Band, utilisation: float, limit: Limit) -> Band:

@@ -6,7 +6,7 @@ import threading
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from app.catalog import Catalog
 from app.feed.alerts import announced_band
@@ -153,7 +153,7 @@ class Feed:
         for answer in (reading.risk, *reading.desks):
             limit, key = recorder.monitor.fitted.limits.of[answer.desk], answer.desk or ""
             previous = state.bands.get(key, "clear")
-            bands[key] = announced_band(previous, cast(float, answer.utilisation), limit)
+            bands[key] = announced_band(previous, answer.worst_utilisation, limit)
             if bands[key] != previous:
                 events.append(_event(reading, answer, previous, bands[key]))
         saved_state = {
@@ -181,6 +181,11 @@ def _read(state: FeedState, sequence: int) -> Reading:
     risk, *desks = (
         monitor.risk(request.model_copy(update={"desk": d})) for d in monitor.profile.portfolios
     )
+    ahead = [
+        monitor.risk(request.model_copy(update={"desk": desk, "ahead": span}))
+        for span in monitor.fitted.spans
+        for desk in monitor.profile.portfolios
+    ]
     at = max(state.market_data.at or 0.0, recorder.start)
     return Reading(
         book=risk.book,
@@ -195,6 +200,7 @@ def _read(state: FeedState, sequence: int) -> Reading:
         factors=view.factors,
         risk=risk,
         desks=desks,
+        ahead=ahead,
     )
 
 
@@ -208,13 +214,18 @@ def _aged(reading: Reading) -> Reading:
     silence = Caveat(
         "stale", f"no tick has arrived since {reading.received_at:%Y-%m-%d %H:%M:%S} UTC"
     )
-    risk, *desks = (
-        each.model_copy(update={"warnings": [silence, *each.warnings]})
-        for each in (reading.risk, *reading.desks)
-    )
-    return reading.model_copy(
-        update={"age": age, "stale": list(reading.factors), "risk": risk, "desks": desks}
-    )
+
+    def warned(answer: RiskAnswer) -> RiskAnswer:
+        return answer.model_copy(update={"warnings": [silence, *answer.warnings]})
+
+    update = {
+        "age": age,
+        "stale": list(reading.factors),
+        "risk": warned(reading.risk),
+        "desks": list(map(warned, reading.desks)),
+        "ahead": list(map(warned, reading.ahead)),
+    }
+    return reading.model_copy(update=update)
 
 
 def _event(reading: Reading, answer: RiskAnswer, previous: Band, band: Band) -> dict[str, Any]:

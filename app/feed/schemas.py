@@ -7,7 +7,7 @@ from pydantic import Field
 
 from riskcore.models.limits import Band
 from riskcore.monitor import RiskAnswer
-from riskcore.monitor.answers import Answer
+from riskcore.monitor.answers import Answer, Breach, VarLimit
 from riskcore.monitor.requests import Quote, Time
 from riskcore.schema import Name, Terms
 
@@ -43,6 +43,8 @@ class Reading(Answer):
     """The whole snapshot, with its fixings, averages and flags."""
     risk: RiskAnswer
     desks: list[RiskAnswer]
+    ahead: list[RiskAnswer] = Field(default=[])
+    """The risk from now: for each of the book's spans in turn, the book's and then each desk's."""
 
 
 class Receipt(Reading):
@@ -68,6 +70,9 @@ class Figures(Answer):
     cvar: float | None
     shortfall: float | None
     current_loss: float | None
+    ahead: float | None = None
+    breaches: list[Breach] = Field(default=[])
+    var_limit: VarLimit | None = None
 
 
 class Point(Answer):
@@ -77,6 +82,7 @@ class Point(Answer):
     timestamp: datetime | None
     risk: Figures
     desks: list[Figures]
+    ahead: list[Figures] = Field(default=[])
 
 
 class StatusEvent(Figures):

@@ -8,7 +8,7 @@ from datetime import date, datetime
 from app.feed.feed import FeedState
 from app.report.schemas import Close, ReportRequest
 from models_store import Store
-from riskcore.dynamics.clock import TRADING_DAYS, Sessions
+from riskcore.dynamics.clock import Sessions
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import InputError, listing
 from riskcore.measures import Caveat
@@ -37,7 +37,7 @@ class Closing:
         day = self.request.date or self._default_day(sessions)
         recorder = self.state.recorder
         years = recorder.monitor.snapshots.time(day.isoformat(), None)
-        if sessions.day(round(years * TRADING_DAYS)) != day:
+        if sessions.day(round(years * self._days_a_year)) != day:
             raise InputError.at("", f"{day} is not a trading day on {sessions.calendar}")
         if self.closes is None:
             prices, source = self._recorded(years), "recorded feed"
@@ -47,6 +47,10 @@ class Closing:
             source = "time 0"
         view = recorder.view(self.state.market_data, years, prices)
         return day, self._close(view, source, f"no close on {day} for")
+
+    @property
+    def _days_a_year(self) -> int:
+        return self.state.recorder.monitor.profile.clock.days_a_year
 
     def _latest(self) -> Close:
         """An undated book has no closes, only the newest of its feed."""
@@ -70,21 +74,21 @@ class Closing:
             return max(
                 (max(days) for days in self.closes.values() if days), default=sessions.day(0)
             )
-        years = recorder.years(now)
+        years = min(recorder.years(now), (len(sessions.days) - 1) / self._days_a_year)
         if (
-            math.floor(years * TRADING_DAYS + INSTANT)
-            > recorder.monitor.profile.horizon * TRADING_DAYS + INSTANT
+            math.floor(years * self._days_a_year + INSTANT)
+            > recorder.monitor.profile.horizon * self._days_a_year + INSTANT
         ):
             built = self.store.version(
                 recorder.monitor.profile.name, recorder.monitor.version
             ).created_at
             if now - max(state.received or 0.0, datetime.fromisoformat(built).timestamp()) < _A_DAY:
                 years = recorder.years(state.market_data.at or 0.0)
-        return sessions.day(math.floor(years * TRADING_DAYS + INSTANT))
+        return sessions.day(math.floor(years * self._days_a_year + INSTANT))
 
     def _recorded(self, years: float) -> dict[str, PriceRecord]:
         recorder, book = self.state.recorder, self.state.recorder.monitor.profile.name
-        first = max(recorder.moment(max(years - 1 / TRADING_DAYS, 0.0)), recorder.start)
+        first = max(recorder.moment(max(years - 1 / self._days_a_year, 0.0)), recorder.start)
         next_open = recorder.moment(years + 1e-9)
         ticks = self.store.feeds.ticks(book, self.state.run, first, next_open - 1)
         return recorder.known_by(self.state.market_data, years) | recorder.closes(
@@ -103,7 +107,7 @@ class Closing:
             recorder.record(self.state.market_data, at, values, 0.0)
             prices |= recorder.closes([(at, values)])
             index += 1
-        return recorder.known_by(self.state.market_data, (index - 1) / TRADING_DAYS) | prices
+        return recorder.known_by(self.state.market_data, (index - 1) / self._days_a_year) | prices
 
     def _own(self, values: Mapping[str, float]) -> dict[str, float]:
         names = {variable.name for variable in self.state.recorder.monitor.profile.variables}

@@ -11,6 +11,7 @@ from riskcore.monitor import (
     ExplainRequest,
     Monitor,
     RiskAnswer,
+    RiskRequest,
     StressRequest,
     explain,
     stress,
@@ -48,6 +49,10 @@ def book_report(
             Section(
                 risk=risk,
                 change=_change(earlier.get(desk), risk, same_start),
+                ahead=[
+                    monitor.risk(RiskRequest.model_validate({**asked, "desk": desk, "ahead": span}))
+                    for span in monitor.fitted.spans
+                ],
                 contributors=contributions.positions if contributions else [],
                 stresses=[
                     StressLine.model_validate(
@@ -70,6 +75,7 @@ def book_report(
         currency=monitor.fitted.build_settings.terms.currency,
         start=start,
         horizon=profile.clock.describe(profile.horizon),
+        spans=[profile.clock.describe_span(span) for span in monitor.fitted.spans],
         close=close,
         previous=previous[0] if previous else None,
         sections=sections,

@@ -88,8 +88,9 @@ def reproduce(store: Store, report: Report) -> list[str]:
                 sections = [each.model_copy(update={"change": None}) for each in part.sections]
                 part = part.model_copy(update={"previous": None, "sections": sections})
             monitor = store.load(part.book, part.version)
+            archived = part.model_dump(exclude_unset=True)  # An earlier release had fewer fields.
             again = book_report(monitor, card, part.date, close, report.level, previous)
-            differences += _differences(part.book, part.model_dump(), again.model_dump())
+            differences += _differences(part.book, archived, again.model_dump())
     return differences
 
 
@@ -98,7 +99,7 @@ def _part(report: Report, book: str) -> tuple[int, BookReport]:
 
 
 def _rank(part: BookReport) -> tuple[int, float]:
-    use = max((section.risk.utilisation or 0.0 for section in part.sections), default=0.0)
+    use = max((section.risk.worst_utilisation for section in part.sections), default=0.0)
     return _WORST_FIRST.index(part.outcome), -use
 
 

@@ -11,7 +11,7 @@ from riskcore.measures import Caveat
 from riskcore.models.limits import DEFAULT_LEVEL
 from riskcore.monitor import RiskAnswer
 from riskcore.monitor.answers import Answer, Difference, Histogram
-from riskcore.monitor.explaining import Contribution
+from riskcore.monitor.contributions import Contribution
 from riskcore.schema import Confidence, Name, Terms
 
 Outcome = Literal["safe", "dangerous", "incomplete"]
@@ -45,6 +45,8 @@ class Section(Answer):
     risk: RiskAnswer
     change: Difference | None
     """Since the previous report. `current_loss` is null if time 0 has moved since."""
+    ahead: list[RiskAnswer] = Field(default=[])
+    """The risk from the close over each of the book's spans."""
     contributors: list[Contribution]
     stresses: list[StressLine]
 
@@ -87,6 +89,8 @@ class BookReport(Answer):
     start: str | None = None
     """Time 0, from which the loss is counted."""
     horizon: str | None = None
+    spans: list[str] = Field(default=[])
+    """Those of each section's `ahead`, as they could be asked for."""
     close: Close | None = None
     previous: int | None = None
     """The report that changes are measured from."""

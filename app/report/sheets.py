@@ -25,6 +25,7 @@ _COLUMNS = (
     *("pnl", "limit_loss", "limit_probability", "utilisation", "level", *_MEASURES),
     *(f"change_in_{name}" for name in ("pnl", *_MEASURES)),
     *("diversification_var", "diversification_cvar", "passed_validation", "notes"),
+    *("ahead", "var_ahead", "cvar_ahead", "limit_var", "breaches"),
 )
 _SHARES = ("probability", "utilisation", "level")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -46,12 +47,17 @@ def to_csv(report: Report) -> bytes:
 
 
 def to_xlsx(report: Report) -> bytes:
-    """Those rows, and sheets of contributors, stresses and closes."""
+    """Those rows, and sheets of the risk ahead, contributors, stresses and closes."""
     from xlsxwriter import Workbook
 
     parts = [(part, section) for part in report.books for section in part.sections]
     sheets = {
         "Risk": list(_risks(report)),
+        "Ahead": [
+            {**_key(p, s), "ahead": span, **risk.model_dump(include={"level", *_MEASURES[1:]})}
+            for p, s in parts
+            for span, risk in zip(p.spans, s.ahead, strict=True)
+        ],
         "Contributors": [
             {**_key(p, s), "position": c.name or f"{c.rest} others", "var": c.var, "cvar": c.cvar}
             for p, s in parts
@@ -138,6 +144,11 @@ def _risks(report: Report) -> Iterator[SheetRow]:
             yield {
                 **common,
                 **{name: risk[name] for name in _COLUMNS if name in risk},
+                "ahead": part.spans[0] if section.ahead else None,
+                "var_ahead": section.ahead[0].var if section.ahead else None,
+                "cvar_ahead": section.ahead[0].cvar if section.ahead else None,
+                "limit_var": section.risk.var_limit and section.risk.var_limit.limit,
+                "breaches": " and ".join(section.risk.breaches),
                 **{f"change_in_{name}": change.get(name) for name in _MEASURES},
                 "pnl": _gain(risk["current_loss"]),
                 "change_in_pnl": _gain(change.get("current_loss")),

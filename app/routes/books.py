@@ -4,13 +4,14 @@ from datetime import date
 from typing import Any
 
 from fastapi import APIRouter, Request
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from app.problems import RESPONSES
 from app.routes import caller_of, service_of
 from models_store import ModelCard, VersionSummary
 from riskcore.book import Holding, Limit
 from riskcore.book.shocks import Shock, named_shocks
+from riskcore.dynamics.clock import TRADING_DAYS
 from riskcore.dynamics.state import Kind
 from riskcore.measures import Shortfall
 from riskcore.monitor.answers import Answer
@@ -69,6 +70,15 @@ class BookDetail(Answer):
     desks: list[str]
     limit: Limit
     desk_limits: dict[str, Limit]
+    var_limit: float | None = None
+    """The limit on the 99% VaR over the first span. It stands apart from `limit`, as the desks' do,
+    since an earlier client refuses a key there that it does not know."""
+    desk_var_limits: dict[str, float] = Field(default={})
+    ahead: list[float] = Field(default=[])
+    """The spans that readings and reports show, in years."""
+    longest_ahead: float | None = None
+    """The longest that can be asked; null if none can."""
+    days_a_year: int = TRADING_DAYS
     ratings: dict[str, float]
     shortfall: Shortfall
     shocks: list[Shock]
@@ -98,7 +108,8 @@ def book_detail(book: str, request: Request, version: int | None = None) -> Book
     """The factors that a book needs, its desks and limits, and a request ready to post."""
     monitor = service_of(request).catalog.get(book, version)
     profile, limits = monitor.profile, monitor.fitted.limits
-    opening = monitor.opening_request()
+    opening, source = monitor.opening_request(), monitor.fitted.book
+    plain = {desk: limit.model_copy(update={"var": None}) for desk, limit in limits.of.items()}
     return BookDetail(
         name=book,
         version=monitor.version,
@@ -118,8 +129,15 @@ def book_detail(book: str, request: Request, version: int | None = None) -> Book
         fixings=[Fixing(name=v.name, time=v.fixed_at) for v in profile.variables if v.follows],
         defaults=list(monitor.snapshots.defaults),
         desks=list(profile.desks),
-        limit=limits.of[None],
-        desk_limits={desk: limits.of[desk] for desk in profile.desks},
+        limit=plain[None],
+        desk_limits={desk: plain[desk] for desk in profile.desks},
+        var_limit=limits.of[None].var,
+        desk_var_limits={desk: var for desk in profile.desks if (var := limits.of[desk].var)},
+        ahead=list(monitor.fitted.spans),
+        longest_ahead=source.context.longest_span
+        if source and monitor.fitted.looks_ahead
+        else None,
+        days_a_year=profile.clock.days_a_year,
         ratings=dict(limits.terms.ratings),
         shortfall=limits.shortfall_for(None),
         shocks=list(named_shocks(limits.terms.stresses, profile.variables).values()),

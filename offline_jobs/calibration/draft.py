@@ -20,7 +20,7 @@ from offline_jobs.reading.positions import Positions, read_positions
 from offline_jobs.reading.prices import Closes, read_prices
 from offline_jobs.reading.rates import read_rate
 from riskcore.book import Book
-from riskcore.dynamics.clock import TRADING_DAYS, Clock
+from riskcore.dynamics.clock import Clock
 from riskcore.errors import InputError, listing
 from riskcore.schema import Rate, Terms, validate
 from riskcore.symbols import ticker_key
@@ -80,7 +80,7 @@ def draft_book(
     market = calibrate(closes, as_of, calendar, files)
     clock = Clock(load_sessions(calendar, as_of))
     try:
-        days = round(clock.years(horizon) * TRADING_DAYS)
+        days = round(clock.years(horizon) * clock.days_a_year)
     except ValueError as error:
         raise InputError.at("horizon", str(error)) from None
     interest = validate(_Rate, {"rate": read_rate(rate or 0.0, as_of, dialect)}).rate
@@ -125,6 +125,7 @@ def draft_book(
     if rate is None:
         notes.append("The interest rate is taken as 0; --rate sets it.")
     book = make_book(document)
+    notes += (f"{each.message[0].upper()}{each.message[1:]}." for each in book.caveats)
     value = marking.value({name: book.context.equity(name).marking_vol for name in closes})
     total = _file_total(held, notes)
     return BookDraft(document, book, market, len(held.lots), value, total, notes + on_vols)

@@ -11,11 +11,11 @@ DECAY = 0.94
 _FEWEST_SHARED = 10
 
 
-def ewma_volatility(returns: Floats) -> Floats:
-    """√(252·Σ wₖ·rₖ²), with weights that fall by `DECAY` a day into the past and add up to 1."""
+def ewma_volatility(returns: Floats, days_a_year: int = TRADING_DAYS) -> Floats:
+    """√(days a year·Σ wₖ·rₖ²), with weights that add up to 1 and fall by `DECAY` a day."""
     weights = DECAY ** np.arange(len(returns))[::-1]
     variance: Floats = weights @ returns**2 / weights.sum()
-    return np.sqrt(TRADING_DAYS * variance)
+    return np.sqrt(days_a_year * variance)
 
 
 def shrunk_correlation(returns: Floats) -> tuple[Floats, float]:

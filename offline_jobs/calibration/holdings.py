@@ -12,19 +12,8 @@ from offline_jobs.calibration.marks import Listed, Marks
 from offline_jobs.reading.lots import Lot
 from riskcore.dynamics.clock import Clock
 from riskcore.errors import Fault, InputError, listing
-from riskcore.symbols import parse_option, ticker_key
+from riskcore.symbols import symbol_key, ticker_key
 
-_INDEX_ROOTS = {
-    "SPX": "SPX",
-    "SPXW": "SPX",
-    "XSP": "XSP",
-    "NDX": "NDX",
-    "NDXP": "NDX",
-    "RUT": "RUT",
-    "RUTW": "RUT",
-    "DJX": "DJX",
-}
-"""Options on these are European, with the index that each is on."""
 _PRICE_GAP = 0.02
 
 
@@ -39,8 +28,10 @@ class HoldingFilter:
     _faults: list[Fault] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._named = {_key(name): name for name in self.skip}
-        held = {key for lot in self.lots for key in (_key(lot.symbol), ticker_key(ticker_of(lot)))}
+        self._named = {symbol_key(name): name for name in self.skip}
+        held = {
+            key for lot in self.lots for key in (symbol_key(lot.symbol), ticker_key(ticker_of(lot)))
+        }
         if unknown := [name for key, name in self._named.items() if key not in held]:
             raise InputError.at("--skip", f"no holding is named {listing(unknown)}")
         self.drop({lot: "was skipped" for lot in self.lots if self._is_named(lot)})
@@ -64,23 +55,13 @@ class HoldingFilter:
 
     def _is_named(self, lot: Lot) -> bool:
         return bool(self._named) and not self._named.keys().isdisjoint(
-            (_key(lot.symbol), ticker_key(ticker_of(lot)))
+            (symbol_key(lot.symbol), ticker_key(ticker_of(lot)))
         )
-
-
-def _key(symbol: str) -> str:
-    try:
-        option = parse_option(symbol)
-    except ValueError:
-        option = None
-    return ticker_key(option.symbol if option else symbol)
 
 
 def ticker_of(lot: Lot) -> str:
     """The stock or index that it is, or is an option on."""
-    return (
-        _INDEX_ROOTS.get(lot.option.underlying, lot.option.underlying) if lot.option else lot.symbol
-    )
+    return lot.option.underlying if lot.option else lot.symbol
 
 
 def merge(lots: list[Lot], notes: list[str]) -> list[Lot]:
@@ -88,7 +69,7 @@ def merge(lots: list[Lot], notes: list[str]) -> list[Lot]:
     merged: dict[tuple[object, ...], Lot] = {}
     repriced = []
     for lot in lots:
-        key = "" if lot.is_cash else ticker_key(lot.symbol), lot.desk, lot.multiplier
+        key = "" if lot.is_cash else symbol_key(lot.symbol), lot.desk, lot.multiplier
         if (old := merged.get(key)) is None:
             merged[key] = lot
             continue
@@ -208,4 +189,4 @@ class Marking:
     def _type(self, lot: Lot) -> str:
         if not lot.option:
             return "cash" if lot.is_cash else "stock"
-        return "european" if self._european or lot.option.underlying in _INDEX_ROOTS else "american"
+        return "european" if self._european or lot.option.is_on_index else "american"

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from offline_jobs.calendars import days_a_year
 from offline_jobs.calibration.market import WINDOW, Calibration
 from offline_jobs.calibration.marks import HIGHEST
 from offline_jobs.reading.prices import Closes
 from riskcore.arrays import Floats
-from riskcore.dynamics.clock import TRADING_DAYS
 from riskcore.errors import InputError, listing
 
 # Round figures of the size that single stocks show, for want of a history.
@@ -43,7 +43,12 @@ def implied_dynamics(
     for ticker, held in options.items():
         if ticker in history:
             found, link = _from_history(
-                history[ticker], closes[ticker], market.as_of, ticker, source
+                history[ticker],
+                closes[ticker],
+                market.as_of,
+                ticker,
+                source,
+                days_a_year(document["calendar"]),
             )
         else:
             priced = [each for each in held if "vol" in each]
@@ -92,7 +97,12 @@ def linked_correlation(
 
 
 def _from_history(
-    vols: dict[date, float], closes: dict[date, float], as_of: date, ticker: str, source: str
+    vols: dict[date, float],
+    closes: dict[date, float],
+    as_of: date,
+    ticker: str,
+    source: str,
+    year: int,
 ) -> tuple[dict[str, float], float]:
     """An autoregression of the daily log, and its shocks' correlation with the stock's returns."""
     if max(vols.values()) > HIGHEST:
@@ -108,8 +118,8 @@ def _from_history(
     before, after = np.log([[vols[a], vols[b]] for a, b in pairs]).T
     if np.ptp(before) == 0:
         raise InputError.at(ticker, "never varies", source)
-    memory = float(np.clip(np.polyfit(before, after, 1)[0], math.exp(-100 / TRADING_DAYS), 0.9999))
-    shocks, reversion = after - memory * before, -TRADING_DAYS * math.log(memory)
+    memory = float(np.clip(np.polyfit(before, after, 1)[0], math.exp(-100 / year), 0.9999))
+    shocks, reversion = after - memory * before, -year * math.log(memory)
     terms = {
         "initial": vols[as_of],
         "mean": math.exp(after.mean()),

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from offline_jobs.calendars import trading_days
+from offline_jobs.calendars import days_a_year, trading_days
 from offline_jobs.calibration.estimators import ewma_volatility, shrunk_correlation
 from offline_jobs.reading.prices import Closes
 from riskcore.arrays import Floats, Integers, integers
@@ -55,7 +55,8 @@ def calibrate(closes: Closes, as_of: date, calendar: str, source: str) -> Calibr
     notes = []
     for ticker, (days, logs) in histories.items():
         gaps = np.maximum(np.diff(sessions.searchsorted(days, "right")), 1)
-        vols[ticker] = float(ewma_volatility((np.diff(logs) / np.sqrt(gaps))[:, None])[0])
+        daily = np.diff(logs) / np.sqrt(gaps)
+        vols[ticker] = float(ewma_volatility(daily[:, None], days_a_year(calendar))[0])
         spacings[ticker] = gaps
         notes += _jumps(ticker, days, np.diff(logs), gaps)
     if flat := [ticker for ticker, vol in vols.items() if vol < 1e-9]:

@@ -5,15 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from offline_jobs.simulate import sample_losses
+from offline_jobs.simulate import sample_losses, sample_losses_ahead
 from offline_jobs.validation.depth import Depth
 from riskcore.arrays import Floats
 from riskcore.book import Book, Gate, Portfolio
-from riskcore.measures import Distribution, Estimate, exceedance_probability
+from riskcore.measures import Distribution, Estimate, Shortfall, exceedance_probability
+from riskcore.models import Replay
+from riskcore.models.base import Ahead
 from riskcore.models.fitted import Fitted
 from riskcore.models.limits import DEFAULT_LEVEL
 from riskcore.monitor.monitor import measure
-from riskcore.monitor.scores import MethodScores, Scores
+from riskcore.monitor.scores import AheadScores, MethodScores, Scores
 from riskcore.runner import Runner
 from riskcore.seeds import stream
 
@@ -69,6 +71,53 @@ def against_brute_force(
     return scored, scenarios
 
 
+def ahead_against_brute_force(
+    fitted: Fitted, book: Book, portfolio: Portfolio, depth: Depth, scenarios: int, run: Runner
+) -> tuple[list[AheadScores], list[str]]:
+    """Replay's scores over each span, and its failures. Snapshots are at any time of day."""
+    horizon = book.context.horizon
+    spans = fitted.spans or (min(horizon, book.last_valued[0] - horizon),)
+    affordable = depth.valuations / (4 * len(spans) * scenarios * len(book.positions))
+    count = int(np.clip(affordable, 2, 2 * depth.snapshots))
+
+    scored: list[AheadScores] = []
+    failures: list[str] = []
+    for span in spans:
+        label = book.context.clock.describe_span(span)
+        compare = partial(_compare_ahead, fitted, book, portfolio, scenarios, span)
+        pairs = list(run(f"Validating {label} ahead", compare, [(n, count) for n in range(count)]))
+        scores = _scores(None, pairs, None)
+        scored.append(AheadScores(ahead=span, overall=scores))
+        gate = fitted.build_settings.terms.gate
+        failures += (f"{label} ahead, {failure}" for failure in _failures(scores, gate))
+    return scored, failures
+
+
+def _compare_ahead(
+    fitted: Fitted,
+    book: Book,
+    portfolio: Portfolio,
+    scenarios: int,
+    span: float,
+    share: tuple[int, int],
+) -> tuple[dict[str, Estimate], _Truth]:
+    """At a random time in one of so many shares of the horizon."""
+    (number, count), horizon = share, book.context.horizon
+    rng = stream(book.terms.seed, "validation ahead", round(1e6 * span), number)
+    time = horizon * (number + rng.random()) / count
+    state = book.process.simulate(book.process.initial[None], np.array([0.0, time]), rng)[-1, 0]
+    times = np.array([time, time + span])
+    losses = sample_losses_ahead(book, portfolio, state, times, scenarios, rng)
+    loss = Distribution.of_sample(losses, portfolio.resolution)
+    definition = fitted.limits.shortfall_for(portfolio.desk, share=span / horizon)
+    asked = float(loss.quantiles(0.9)), DEFAULT_LEVEL, definition
+    usual = (fitted.limits.variances[portfolio.desk] * span / horizon) ** 0.5
+    so_far = float(portfolio.losses(book.valuation.values(time, state[None])[0]))
+    forecaster = fitted.models[Replay.method].forecaster(portfolio)
+    stated = forecaster(time, state, Ahead(time + span, so_far))
+    return measure(stated, *asked), _measured(time, state, loss, usual, *asked)
+
+
 def _truth(
     fitted: Fitted, book: Book, portfolio: Portfolio, scenarios: int, task: tuple[int, int]
 ) -> _Truth:
@@ -78,18 +127,24 @@ def _truth(
     state = book.process.simulate(profile.initial[None], np.array([0.0, time]), rng)[-1, 0]
     losses = sample_losses(book, portfolio, time, state, scenarios, rng)
     loss = Distribution.of_sample(losses, portfolio.resolution)
-    threshold = limits.thresholds[portfolio.desk]
-    at_start = limits.variances[portfolio.desk] ** 0.5
+    asked = limits.thresholds[portfolio.desk], DEFAULT_LEVEL, limits.shortfall_for(portfolio.desk)
+    return _measured(time, state, loss, limits.variances[portfolio.desk] ** 0.5, *asked)
+
+
+def _measured(
+    time: float,
+    state: Floats,
+    loss: Distribution,
+    usual_spread: float,
+    threshold: float,
+    level: float,
+    definition: Shortfall,
+) -> _Truth:
     fewer, more = (
-        exceedance_probability(loss, threshold + s * at_start).value for s in (1e-6, -1e-6)
+        exceedance_probability(loss, threshold + s * usual_spread).value for s in (1e-6, -1e-6)
     )
-    return _Truth(
-        time,
-        state,
-        measure(loss, threshold, DEFAULT_LEVEL, limits.shortfall_for(portfolio.desk)),
-        max(loss.variance**0.5, _SMALLEST_SPREAD * at_start, 1e3 * portfolio.resolution, 1e-100),
-        (fewer, more),
-    )
+    spread = max(loss.variance**0.5, _SMALLEST_SPREAD * usual_spread, 1e3 * loss.resolution, 1e-100)
+    return _Truth(time, state, measure(loss, threshold, level, definition), spread, (fewer, more))
 
 
 def _probabilities(stated: dict[str, Estimate], truth: _Truth) -> tuple[float, float]:
@@ -98,7 +153,7 @@ def _probabilities(stated: dict[str, Estimate], truth: _Truth) -> tuple[float, f
 
 
 def _scores(
-    time: float | None, pairs: list[tuple[dict[str, Estimate], _Truth]], limit: float
+    time: float | None, pairs: list[tuple[dict[str, Estimate], _Truth]], limit: float | None
 ) -> Scores:
     def rms(values: object) -> float:
         return float(np.sqrt(np.mean(np.square(np.array(values)))))
@@ -117,7 +172,9 @@ def _scores(
         time=time,
         snapshots=len(pairs),
         rmse=rms(stated - true),
-        correct_classification=float(np.mean((stated > limit) == (true > limit))),
+        correct_classification=None
+        if limit is None
+        else float(np.mean((stated > limit) == (true > limit))),
         probability_noise=rms([t.estimates["exceedance_probability"].std_error for _, t in pairs]),
         **tails,
     )

@@ -6,16 +6,17 @@ import numpy as np
 
 from offline_jobs.parallel import pool
 from offline_jobs.sampling import loss_sampler
-from offline_jobs.validation.brute_force import against_brute_force
+from offline_jobs.validation.brute_force import against_brute_force, ahead_against_brute_force
 from offline_jobs.validation.depth import DEEP, Depth
 from offline_jobs.validation.held_out import against_held_out
 from riskcore.book import Portfolio
 from riskcore.errors import InputError
 from riskcore.measures import Odds, shortfall_risk
 from riskcore.measures.root_finding import find_shortfall
+from riskcore.models import Replay
 from riskcore.models.fitted import Fitted
 from riskcore.monitor import Monitor, Validation
-from riskcore.monitor.scores import ShortfallCheck
+from riskcore.monitor.scores import AheadScores, ShortfallCheck
 from riskcore.runner import Progress, Runner
 from riskcore.seeds import stream
 
@@ -36,8 +37,16 @@ def validate(
 def score(fitted: Fitted, depth: Depth, run: Runner, desk: str | None = None) -> Validation:
     """By brute force where the dynamics are known, and otherwise on held-out paths."""
     portfolio, scenarios = fitted.profile.portfolio(desk), None
+    ahead: list[AheadScores] = []
     if fitted.book:
         methods, scenarios = against_brute_force(fitted, fitted.book, portfolio, depth, run)
+        if fitted.looks_ahead:
+            asked = fitted, fitted.book, portfolio, depth, scenarios, run
+            ahead, failures = ahead_against_brute_force(*asked)
+            replay = methods[Replay.method]
+            methods[Replay.method] = replay.model_copy(
+                update={"failures": replay.failures + failures}
+            )
     else:
         methods = against_held_out(fitted, portfolio, depth, run)
     return Validation(
@@ -48,6 +57,7 @@ def score(fitted: Fitted, depth: Depth, run: Runner, desk: str | None = None) ->
         gate=fitted.build_settings.terms.gate,
         passed=not methods[fitted.default_method].failures,
         methods=methods,
+        ahead=ahead,
         shortfall_check=_check_shortfall(fitted, portfolio, depth),
     )
 

@@ -3,7 +3,8 @@
 from riskcore.book.book import Book
 from riskcore.book.build_settings import BuildSettings, parse_build_settings
 from riskcore.book.parse import parse_book
-from riskcore.book.profile import Holding, Portfolio, Profile
+from riskcore.book.portfolio import Portfolio
+from riskcore.book.profile import Holding, Profile
 from riskcore.book.terms import BookTerms, Gate, Limit
 
 __all__ = [

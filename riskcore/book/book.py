@@ -1,7 +1,9 @@
 """A checked book, with the market it lives in and the means to value it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -9,13 +11,16 @@ import numpy as np
 
 from riskcore.arrays import Floats, integers
 from riskcore.book.build_settings import BuildSettings
-from riskcore.book.profile import Holding, Portfolio, Profile
+from riskcore.book.portfolio import Portfolio
+from riskcore.book.profile import Holding, Profile
 from riskcore.book.terms import BookTerms
 from riskcore.book.valuation import Valuation
 from riskcore.credit import Copula
 from riskcore.dynamics import Process
+from riskcore.dynamics.state import INSTANT
 from riskcore.instruments import INSTRUMENTS, Context, Position
 from riskcore.instruments.loan import Loan
+from riskcore.measures import Caveat
 from riskcore.pricing.grids import PricingTable
 from riskcore.schema import Terms
 
@@ -54,10 +59,53 @@ class Book:
         return Valuation(self.positions, self.context, self.process.column)
 
     @cached_property
+    def extended(self) -> tuple[Process, Valuation]:
+        """The same two for simulating past the horizon."""
+        process = self.process.extended(self.context.reach)
+        return process, Valuation(self.positions, self.context, process.column)
+
+    @cached_property
     def final_columns(self) -> list[tuple[int, ...]]:
         """The variables that each position's value at the horizon depends on."""
-        inputs = (position.final_inputs(self.context) for position in self.positions)
+        inputs = (each.inputs_at(self.context.horizon, self.context) for each in self.positions)
         return [tuple(self.process.column[variable.name] for variable in each) for each in inputs]
+
+    @cached_property
+    def last_valued(self) -> tuple[float, str]:
+        """The latest time at which every position can be valued, and the id of the first to end."""
+        return min((position.last_time(self.context), position.id) for position in self.positions)
+
+    @cached_property
+    def spans(self) -> tuple[float, ...]:
+        """The years ahead that readings and reports show."""
+        if not self.context.longest_span:
+            return ()
+        spans = tuple(map(self.context.clock.span, self.terms.spans))
+        fits = self.context.horizon + max(spans, default=0.0) <= self.last_valued[0]
+        return spans if fits else ()
+
+    @cached_property
+    def caveats(self) -> tuple[Caveat, ...]:
+        """A warning if it runs past what its calendar knows."""
+        sessions = self.context.clock.sessions
+        if sessions is None or sessions.known_until is None:
+            return ()
+        last = date.fromordinal(sessions.known_until)
+        expiries = (position.expiry_time(self.context) for position in self.positions)
+        times = [
+            self.context.horizon + max(self.spans, default=0.0),
+            *filter(math.isfinite, expiries),
+        ]
+        known = (
+            sessions.days.searchsorted(sessions.known_until, "right") - 1
+        ) / sessions.days_a_year
+        if max(times) <= known + INSTANT:
+            return ()
+        message = (
+            f"the holidays of {sessions.calendar} are known only up to {last}, and every weekday "
+            "after it is taken for a trading day; upgrade exchange-calendars and rebuild"
+        )
+        return (Caveat("calendar_assumed", message),)
 
     @cached_property
     def copula(self) -> Copula | None:

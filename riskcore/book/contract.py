@@ -1,75 +1,89 @@
-"""A stock or vanilla option that a trade brings to a book."""
+"""An instrument that a trade brings to a book, which was not built with it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, cast
-
-import numpy as np
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 from riskcore.arrays import Floats
-from riskcore.book.book import Book
-from riskcore.book.profile import Profile
 from riskcore.book.valuation import Valuation
 from riskcore.dynamics import Variable
+from riskcore.dynamics.clock import Clock
 from riskcore.dynamics.gbm import Gbm
 from riskcore.errors import Faults, InputError, choices
-from riskcore.instruments import INSTRUMENTS, Context
-from riskcore.instruments.base import OnUnderlying
+from riskcore.instruments import INSTRUMENTS, Context, Position
+from riskcore.instruments.option import Option
 from riskcore.schema import validate
 
 
 @dataclass(frozen=True, eq=False)
 class Contract:
-    position: OnUnderlying
-    context: Context
-    inputs: tuple[Variable, ...]
-    """The price or its fixing, and then the volatility if that moves."""
+    """Its position has no quantity. It is valued on the book's states, as a held one is."""
+
+    position: Position
     valuation: Valuation
 
     @classmethod
-    def of(cls, terms: Mapping[str, Any], profile: Profile, book: Book | None) -> "Contract":
-        """Check terms, as a book would write them, against a book's factors."""
-        position = cast(OnUnderlying, validate(INSTRUMENTS[terms["type"]].terms, terms))
-        known = book.context.factors if book else [v.name for v in profile.variables]
-        if position.underlying not in known:
-            raise InputError.at(
-                "underlying",
-                f"{position.underlying!r} is not a factor of this version "
-                f"({choices(position.underlying, known)}); to trade on a new factor, add it to "
-                "the book and rebuild",
-            )
-        context = book.context.apart() if book else _bare_context(position, profile)
+    def of(cls, position: Position, context: Context, column: Mapping[str, int]) -> "Contract":
+        """Check a position against a book's factors. `column` places the book's variables."""
+        name = position.underlying_name
+        if name is not None and name not in context.factors:
+            raise _unknown_factor(name, list(context.factors))
+        context = context.apart()
         Faults([*position.factor_faults(context), *position.faults(context)]).check()
-        inputs = position.inputs(context)
-        places = {variable.name: place for place, variable in enumerate(inputs)}
-        return cls(position, context, inputs, Valuation([position], context, places))
+        INSTRUMENTS[position.type].table(position, context)
+        return cls(position, Valuation([position], context, column))
 
     @property
-    def fixing_time(self) -> float | None:
-        """When it expires, if that is before the horizon."""
-        return self.inputs[0].fixed_at if self.inputs[0].follows else None
+    def context(self) -> Context:
+        return self.valuation.context
 
-    @cached_property
-    def final_vol(self) -> Variable | None:
-        """The volatility that its value at the horizon depends on, if any does."""
-        return next(iter(self.position.final_inputs(self.context)[1:]), None)
-
-    def values(self, time: float, prices: Floats, vols: Floats | float | None = None) -> Floats:
-        """One unit's value at each price. The volatility is that of time 0 unless given."""
-        states = np.empty((len(prices), len(self.inputs)))
-        states[:, 0] = prices
-        for variable in self.inputs[1:]:
-            states[:, 1] = variable.initial if vols is None else vols
-        return self.valuation.values(time, states)[:, 0]
+    def mark(self, time: float, state: Floats) -> float:
+        """One unit's value in one of the book's states."""
+        return float(self.valuation.values(time, state[None])[0, 0])
 
 
-def _bare_context(position: OnUnderlying, profile: Profile) -> Context:
-    """For an imported cube: the variable as a price, with no rate and no dividend."""
-    spot = next(v.initial for v in profile.variables if v.name == position.underlying)
-    if spot <= 0:
-        raise InputError.at("underlying", f"{position.underlying!r} is not a price: it is {spot:g}")
-    if position.type != "stock" and getattr(position, "vol", None) is None:
+def new_position(terms: Mapping[str, Any]) -> Position:
+    """From a contract's terms as a book would write them. Its id is made from those."""
+    kind = terms["type"]
+    if kind not in INSTRUMENTS:
+        raise InputError.at("type", f"unknown type {kind!r:.40}; {choices(kind, INSTRUMENTS)}")
+    if INSTRUMENTS[kind].terms.needs_build:
+        raise InputError.at("type", f"a new {kind} needs a build; add it to the book and rebuild")
+    if given := sorted(terms.keys() & {"quantity", "desk"}):
+        raise InputError.at(given[0], "belongs to the trade, not to the position's terms")
+    digest = hashlib.blake2b(json.dumps(terms, sort_keys=True).encode(), digest_size=12)
+    return validate(INSTRUMENTS[kind].terms, {**terms, "id": digest.hexdigest(), "quantity": 0})
+
+
+def valuation_of(
+    contracts: Sequence[Contract], context: Context, column: Mapping[str, int]
+) -> Valuation:
+    """Of several contracts on one book together, with the tables that they have already."""
+    tables = {name: table for each in contracts for name, table in each.context.tables.items()}
+    shared = replace(context.apart(), tables=tables)
+    return Valuation([each.position for each in contracts], shared, column)
+
+
+def bare_context(
+    position: Position, clock: Clock, horizon: float, variables: Sequence[Variable]
+) -> Context:
+    """For an imported cube: the position's variable as a price, with no rate and no dividend."""
+    name, spots = position.underlying_name, {each.name: each.initial for each in variables}
+    if name is None or name not in spots:
+        raise _unknown_factor(str(name), list(spots))
+    if spots[name] <= 0:
+        raise InputError.at("underlying", f"{name!r} is not a price: it is {spots[name]:g}")
+    if isinstance(position, Option) and position.vol is None:
         raise InputError.at("vol", "is required, since an imported cube has no volatilities")
-    factor = Gbm(name="price", model="gbm", spot=spot, vol=1.0)
-    return Context(profile.clock, profile.horizon, {position.underlying: factor})
+    factor = Gbm(name="price", model="gbm", spot=spots[name], vol=1.0)
+    return Context(clock, horizon, {name: factor.model_copy(update={"name": name})})
+
+
+def _unknown_factor(name: str, known: list[str]) -> InputError:
+    return InputError.at(
+        "underlying",
+        f"{name!r} is not a factor of this version ({choices(name, known)}); to trade on a new "
+        "factor, add it to the book and rebuild",
+    )

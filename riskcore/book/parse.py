@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from riskcore.book.book import Book
 from riskcore.book.build_settings import parse_build_settings
 from riskcore.book.correlation import correlation_matrix
 from riskcore.book.terms import BookTerms, Day
-from riskcore.dynamics import DYNAMICS
+from riskcore.dynamics import DYNAMICS, Equity
 from riskcore.dynamics.clock import Clock, Sessions
 from riskcore.dynamics.credit import Credit
 from riskcore.dynamics.state import INSTANT
@@ -32,11 +32,14 @@ class _Timing(Terms):
     horizon: When
 
 
-def parse_book(data: Any, calendars: Calendars, methods: Mapping[str, type[Terms]]) -> Book:
+def parse_book(
+    data: Any, calendars: Calendars, methods: Mapping[str, type[Terms]], *, looks_ahead: bool = True
+) -> Book:
     """Check a book.
 
     `calendars` gives a calendar's sessions from a date on, and `methods` the schema of each
-    method's settings, which a book holds under the method's name.
+    method's settings, which a book holds under the method's name. A version that was built before
+    risk could be asked ahead has nothing for times past its horizon, and so never `looks_ahead`.
     """
     if not isinstance(data, dict):
         raise InputError.at("", "a book must be a mapping with name, horizon, factors and so on")
@@ -65,17 +68,63 @@ def parse_book(data: Any, calendars: Calendars, methods: Mapping[str, type[Terms
         faults += (_named(fault, "positions", index, position.id) for fault in found)
 
     faults.check()
-    terms = cast(BookTerms, build_settings.terms)
-    context = replace(context, rate=terms.rate, seed=terms.seed, correlation=correlation)
+    terms = build_settings.terms
+    assert isinstance(terms, BookTerms)
+    has_loans = any(isinstance(factor, Credit) for factor in sound.values())
+    context = replace(
+        context,
+        longest_span=_longest_span(terms, context) if looks_ahead and not has_loans else 0.0,
+        rate=terms.rate,
+        seed=terms.seed,
+        correlation=correlation,
+    )
     book = Book(terms, context, tuple(positions.values()), build_settings.settings)
     desks = dict.fromkeys(position.desk for position in book.positions if position.desk)
-    Faults([*_credit_faults(book), *terms.faults(desks, book.process.variables)]).check()
+    faults += (*_credit_faults(book), *_span_faults(book))
+    faults += terms.faults(desks, book.process.variables)
+    faults.check()
     names = Counter(variable.name for variable in book.process.variables)
     if twice := [name for name, count in names.items() if count > 1]:
         raise InputError.at(
             "factors", f"{twice[0]!r} would name two things in a snapshot; rename one"
         )
     return book
+
+
+def _longest_span(terms: BookTerms, context: Context) -> float:
+    """Of the horizon and the book's spans."""
+    faults, longest = Faults(), context.horizon
+    for index, written in enumerate(terms.spans):
+        try:
+            span = context.clock.span(written)
+            if span > LONGEST_TERM:
+                raise ValueError(f"is over {LONGEST_TERM:g} years")
+        except ValueError as error:
+            faults.append(Fault(("ahead", index), str(error)))
+            continue
+        longest = max(longest, span)
+        equities = (each for each in context.factors.values() if isinstance(each, Equity))
+        if wild := [each.name for each in equities if any(each.faults(span))]:
+            faults.append(Fault(("ahead", index), f"is too long to simulate {listing(wild)} over"))
+    faults.check()
+    return longest
+
+
+def _span_faults(book: Book) -> Iterator[Fault]:
+    terms = book.terms
+    if book.spans:
+        return
+    if not book.context.longest_span:
+        cause = "needs risk from now, which a book of loans does not have"
+    elif terms.spans:
+        cause = (
+            f"needs the value of {book.last_valued[1]!r} further past the horizon than it is known"
+        )
+    else:
+        cause = "needs a span to be a limit over: give the book `ahead`, such as [1d]"
+    if terms.ahead:
+        yield Fault(("ahead",), cause)
+    yield from terms.var_limit_faults(cause)
 
 
 def _credit_faults(book: Book) -> Iterator[Fault]:

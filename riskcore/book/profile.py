@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from riskcore.arrays import Artifact, Floats
+from riskcore.book.portfolio import Portfolio
 from riskcore.dynamics import Variable
-from riskcore.dynamics.clock import Clock, Sessions
+from riskcore.dynamics.clock import TRADING_DAYS, Clock, Sessions
 from riskcore.errors import InputError, choices
 
 _SESSION_ARRAYS = ("days", "seconds", "elapsed")
@@ -22,23 +23,6 @@ class Holding:
     multiplier: float
     value: float
     desk: str | None
-
-
-@dataclass(frozen=True, eq=False)
-class Portfolio:
-    """The whole book or one desk of it."""
-
-    desk: str | None
-    weights: Floats
-    """Units held of each of the book's positions; 0 for those of other desks."""
-    value: float
-    """At time 0."""
-    resolution: float
-    """The rounding error to expect in a loss."""
-
-    def losses(self, values: Floats) -> Floats:
-        """The loss when one unit of each position is worth `values` (..., positions)."""
-        return self.value - values @ self.weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +47,7 @@ class Profile:
 
     @cached_property
     def place(self) -> dict[str, int]:
-        """Each position's, by its id."""
+        """The index of each position among the holdings, by its id."""
         return {holding.id: index for index, holding in enumerate(self.holdings)}
 
     @cached_property
@@ -95,6 +79,8 @@ class Profile:
         facts = {
             "name": self.name,
             "calendar": sessions and sessions.calendar,
+            "days_a_year": self.clock.days_a_year,
+            "known_until": sessions and sessions.known_until,
             "variables": [asdict(variable) for variable in self.variables],
             "holdings": [asdict(holding) for holding in self.holdings],
         }
@@ -106,7 +92,9 @@ class Profile:
         facts, arrays = artifact.facts, artifact.arrays
         sessions = None
         if facts["calendar"]:
-            sessions = Sessions(facts["calendar"], *(np.array(arrays[n]) for n in _SESSION_ARRAYS))
+            days, seconds, elapsed = (np.array(arrays[name]) for name in _SESSION_ARRAYS)
+            year, known = facts.get("days_a_year", TRADING_DAYS), facts.get("known_until")
+            sessions = Sessions(facts["calendar"], days, seconds, elapsed, year, known)
         return cls(
             facts["name"],
             Clock(sessions),

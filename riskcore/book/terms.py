@@ -36,27 +36,37 @@ def _iso_date(value: Any) -> date:
         raise ValueError(f"must be a date such as 2019-12-31, not {value!r:.40}") from None
 
 
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
 BookName = Annotated[Name, AfterValidator(_book_name)]
 Day = Annotated[date, BeforeValidator(_iso_date)]
 Proportion = Annotated[Positive, Field(le=1), PERCENT]
 
+Spans = Annotated[tuple[When, ...], Field(max_length=8), BeforeValidator(_as_list)]
+
 
 class Limit(Terms):
-    """A book is dangerous when P(loss ≥ `loss`) exceeds `probability`."""
+    """A book is dangerous when P(loss ≥ `loss`) exceeds `probability`, or its VaR exceeds `var`."""
 
     loss: Number | None = None
     """The 99% VaR at time 0 unless given."""
     probability: Probability = 0.05
     warning: Proportion = 0.7
-    """The share of `probability` at which the warning band begins."""
+    """The share of `probability`, or of `var`, at which the warning band begins."""
+    var: Positive | None = Field(default=None, exclude_if=lambda var: var is None)
+    """The most that the 99% VaR over the book's first span ahead may be."""
 
 
 class DeskLimit(Terms):
-    """A desk's `loss` is its own 99% VaR at time 0 unless given, and the rest is the book's."""
+    """Unless given, a desk's `loss` is its own 99% VaR at time 0, it has no `var`, and the rest
+    is the book's."""
 
     loss: Number | None = None
     probability: Probability | None = None
     warning: Proportion | None = None
+    var: Positive | None = None
 
 
 class Gate(Terms):
@@ -97,6 +107,20 @@ class BuildTerms(Terms):
     gate: Gate = Gate()
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
 
+    @property
+    def var_limits(self) -> dict[str | None, float]:
+        """By desk, with the whole book's under None."""
+        limits = [
+            (None, self.limit.var),
+            *((desk, own.var) for desk, own in self.desk_limits.items()),
+        ]
+        return {desk: var for desk, var in limits if var is not None}
+
+    def var_limit_faults(self, cause: str) -> Iterator[Fault]:
+        """One for each limit on VaR, where none can be kept."""
+        for desk in self.var_limits:
+            yield Fault(("desk_limits", desk, "var") if desk else ("limit", "var"), cause)
+
     def faults(self, desks: Collection[str], variables: Sequence[Variable]) -> Iterator[Fault]:
         """The desks and factors that it names, and that the book does not have."""
         for desk in self.desk_limits:
@@ -129,6 +153,8 @@ class BookTerms(BuildTerms):
     as_of: Day | None = None
     calendar: Name | None = None
     horizon: When
+    ahead: Spans | None = None
+    """The spans that readings and reports show; one day for a dated book unless given."""
     steps: Annotated[Count, Field(le=1000)] = 10
     rate: Rate
     paths: Annotated[Count, Field(ge=100, le=10_000_000)] = 10_000
@@ -138,3 +164,10 @@ class BookTerms(BuildTerms):
     factors: tuple[Any, ...] = Field(min_length=1)
     correlation: Any = None
     positions: tuple[Any, ...] = Field(min_length=1)
+
+    @property
+    def spans(self) -> tuple[str, ...]:
+        """`ahead`, or its default."""
+        if self.ahead is None:
+            return ("1d",) if self.as_of else ()
+        return self.ahead

@@ -2,11 +2,68 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from riskcore.arrays import Floats, integers
-from riskcore.instruments import INSTRUMENTS, Context, Position
+from riskcore.arrays import Flags, Floats, Integers, integers
+from riskcore.dynamics import Variable
+from riskcore.instruments import INSTRUMENTS, Context, Inputs, Position, Pricer
+from riskcore.pricing.market import Market
+
+_ABSENT = -1
+
+
+class PricerGroup:
+    """Positions that are alike, their pricer, and where in a state each of their inputs is."""
+
+    def __init__(
+        self, pricer: Pricer, indices: Integers, inputs: list[Inputs], column: Mapping[str, int]
+    ) -> None:
+        def columns(variables: Sequence[Variable | None]) -> Integers:
+            return integers([column_of(each, column) for each in variables if each])
+
+        self.pricer, self.indices = pricer, indices
+        self._price = columns([each.price for each in inputs])
+        self._vol = columns([each.vol for each in inputs])
+        self._path = columns([each.path for each in inputs])
+        self._basket = integers([columns(each.basket) for each in inputs])
+        self._is_variance = bool(inputs[0].vol and inputs[0].vol.kind == "variance")
+
+    def market(self, time: float, states: Floats) -> Market:
+        """What the pricer reads of some states, which have shape (scenarios, variables)."""
+        market = self.pricer.market(time, states.take(self._price, axis=1))
+        if len(self._vol):
+            vols = states.take(self._vol, axis=1)
+            market.vol = np.sqrt(vols) if self._is_variance else vols
+        if len(self._path):
+            market.path = np.where(self._path == _ABSENT, 0.0, states.take(self._path, axis=1))
+        if self._basket.size:
+            market.basket = states[:, self._basket]
+        return market
+
+
+def column_of(variable: Variable, column: Mapping[str, int]) -> int:
+    """Where a state has a variable. A fixing or an average that it lacks is still to come, and so
+    is the price that it follows. A flag that it lacks has not been raised."""
+    if variable.name in column:
+        return column[variable.name]
+    return _ABSENT if variable.kind == "flag" else column[str(variable.follows)]
+
+
+class Outline(NamedTuple):
+    """What decides how each position can be revalued. Arrays are by position."""
+
+    underlying: Integers
+    """The column of its price, if its only inputs are that and a volatility; else -1."""
+    has_vol: Flags
+    is_constant: Flags
+    """Whether it has no inputs at all."""
+    expiry: Floats
+    group: Integers
+    member: Integers
+    """Its place in its group."""
 
 
 class Valuation:
@@ -15,33 +72,67 @@ class Valuation:
     def __init__(
         self, positions: Sequence[Position], context: Context, column: Mapping[str, int]
     ) -> None:
-        self._count, self._pricers = len(positions), []
-        inputs = [position.inputs(context) for position in positions]
+        self.positions, self.context, self._column = positions, context, column
+        self.inputs = [position.inputs(context) for position in positions]
         alike = defaultdict(list)
-        for index, position in enumerate(positions):
-            factor = context.factors.get(getattr(position, "underlying", ""))
-            alike[position.type, type(factor), len(inputs[index])].append(index)
-        for (kind, *_), indices in alike.items():
-            columns = integers([[column[variable.name] for variable in inputs[i]] for i in indices])
-            pricer = INSTRUMENTS[kind]([positions[i] for i in indices], columns, context)
-            self._pricers.append((pricer, integers(indices)))
+        for index, (position, inputs) in enumerate(zip(positions, self.inputs, strict=True)):
+            factor = context.factors.get(position.underlying_name or "")
+            alike[position.type, type(factor), inputs.vol is None, len(inputs.basket)].append(index)
+        self.groups = [
+            PricerGroup(
+                INSTRUMENTS[kind]([positions[i] for i in indices], context),
+                integers(indices),
+                [self.inputs[i] for i in indices],
+                column,
+            )
+            for (kind, *_), indices in alike.items()
+        ]
+
+    def of_some(self, indices: Integers) -> "Valuation":
+        return Valuation([self.positions[i] for i in indices.tolist()], self.context, self._column)
 
     def values(self, time: float, states: Floats) -> Floats:
         """One unit of each position in each state; shape (states, positions)."""
-        values = np.empty((len(states), self._count))
-        for pricer, indices in self._pricers:
-            values[:, indices] = pricer.values(time, states)
+        values = np.empty((len(states), len(self.positions)))
+        for group in self.groups:
+            values[:, group.indices] = group.pricer.values(group.market(time, states))
         return values
 
     def nested(
         self, time: float, states: Floats, paths: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """As `Pricer.nested`, for every position."""
-        values, deltas = np.empty((2, len(states), self._count))
-        for pricer, indices in self._pricers:
-            values[:, indices], deltas[:, indices] = pricer.nested(time, states, paths, rng)
+        values, deltas = np.empty((2, len(states), len(self.positions)))
+        for group in self.groups:
+            found = group.pricer.nested(group.market(time, states), paths, rng)
+            values[:, group.indices], deltas[:, group.indices] = found
         return values, deltas
 
-    def extrapolated(self, state: Floats) -> list[str]:
-        """As `Pricer.extrapolated`."""
-        return [name for pricer, _ in self._pricers for name in pricer.extrapolated(state)]
+    def marks(self, time: float, state: Floats) -> tuple[Floats, list[str]]:
+        """One unit of each position in one state, and the ids of those whose tables end short."""
+        marks, extrapolated = np.empty(len(self.positions)), []
+        for group in self.groups:
+            market = group.market(time, state[None])
+            marks[group.indices] = group.pricer.values(market)[0]
+            extrapolated += group.pricer.extrapolated(market)
+        return marks, extrapolated
+
+    @cached_property
+    def outline(self) -> Outline:
+        group, member = np.empty((2, len(self.positions)), np.int64)
+        for number, each in enumerate(self.groups):
+            group[each.indices], member[each.indices] = number, np.arange(len(each.indices))
+        underlying = [
+            self._column[each.price.follows or each.price.name]
+            if each.price and not (each.path or each.basket)
+            else _ABSENT
+            for each in self.inputs
+        ]
+        return Outline(
+            integers(underlying),
+            np.array([each.vol is not None for each in self.inputs]),
+            np.array([not list(each) for each in self.inputs]),
+            np.array([position.expiry_time(self.context) for position in self.positions]),
+            group,
+            member,
+        )

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import field_validator
 
 from riskcore.arrays import Floats
+from riskcore.dynamics.diffusion import Diffusion
 from riskcore.dynamics.state import Variable
 from riskcore.errors import Fault
 from riskcore.schema import LARGEST, Fraction, Name, Positive, Rate, Terms
@@ -38,9 +39,6 @@ class Step:
 class Factor(Terms, ABC):
     """A factor as a book writes it, and its law of motion."""
 
-    separable: ClassVar[bool] = False
-    """Whether each variable's step is a rising function of its own shock, and of nothing else."""
-
     name: Name
     model: str
 
@@ -62,6 +60,15 @@ class Factor(Terms, ABC):
     @abstractmethod
     def faults(self, horizon: float) -> Iterator[Fault]:
         """What is wrong with it over this horizon."""
+
+    @property
+    def diffusions(self) -> tuple[Diffusion, ...]:
+        """The law of each of its variables' coordinates, if they are all Gaussian; else none."""
+        return ()
+
+    def loadings(self) -> Floats:
+        """How far each variable's standardised move follows each shock, over a short step."""
+        return np.eye(len(self.variables()))
 
     def longest_step(self, *, fine: bool) -> float:
         """In years: for a query, or `fine` for the simulation that queries are checked against."""
@@ -117,17 +124,18 @@ class Equity(Factor):
         """The diffusion's volatility at which its options are marked at time 0."""
 
     @property
-    def lognormal(self) -> tuple[float, float] | None:
-        """The log price's drift and volatility, if its moves are exactly normal."""
-        return None
-
-    @property
     def jumps(self) -> tuple[float, float, float]:
         """Their rate a year, and the mean and standard deviation of their logs."""
         return 0.0, 0.0, 0.0
 
+    @property
+    def vol_variable(self) -> Variable | None:
+        """What sets its options' volatility, if that moves."""
+        return None
+
     def variables(self) -> list[Variable]:
-        return [Variable(self.name, self.spot, "price")]
+        price, vol = Variable(self.name, self.spot, "price"), self.vol_variable
+        return [price, vol] if vol else [price]
 
     def vol_range(self, horizon: float) -> tuple[float, float]:
         """The coordinates of its second variable that value surfaces must cover."""

@@ -4,12 +4,19 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cached_property
 
 import numpy as np
 
 from riskcore.arrays import Floats, Integers
 
 TRADING_DAYS = 252
+"""In a year, for an undated book and for any exchange that keeps weekends and holidays."""
+
+_SECONDS_A_DAY = 6.5 * 3600
+"""Of trading, where no calendar says."""
+_A_NIGHT = 16 * 3600
+_SHORTEST_SPAN = 1e-8
 _DAYS = re.compile(r"(\d{1,9}(?:\.\d+)?)d", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _STAMP = re.compile(r"(\d{4}-\d\d-\d\d[T ])?\d\d?:\d\d.*", re.IGNORECASE)
@@ -26,6 +33,15 @@ class Sessions:
     """Every open, close and break as a Unix time, from the first session's close."""
     elapsed: Floats
     """Trading days since time 0 at each of `seconds`; time runs evenly between them."""
+    days_a_year: int = TRADING_DAYS
+    known_until: int | None = None
+    """The ordinal of the last session that the exchange has announced, if weekdays follow it."""
+
+    @cached_property
+    def open_seconds(self) -> Floats:
+        """The seconds of trading since time 0, at each of `seconds`."""
+        trading = np.where(np.diff(self.elapsed) > 0, np.diff(self.seconds), 0.0)
+        return np.append(0.0, trading.cumsum())
 
     def day(self, index: int) -> date:
         """The date of a session."""
@@ -43,14 +59,44 @@ class Clock:
         """The day whose close is time 0, if the book is dated."""
         return self.sessions.day(0) if self.sessions else None
 
+    @property
+    def days_a_year(self) -> int:
+        return self.sessions.days_a_year if self.sessions else TRADING_DAYS
+
+    def span(self, length: float | str) -> float:
+        """A length of time in years, from years or trading days. Raises `ValueError` otherwise."""
+        days = _DAYS.fullmatch(length) if isinstance(length, str) else None
+        try:
+            years = float(days[1]) / self.days_a_year if days else float(length)
+        except ValueError:
+            years = math.nan
+        if not _SHORTEST_SPAN <= years < math.inf:
+            raise ValueError(
+                f"must be a span above 0, in trading days (1d) or years, not {length!r:.40}"
+            )
+        return years
+
+    def describe_span(self, years: float) -> str:
+        """A length of time as it could be asked for."""
+        days = years * self.days_a_year
+        return f"{days:.6g}d" if self.sessions or round(days, 6) % 1 == 0 else f"{years:.6g} years"
+
+    def trading_seconds(self, start: float, end: float) -> float:
+        """How long the market is open between two times in years."""
+        days = np.array([start, end]) * self.days_a_year
+        if self.sessions is None:
+            return float(days[1] - days[0]) * _SECONDS_A_DAY
+        first, last = np.interp(days, self.sessions.elapsed, self.sessions.open_seconds)
+        return float(last - first)
+
     def years(self, when: float | str | datetime) -> float:
         """Years since time 0. Raises `ValueError` with the cause if `when` is no such time."""
         if isinstance(when, datetime):
             return self._at_moment(when)
         if isinstance(when, str):
             if days := _DAYS.fullmatch(when):
-                self._dated(when)
-                return float(days[1]) / TRADING_DAYS
+                self.require_sessions(when)
+                return float(days[1]) / self.days_a_year
             if _DATE.fullmatch(when):
                 return self._at_close(when)
             if moment := timestamp_of(when):
@@ -68,32 +114,39 @@ class Clock:
 
     def describe(self, years: float) -> str:
         """A time in the terms the book's users think in."""
-        index = round(years * TRADING_DAYS)
+        index = round(years * self.days_a_year)
         sessions = self.sessions
-        if sessions and index < len(sessions.days) and math.isclose(index, years * TRADING_DAYS):
+        if (
+            sessions
+            and index < len(sessions.days)
+            and math.isclose(index, years * self.days_a_year)
+        ):
             return f"the close of {sessions.day(index)}"
         return "1 year" if years == 1 else f"{years:.10g} years"
 
     def at_second(self, unix_time: float) -> float:
         """A dated book's time in years; 0 before time 0."""
-        sessions = self._dated(unix_time)
-        return float(np.interp(unix_time, sessions.seconds, sessions.elapsed)) / TRADING_DAYS
+        sessions = self.require_sessions(unix_time)
+        if unix_time > sessions.seconds[-1] + _A_NIGHT:
+            return math.inf  # Past the calendar, and so past any horizon.
+        return float(np.interp(unix_time, sessions.seconds, sessions.elapsed)) / self.days_a_year
 
     def moment(self, years: float) -> float:
         """The first Unix time at which a dated book's clock shows this time."""
-        sessions = self._dated(years)
-        days = round(years * TRADING_DAYS, 9)
+        sessions = self.require_sessions(years)
+        days = round(years * self.days_a_year, 9)
         index = min(int(sessions.elapsed.searchsorted(days)), len(sessions.elapsed) - 1)
         span = slice(max(index - 1, 0), index + 1)
         return float(np.interp(days, sessions.elapsed[span], sessions.seconds[span]))
 
-    def _dated(self, when: object) -> Sessions:
+    def require_sessions(self, when: object) -> Sessions:
+        """Those of a dated book. Raises `ValueError` for any other, naming what needed them."""
         if self.sessions is None:
             raise ValueError(f"'{when}' needs a book with as_of; without one, give years")
         return self.sessions
 
     def _at_close(self, text: str) -> float:
-        sessions = self._dated(text)
+        sessions = self.require_sessions(text)
         try:
             ordinal = date.fromisoformat(text).toordinal()
         except ValueError as error:
@@ -102,13 +155,17 @@ class Clock:
             raise ValueError(f"{text} is before the book's as_of, {self.as_of}")
         if ordinal > sessions.days[-1]:
             raise ValueError(f"{text} is past the calendar's last day, {sessions.day(-1)}")
-        return (int(sessions.days.searchsorted(ordinal, side="right")) - 1) / TRADING_DAYS
+        return (int(sessions.days.searchsorted(ordinal, side="right")) - 1) / self.days_a_year
 
     def _at_moment(self, moment: datetime) -> float:
-        sessions = self._dated(moment.isoformat())
+        sessions = self.require_sessions(moment.isoformat())
         if moment.timestamp() < sessions.seconds[0]:
             raise ValueError(f"{moment.isoformat()} is before time 0, the close of {self.as_of}")
-        return self.at_second(moment.timestamp())
+        years = self.at_second(moment.timestamp())
+        if math.isinf(years):
+            last = sessions.day(-1)
+            raise ValueError(f"{moment.isoformat()} is past the calendar's last day, {last}")
+        return years
 
 
 def timestamp_of(text: str) -> datetime | None:

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from riskcore.arrays import Floats
 from riskcore.dynamics.base import Coordinates, Equity, Step, VanillaInputs
+from riskcore.dynamics.diffusion import Diffusion
 from riskcore.dynamics.state import Variable
 from riskcore.pricing.black_scholes import black_scholes
 from riskcore.schema import Number, Terms, Volatility
@@ -22,16 +23,13 @@ class ImpliedVol(Terms):
     vol: Volatility
     """Of the log of the implied volatility."""
 
-    def spread(self, years: float) -> float:
-        """The standard deviation of the log volatility after this long."""
-        decay = 2 * self.reversion * years
-        return self.vol * math.sqrt(years * (-math.expm1(-decay) / decay if decay else 1.0))
+    @property
+    def diffusion(self) -> Diffusion:
+        return Diffusion(vol=self.vol, reversion=self.reversion, mean=math.log(self.mean))
 
 
 class Gbm(Equity):
     """Each variable's step is exact, whatever its length."""
-
-    separable = True
 
     vol: Volatility
     implied_vol: ImpliedVol | None = None
@@ -45,24 +43,17 @@ class Gbm(Equity):
         return self.implied_vol.initial if self.implied_vol else self.vol
 
     @property
-    def lognormal(self) -> tuple[float, float]:
-        return self.drift - self.vol**2 / 2, self.vol
+    def diffusions(self) -> tuple[Diffusion, ...]:
+        price = Diffusion(self.drift - self.vol**2 / 2, self.vol)
+        return (price, self.implied_vol.diffusion) if self.implied_vol else (price,)
 
-    def variables(self) -> list[Variable]:
-        second = [Variable(f"{self.name}.vol", self.marking_vol, "vol")]
-        return super().variables() + (second if self.implied_vol else [])
+    @property
+    def vol_variable(self) -> Variable | None:
+        return Variable(f"{self.name}.vol", self.marking_vol, "vol") if self.implied_vol else None
 
     def step(self, state: Coordinates, step: Step) -> Coordinates:
-        drift, vol = self.lognormal
-        price = state[0] + drift * step.years + vol * math.sqrt(step.years) * step.shocks[0]
-        if (implied := self.implied_vol) is None:
-            return [price]
-        mean = math.log(implied.mean)
-        memory = math.exp(-implied.reversion * step.years)
-        return [
-            price,
-            mean + (state[1] - mean) * memory + implied.spread(step.years) * step.shocks[1],
-        ]
+        moves = zip(self.diffusions, state, step.shocks, strict=True)
+        return [law.step(start, step.years, shocks) for law, start, shocks in moves]
 
     def longest_step(self, *, fine: bool) -> float:
         # A step overstates the correlation of price and volatility by (reversion·years)² / 24.
@@ -73,7 +64,7 @@ class Gbm(Equity):
         if (implied := self.implied_vol) is None:
             return super().vol_range(horizon)
         low, high = sorted(map(math.log, (implied.initial, implied.mean)))
-        reach = 4 * implied.spread(horizon)
+        reach = 4 * implied.diffusion.spread(horizon)
         return low - reach - 0.5, min(high + reach + 1.2, math.log(15))
 
     @staticmethod

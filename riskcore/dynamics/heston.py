@@ -81,8 +81,9 @@ class Heston(Equity):
     def marking_vol(self) -> float:
         return math.sqrt(self.variance)
 
-    def variables(self) -> list[Variable]:
-        return [*super().variables(), Variable(f"{self.name}.variance", self.variance, "variance")]
+    @property
+    def vol_variable(self) -> Variable:
+        return Variable(f"{self.name}.variance", self.variance, "variance")
 
     def step(self, state: Coordinates, step: Step) -> Coordinates:
         prices, others = step.shocks
@@ -92,6 +93,9 @@ class Heston(Equity):
         changes, ends = _advance(roots, prices, others, step.noise("integral"), moments, terms)
         changes += state[0] + self.drift * step.years
         return [changes, ends]
+
+    def loadings(self) -> Floats:
+        return np.array([[1.0, 0.0], [self.rho, math.sqrt(1 - self.rho**2)]])
 
     def longest_step(self, *, fine: bool) -> float:
         # The second is about how long the variance takes to wander as far as its own level.

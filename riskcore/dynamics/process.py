@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cache, cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from riskcore.arrays import Floats
 from riskcore.dynamics.base import Coordinates, Factor, Step
+from riskcore.dynamics.diffusion import Diffusion
 from riskcore.dynamics.state import INSTANT
 from riskcore.dynamics.trackers import Tracker
 
@@ -26,6 +28,23 @@ class Track:
     columns: list[int]
     """The drivers, and then the trackers' columns."""
     horizon: float
+    later: list[Tracker]
+    """Fixings from the horizon on, which no snapshot holds."""
+
+    @property
+    def is_gaussian(self) -> bool:
+        """Whether its variables are diffusions, and only fixings are remembered of its path."""
+        fixings = all(each.variable.kind == "fixing" for each in self.trackers)
+        return bool(self.factor.diffusions) and fixings
+
+    def later_dates(self, reach: float, *, even: bool) -> list[float]:
+        """The times from the horizon up to `reach` at which its steps must end."""
+        times = [time for each in (*self.trackers, *self.later) for time in each.dates]
+        longest = self.factor.longest_step(fine=False)
+        if even and longest < reach - self.horizon:
+            count = min(math.ceil((reach - self.horizon) / longest), _MOST_STEPS)
+            times += np.linspace(self.horizon, reach, count + 1).tolist()
+        return [time for time in distinct(times, reach) if time >= self.horizon - INSTANT]
 
     def dates(self, *, fine: bool) -> list[float]:
         """The times before the horizon at which its steps must end."""
@@ -61,6 +80,9 @@ class Process:
         horizon: float,
     ) -> None:
         self.correlation, self.horizon = correlation, horizon
+        self._factors = factors
+        self._later = [each for each in trackers if _is_later(each, horizon)]
+        self.trackers = trackers = [each for each in trackers if not _is_later(each, horizon)]
         own = [factor.variables() for factor in factors]
         self.variables = (*(v for each in own for v in each), *(each.variable for each in trackers))
         self.column = {variable.name: i for i, variable in enumerate(self.variables)}
@@ -70,13 +92,38 @@ class Process:
             drivers = [self.column[variable.name] for variable in variables]
             following = [each for each in trackers if each.underlying == factor.name]
             columns = drivers + [self.column[each.variable.name] for each in following]
-            self.tracks.append(Track(factor, drivers, following, columns, horizon))
+            later = [each for each in self._later if each.underlying == factor.name]
+            self.tracks.append(Track(factor, drivers, following, columns, horizon, later))
         self.track_of = {column: track for track in self.tracks for column in track.columns}
 
     @cached_property
     def mixing(self) -> Floats:
         """The matrix A with A·Aᵀ = correlation that correlates independent shocks."""
         return matrix_root(self.correlation)
+
+    @cached_property
+    def diffusion(self) -> Diffusion:
+        """With arrays over the variables, which are 0 for those that are no diffusion."""
+        fields = np.zeros((4, len(self.variables)))
+        for track in self.tracks:
+            for column, law in zip(track.drivers, track.factor.diffusions, strict=False):
+                fields[:, column] = astuple(law)
+        return Diffusion(*fields)
+
+    @cached_property
+    def move_correlation(self) -> Floats:
+        """Of the factors' variables over a short step, which may differ from their shocks'."""
+        loadings = block_diag(*(track.factor.loadings() for track in self.tracks))
+        correlation: Floats = loadings @ self.correlation @ loadings.T
+        return correlation
+
+    def extended(self, reach: float) -> "Process":
+        """The same up to a later time, with its later fixings as its last variables."""
+        return Process(self._factors, [*self.trackers, *self._later], self.correlation, reach)
+
+    def extend(self, state: Floats) -> Floats:
+        """A state of this process as one of the `extended`: a later fixing is still its price."""
+        return np.append(state, state[[self.column[each.underlying] for each in self._later]])
 
     @cached_property
     def _dates(self) -> list[float]:
@@ -109,6 +156,10 @@ class Process:
                 for column, coordinate in zip(track.columns, state, strict=True):
                     states[index, column] = self.variables[column].value(coordinate)
         return states.transpose(0, 2, 1)
+
+
+def _is_later(tracker: Tracker, horizon: float) -> bool:
+    return tracker.variable.kind == "fixing" and tracker.variable.fixed_at >= horizon - INSTANT
 
 
 def distinct(times: Iterable[float], horizon: float) -> list[float]:

@@ -2,11 +2,14 @@
 
 from riskcore.instruments.asian import AsianPricer
 from riskcore.instruments.barrier import BarrierPricer
-from riskcore.instruments.base import Context, Position, Pricer
+from riskcore.instruments.base import Inputs, Position
 from riskcore.instruments.cash import CashPricer
+from riskcore.instruments.context import Context
+from riskcore.instruments.digital import DigitalPricer
 from riskcore.instruments.early_exercise import AmericanPricer, BermudanPricer
 from riskcore.instruments.european import EuropeanPricer
 from riskcore.instruments.loan import LoanPricer
+from riskcore.instruments.pricer import Pricer
 from riskcore.instruments.rainbow import RainbowPricer
 from riskcore.instruments.stock import StockPricer
 from riskcore.instruments.swap import SwapPricer
@@ -18,6 +21,7 @@ INSTRUMENTS: dict[str, type[Pricer]] = {
     "barrier": BarrierPricer,
     "bermudan": BermudanPricer,
     "cash": CashPricer,
+    "digital": DigitalPricer,
     "european": EuropeanPricer,
     "loan": LoanPricer,
     "rainbow": RainbowPricer,
@@ -27,4 +31,4 @@ INSTRUMENTS: dict[str, type[Pricer]] = {
 }
 """By the `type` that a book gives a position."""
 
-__all__ = ["INSTRUMENTS", "Context", "Position", "Pricer"]
+__all__ = ["INSTRUMENTS", "Context", "Inputs", "Position", "Pricer"]

@@ -1,19 +1,26 @@
 """Options on the arithmetic average of a price."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from riskcore.arrays import Floats, Integers
+from riskcore.arrays import Floats
 from riskcore.dynamics import Variable
 from riskcore.dynamics.gbm import Gbm
 from riskcore.dynamics.state import INSTANT
 from riskcore.dynamics.trackers import Average, Tracker
 from riskcore.errors import Fault
-from riskcore.instruments.base import Context
+from riskcore.instruments.base import Inputs
+from riskcore.instruments.context import Context
+from riskcore.instruments.lifecycle import Aged, CashFlow, Period
 from riskcore.instruments.option import Option, OptionPricer
 from riskcore.instruments.schedule import Schedule, expiry_faults, schedule_years
 from riskcore.pricing.asian import average_option
+from riskcore.pricing.market import Market
+
+_NO_STRIKE = 1e-9
+"""As a share of the old strike, for an average that is already sure to be above it."""
 
 
 class Asian(Option):
@@ -31,16 +38,36 @@ class Asian(Option):
         average = Variable(f"{self.id}.average", spot, "average", self.underlying, dates[0])
         return [Average(average, self.underlying, dates)]
 
-    def inputs(self, context: Context) -> tuple[Variable, ...]:
-        price, *vol = context.factors[self.underlying].variables()
-        return price, self.trackers(context)[0].variable, *vol
+    def inputs(self, context: Context) -> Inputs:
+        factor = context.equity(self.underlying)
+        return Inputs(
+            factor.variables()[0], self.trackers(context)[0].variable, factor.vol_variable
+        )
 
-    def final_inputs(self, context: Context) -> tuple[Variable, ...]:
-        price, average, *vol = self.inputs(context)
-        dates = self.trackers(context)[0].dates
-        if dates[-1] <= context.horizon + INSTANT:
-            return (average,)
-        return (price, *vol) if dates[0] > context.horizon + INSTANT else (price, average, *vol)
+    def inputs_at(self, time: float, context: Context) -> Inputs:
+        inputs, dates = self.inputs(context), self.trackers(context)[0].dates
+        if dates[-1] <= time + INSTANT:
+            return Inputs(path=inputs.path)
+        return replace(inputs, path=None) if dates[0] > time + INSTANT else inputs
+
+    def age(self, period: Period) -> Aged:
+        """With a share s of its fixings to come, it is s options on their mean, struck anew."""
+        times = schedule_years(self.fixings, self.expiry, period.context.clock)
+        fixed = [period.close(self.underlying, time) for time in times if period.covers(time)]
+        expiry, share = self.expiry_time(period.context), 1 - len(fixed) / len(times)
+        if not share:
+            payoff = period.value(self, expiry, fixed[-1], sum(fixed) / len(fixed))
+            return Aged.paid(expiry, payoff, "has had its last fixing")
+        wanting = self.strike - sum(fixed) / len(times)
+        terms = self.later_terms(period) | {
+            "strike": max(wanting / share, _NO_STRIKE * self.strike),
+            "fixings": period.remaining(times),
+        }
+        if self.right == "call" and wanting < 0:
+            return Aged(
+                share, terms, (CashFlow(expiry, -wanting, "is sure of part of its payoff"),)
+            )
+        return Aged(share, terms)
 
 
 class AsianPricer(OptionPricer):
@@ -48,24 +75,23 @@ class AsianPricer(OptionPricer):
 
     terms = Asian
 
-    def __init__(self, positions: Sequence[Asian], columns: Integers, context: Context) -> None:
-        super().__init__(positions, columns, context)
+    def __init__(self, positions: Sequence[Asian], context: Context) -> None:
+        super().__init__(positions, context)
         self._fixings = [schedule_years(p.fixings, p.expiry, context.clock) for p in positions]
 
-    def values(self, time: float, states: Floats) -> Floats:
-        o = self._options(time, states)
+    def values(self, market: Market) -> Floats:
+        o, time = self.vanilla_inputs(market), market.time
         vols = np.broadcast_to(o.vol, o.spot.shape)
         payoffs = np.empty(o.spot.shape)
         for i, fixings in enumerate(self._fixings):
             coming = fixings[fixings > time + INSTANT] - time
             share = len(coming) / len(fixings)
-            wanting = o.strike[i] - (1 - share) * states[:, self._columns[i, 1]]
+            wanting = o.strike[i] - (1 - share) * market.path[:, i]
             if share:
-                market = vols[:, i], o.rate - o.dividend[i]
+                moves = vols[:, i], o.rate - o.dividend[i]
                 payoffs[:, i] = share * average_option(
-                    o.sign[i], o.spot[:, i], wanting / share, coming, *market
+                    o.sign[i], o.spot[:, i], wanting / share, coming, *moves
                 )
             else:
                 payoffs[:, i] = np.maximum(-o.sign[i] * wanting, 0.0)
-        discounts: Floats = np.exp(o.rate * (time - self._expiry))
-        return payoffs * discounts
+        return payoffs * market.discount(self.expiry)

@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from riskcore.arrays import Floats, Integers
+from riskcore.arrays import Floats
 from riskcore.dynamics import Variable
 from riskcore.dynamics.gbm import Gbm
 from riskcore.dynamics.trackers import Knock, Tracker
-from riskcore.instruments.base import Context
+from riskcore.instruments.base import Inputs
+from riskcore.instruments.context import Context
+from riskcore.instruments.lifecycle import Aged, Period
 from riskcore.instruments.option import Option, OptionPricer
 from riskcore.pricing.barrier import knock_out
+from riskcore.pricing.market import Market
 from riskcore.schema import Positive
 
 _LOOKS = 4
@@ -33,16 +37,34 @@ class Barrier(Option):
     def trackers(self, context: Context) -> list[Tracker]:
         expiry = context.clock.years(self.expiry)
         vol = context.equity(self.underlying).total_vol
-        looks = (context.horizon * look / _LOOKS for look in range(1, _LOOKS))
+        looks = [context.horizon * look / _LOOKS for look in range(1, _LOOKS)]
+        if context.longest_span:
+            looks += np.linspace(context.horizon, context.reach, _LOOKS + 1)[:-1].tolist()
         dates = (*(time for time in looks if time < expiry), expiry)
         knock = Knock(
             self._flag(context), self.underlying, dates, math.log(self.barrier), self.side, vol
         )
         return [*super().trackers(context), knock]
 
-    def inputs(self, context: Context) -> tuple[Variable, ...]:
-        price, *vol = super().inputs(context)
-        return price, self._flag(context), *vol
+    def inputs(self, context: Context) -> Inputs:
+        return replace(super().inputs(context), path=self._flag(context))
+
+    def age(self, period: Period) -> Aged:
+        expiry = self.expiry_time(period.context)
+        prices = period.prices(self.underlying, expiry)
+        touched = self.id in period.touched or any(
+            self.side * (price - self.barrier) >= 0 for price in prices
+        )
+        if touched and self.knock.endswith("out"):
+            return Aged.paid(min(expiry, period.end), 0.0, "ended worthless by its barrier")
+        if period.covers(expiry):
+            fixing = period.close(self.underlying, expiry)
+            return Aged.paid(expiry, period.value(self, expiry, fixing, touched), "expired")
+        terms = self.later_terms(period)
+        if not touched:
+            return Aged(terms=terms)
+        terms |= {"type": "european", "barrier": None, "knock": None}
+        return Aged(terms=terms, note="was knocked in, and is now a European")
 
     def kinks(self) -> tuple[float, ...]:
         return self.strike, self.barrier
@@ -57,17 +79,17 @@ class BarrierPricer(OptionPricer):
 
     terms = Barrier
 
-    def __init__(self, positions: Sequence[Barrier], columns: Integers, context: Context) -> None:
-        super().__init__(positions, columns, context)
+    def __init__(self, positions: Sequence[Barrier], context: Context) -> None:
+        super().__init__(positions, context)
         self._barrier = np.array([position.barrier for position in positions])
         self._side = np.array([position.side for position in positions])
         self._begins = np.array([position.knock.endswith("in") for position in positions])
 
-    def values(self, time: float, states: Floats) -> Floats:
-        o, untouched = self._options(time, states), 1 - states[:, self._columns[:, 1]]
+    def values(self, market: Market) -> Floats:
+        o, untouched = self.vanilla_inputs(market), 1 - market.path
         values = untouched * knock_out(
             o.sign, o.spot, o.strike, self._barrier, self._side, o.years, o.vol, o.rate, o.dividend
         )
         if self._begins.any():
             values = np.where(self._begins, np.maximum(Gbm.european(o) - values, 0.0), values)
-        return values * self._growth(time)
+        return values * self.growth(market)

@@ -1,75 +1,42 @@
-"""What every kind of position provides."""
+"""What every kind of position provides: its terms, its inputs, and how it ages."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, cast
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
-import numpy as np
-
-from riskcore.arrays import Floats, Integers
-from riskcore.dynamics import DYNAMICS, Equity, Factor, Variable
-from riskcore.dynamics.clock import Clock
+from riskcore.dynamics import Equity, Variable
 from riskcore.dynamics.state import INSTANT
-from riskcore.dynamics.trackers import Average, Tracker
-from riskcore.errors import Fault, choices, listing
-from riskcore.pricing.grids import PricingTable
-from riskcore.pricing.llsm import Effort
-from riskcore.schema import Name, Number, Positive, Terms
+from riskcore.dynamics.trackers import Tracker
+from riskcore.errors import Fault, InputError
+from riskcore.instruments.context import Context
+from riskcore.instruments.lifecycle import Aged, Period
+from riskcore.instruments.schedule import expiry_faults
+from riskcore.schema import Name, Number, Positive, Terms, When
 
-_BUMP = 1e-4
 
+@dataclass(frozen=True)
+class Inputs:
+    """The variables that a value depends on, under the names that they have in a `Market`."""
 
-@dataclass(frozen=True, eq=False)
-class Context:
-    """The part of a book that gives a position's terms their meaning."""
+    price: Variable | None = None
+    """A price, or its fixing at an expiry."""
+    path: Variable | None = None
+    vol: Variable | None = None
+    basket: tuple[Variable, ...] = ()
 
-    clock: Clock
-    horizon: float
-    factors: Mapping[str, Factor]
-    unsound: frozenset[str] = frozenset()
-    """Factors with faults of their own, of which positions have nothing more to say."""
-    rate: float = 0.0
-    seed: int = 1
-    correlation: Floats = field(default_factory=lambda: np.empty((0, 0)))
-    """Over the factors' variables, in order."""
-    effort: Effort = field(default_factory=Effort)
-    tables: dict[str, PricingTable | None] = field(default_factory=dict)
-    """Each position's offline pricing, by its id: loaded with a version, or made on first use."""
-    _fixings: dict[tuple[str, float], Tracker] = field(default_factory=dict)
-
-    def apart(self) -> "Context":
-        """A copy in which positions from outside the book can be valued, leaving no trace here."""
-        return replace(self, tables={}, _fixings=dict(self._fixings))
-
-    def equity(self, name: str) -> Equity:
-        """The factor of a checked position on a price."""
-        return cast(Equity, self.factors[name])
-
-    def fixing(self, underlying: str, when: str) -> Tracker | None:
-        """What keeps a price as of `when`, if that is before the horizon.
-
-        Positions that spell one time in different ways share the fixing that the first named.
-        """
-        time = self.clock.years(when)
-        if time >= self.horizon - INSTANT:
-            return None
-        spot = self.equity(underlying).spot
-        variable = Variable(f"{underlying}@{when}", spot, "fixing", underlying, time)
-        return self._fixings.setdefault((underlying, time), Average(variable, underlying, (time,)))
-
-    def pairing_faults(self, key: str, name: str, what: str, kinds: Any) -> Iterator[Fault]:
-        """Whether a factor exists, and is of a class that `what` can be written on."""
-        if name not in self.factors and name not in self.unsound:
-            yield Fault((key,), f"no factor is named {name!r}; {choices(name, self.factors)}")
-        elif name in self.factors and not isinstance(self.factors[name], kinds):
-            models = listing(model for model, kind in DYNAMICS.items() if issubclass(kind, kinds))
-            found = self.factors[name].model
-            yield Fault((key,), f"{what} on a {found} factor is not supported, only on {models}")
+    def __iter__(self) -> Iterator[Variable]:
+        return (each for each in (self.price, self.path, self.vol, *self.basket) if each)
 
 
 class Position(Terms):
-    """A position as a book writes it. It is worth quantity·multiplier units."""
+    """An instrument's terms as a book writes them, with how much is held and by which desk.
+
+    It is worth quantity·multiplier units. Its methods and its pricer are all about one unit.
+    """
+
+    needs_build: ClassVar[bool] = False
+    """Whether a new contract of this type is too much work to take on without a build."""
 
     id: Name
     type: str
@@ -77,6 +44,11 @@ class Position(Terms):
     """Negative for a short position."""
     multiplier: Positive = 1.0
     desk: Name | None = None
+
+    @property
+    def underlying_name(self) -> str | None:
+        """The one factor that it is on, if there is one."""
+        return None
 
     def factor_faults(self, context: Context) -> Iterator[Fault]:
         """What is wrong with the factors that it names."""
@@ -90,72 +62,85 @@ class Position(Terms):
         """What must be remembered of the path for it."""
         return []
 
-    def inputs(self, context: Context) -> tuple[Variable, ...]:
+    def inputs(self, context: Context) -> Inputs:
         """The variables that its value depends on."""
-        return ()
+        return Inputs()
 
-    def final_inputs(self, context: Context) -> tuple[Variable, ...]:
-        """Those that still matter at the horizon."""
+    def inputs_at(self, time: float, context: Context) -> Inputs:
+        """Those that matter to its value at one time."""
         return self.inputs(context)
+
+    def expiry_time(self, context: Context) -> float:
+        """In years; infinite if it has no expiry."""
+        return math.inf
+
+    def last_time(self, context: Context) -> float:
+        """The latest time at which its pricer can value it."""
+        return math.inf
 
     def quotes_per_unit(self, time: float, context: Context) -> float:
         """How many of what the market quotes one unit has become by this time."""
         return 1.0
 
     def kinks(self) -> tuple[float, ...]:
-        """Prices at which its value may bend sharply."""
+        """Prices at which its value may bend sharply, or jump."""
         return ()
+
+    def age(self, period: Period) -> Aged:
+        """What one unit pays and becomes over a period."""
+        raise InputError.at("", f"closes do not say what a {self.type} becomes; restate it by hand")
 
 
 class OnUnderlying(Position):
     """A position on one factor."""
 
     factor_kinds: ClassVar[Any] = Equity
+
     underlying: Name
+
+    @property
+    def underlying_name(self) -> str:
+        return self.underlying
 
     def factor_faults(self, context: Context) -> Iterator[Fault]:
         return context.pairing_faults("underlying", self.underlying, self.type, self.factor_kinds)
 
-    def inputs(self, context: Context) -> tuple[Variable, ...]:
-        return (context.factors[self.underlying].variables()[0],)
+    def inputs(self, context: Context) -> Inputs:
+        return Inputs(price=context.factors[self.underlying].variables()[0])
 
 
-class Pricer(ABC):
-    """Values many positions at once, risk-neutrally. They are alike in type and kinds of input."""
+class Expiring(OnUnderlying):
+    """It is settled in cash on `expiry`, for what its pricer makes it worth at the price then."""
 
-    terms: ClassVar[type[Position]]
+    expiry: When
 
-    @abstractmethod
-    def __init__(self, positions: Sequence[Any], columns: Integers, context: Context) -> None:
-        """`columns` (positions, inputs) says where in a state each position's inputs are."""
+    def faults(self, context: Context) -> Iterator[Fault]:
+        return expiry_faults(self.expiry, context.clock)
 
-    @abstractmethod
-    def values(self, time: float, states: Floats) -> Floats:
-        """One unit's value, with the cash it has paid so far; shape (states, positions)."""
+    def expiry_time(self, context: Context) -> float:
+        return context.clock.years(self.expiry)
 
-    @classmethod
-    def tabulate(cls, position: Any, context: Context) -> PricingTable | None:
-        """The slow part of pricing a position, if it has one."""
-        return None
+    def trackers(self, context: Context) -> list[Tracker]:
+        fixing = context.fixing(self.underlying, self.expiry)
+        return [fixing] if fixing else []
 
-    @classmethod
-    def table(cls, position: Position, context: Context) -> PricingTable | None:
-        """What `tabulate` gives, worked out only once."""
-        if position.id not in context.tables:
-            context.tables[position.id] = cls.tabulate(position, context)
-        return context.tables[position.id]
+    def inputs(self, context: Context) -> Inputs:
+        fixing = context.fixing(self.underlying, self.expiry)
+        return Inputs(price=fixing.variable) if fixing else super().inputs(context)
 
-    def extrapolated(self, state: Floats) -> list[str]:
-        """The ids of the positions whose tables do not reach this state."""
-        return []
+    def inputs_at(self, time: float, context: Context) -> Inputs:
+        inputs, expiry = self.inputs(context), self.expiry_time(context)
+        if expiry >= time - INSTANT:
+            inputs = replace(inputs, price=context.factors[self.underlying].variables()[0])
+        return inputs if expiry > time + INSTANT else replace(inputs, vol=None)
 
-    def nested(
-        self, time: float, states: Floats, paths: int, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
-        """Values by inner simulation, and their derivatives in the log of the position's price.
+    def age(self, period: Period) -> Aged:
+        expiry = self.expiry_time(period.context)
+        if period.covers(expiry):
+            fixing = period.close(self.underlying, expiry)
+            return Aged.paid(expiry, period.value(self, expiry, fixing, 0.0), "expired")
+        return Aged(terms=self.later_terms(period))
 
-        A pricer with no simulation of its own gives its values, and a central difference. The
-        derivatives mean nothing for a position with other inputs than its price.
-        """
-        down, up = (self.values(time, states * (1 + bump)) for bump in (-_BUMP, _BUMP))
-        return self.values(time, states), (up - down) / (2 * _BUMP)
+    def later_terms(self, period: Period) -> dict[str, Any]:
+        """The terms that change over a period that it outlives."""
+        return {"expiry": period.restated(self.expiry_time(period.context), self.expiry)}

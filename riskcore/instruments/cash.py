@@ -1,25 +1,27 @@
 """Cash, which grows at the book's rate."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from riskcore.arrays import Floats, Integers
-from riskcore.instruments.base import Context, Position, Pricer
+from riskcore.arrays import Floats
+from riskcore.instruments.base import Position
+from riskcore.instruments.lifecycle import Aged, Period
+from riskcore.instruments.pricer import Pricer
+from riskcore.pricing.market import Market
 
 
 class Cash(Position):
     """`quantity` is the amount at time 0; negative for a borrowing."""
 
+    def age(self, period: Period) -> Aged:
+        return Aged(math.exp(period.context.rate * period.end))
+
 
 class CashPricer(Pricer):
-    """One unit is worth e^(rate·t)."""
+    """One unit is 1 paid at time 0."""
 
     terms = Cash
 
-    def __init__(self, positions: Sequence[Cash], columns: Integers, context: Context) -> None:
-        self._count, self._rate = len(positions), context.rate
-
-    def values(self, time: float, states: Floats) -> Floats:
-        return np.full((len(states), self._count), math.exp(self._rate * time))
+    def values(self, market: Market) -> Floats:
+        return np.full((len(market.price), len(self.positions)), market.discount(0.0))

@@ -1,17 +1,18 @@
-"""American and Bermudan options. They are valued with their rights, but not exercised before T."""
+"""American and Bermudan options. They are valued with their rights, but never exercised early."""
 
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.dynamics.base import VanillaInputs
 from riskcore.dynamics.gbm import Gbm
 from riskcore.dynamics.merton import Merton
 from riskcore.errors import Fault
-from riskcore.instruments.base import Context, Position
+from riskcore.instruments.base import Position
+from riskcore.instruments.context import Context
 from riskcore.instruments.european import EuropeanPricer
+from riskcore.instruments.lifecycle import Period
 from riskcore.instruments.option import SIGNS, Option
 from riskcore.instruments.schedule import Schedule, expiry_faults, schedule_years
 from riskcore.pricing.lattice import exercise_premium
@@ -38,16 +39,17 @@ class Bermudan(American):
     def exercise_times(self, context: Context) -> Floats:
         return schedule_years(self.exercises, self.expiry, context.clock)
 
+    def later_terms(self, period: Period) -> dict[str, Any]:
+        exercises = period.remaining(self.exercise_times(period.context))
+        return super().later_terms(period) | {"exercises": exercises or 1}
+
 
 class AmericanPricer(EuropeanPricer):
     """The European's value, plus the worth of early exercise from a lattice."""
 
     terms: ClassVar[type[Position]] = American
     vol_levels = 25
-
-    def _floor(self, options: VanillaInputs) -> Floats | float:
-        payoffs: Floats = np.maximum(options.sign * (options.spot - options.strike), 0.0)
-        return payoffs
+    floor = 1.0
 
     @classmethod
     def _needs_table(cls, position: Option, context: Context) -> bool:
@@ -72,6 +74,4 @@ class AmericanPricer(EuropeanPricer):
 
 class BermudanPricer(AmericanPricer):
     terms = Bermudan
-
-    def _floor(self, options: VanillaInputs) -> Floats | float:
-        return 0.0
+    floor = 0.0

@@ -2,17 +2,32 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from riskcore.arrays import Floats, Integers
-from riskcore.dynamics.base import VanillaInputs
-from riskcore.instruments.base import Context, Position
+from riskcore.dynamics.state import INSTANT
+from riskcore.instruments.base import Position
+from riskcore.instruments.context import Context
 from riskcore.instruments.option import Option, OptionPricer
+from riskcore.pricing.black_scholes_grid import add_options
 from riskcore.pricing.grids import PricingTable, TableAxes, TableSet
+from riskcore.pricing.market import Market, MarketGrid
 
-_TIMES, _PRICES = 9, 301
+_PRICES = 301
+_NO_CORRECTIONS = np.empty((0, 0, 0))
+
+
+class _Corrections(NamedTuple):
+    tables: TableSet
+    tabled: Integers
+    """The positions that have a table."""
+    places: Integers
+    """Each position's place in `tables`, or -1."""
+    vol_ranges: Floats
+    """The least and the greatest coordinate of each table; shape (2, tables)."""
 
 
 class European(Option):
@@ -24,41 +39,76 @@ class EuropeanPricer(OptionPricer):
 
     terms: ClassVar[type[Position]] = European
     vol_levels: ClassVar[int] = 41
+    floor: ClassVar[float] = 0.0
+    """The share of its payoff that no interpolated value may fall below."""
 
-    def __init__(self, positions: Sequence[Option], columns: Integers, context: Context) -> None:
-        super().__init__(positions, columns, context)
-        self._formula = self._factors[0].european
-        self._parameters = np.array([factor.option_parameters() for factor in self._factors]).T
-        tables = [self.table(position, context) for position in positions]
-        self._tabled = np.flatnonzero([table is not None for table in tables])
-        self._ids = [positions[int(index)].id for index in self._tabled]
-        self._tables = TableSet([table for table in tables if table]) if self._ids else None
-        self._vol_ranges = np.array([table.axes[0, 1:3] for table in tables if table])
+    def __init__(self, positions: Sequence[Option], context: Context) -> None:
+        super().__init__(positions, context)
+        self._factor = self.equities[0]
+        self._parameters = np.array([factor.option_parameters() for factor in self.equities]).T
+        self._terms = np.column_stack(
+            [self.sign, self.strike, self.expiry, self.dividends, self.proportions]
+        )
+        self._last_expiry = float(self.expiry.max())
 
-    def values(self, time: float, states: Floats) -> Floats:
-        options = self._options(time, states)
-        values = self._formula(options, *self._parameters)
-        if self._tables:
-            which = self._tabled if len(self._tabled) < len(self._strike) else slice(None)
-            moneyness = options.spot[:, which] / self._strike[which]
-            vols = self._vol_coordinates(states) if self._vol_variable else moneyness
-            values[:, which] += self._strike[which] * self._tables.read(time, moneyness, vols)
-            values = np.maximum(values, self._floor(options))
-        return values * self._growth(time)
+    @cached_property
+    def _corrections(self) -> _Corrections | None:
+        """Put off, since an option that has expired has no use for its table."""
+        tables = [self.table(position, self.context) for position in self.positions]
+        tabled = np.flatnonzero([table is not None for table in tables])
+        if not len(tabled):
+            return None
+        places = np.full(len(tables), -1)
+        places[tabled] = np.arange(len(tabled))
+        found = [table for table in tables if table]
+        vol_ranges = np.array([table.axes[0, 1:3] for table in found]).T
+        return _Corrections(TableSet(found), tabled, places, vol_ranges)
 
-    def _floor(self, options: VanillaInputs) -> Floats | float:
-        """What no interpolated value may fall below."""
-        return 0.0
+    def values(self, market: Market) -> Floats:
+        options = self.vanilla_inputs(market)
+        values = self._factor.european(options, *self._parameters)
+        if market.time < self._last_expiry and self._corrections:
+            tables, tabled, _, _ = self._corrections
+            which = tabled if len(tabled) < len(self.strike) else slice(None)
+            moneyness = market.price[:, which] / self.strike[which]
+            vols = self._vol_coordinates(market)[:, which] if self._vol_moves else moneyness
+            values[:, which] += self.strike[which] * tables.read(market.time, moneyness, vols)
+            payoffs = np.maximum(self.sign * (market.price - self.strike), 0.0)
+            values = np.maximum(values, self.floor * payoffs)
+        return values * self.growth(market)
 
-    def extrapolated(self, state: Floats) -> list[str]:
-        if not (self._tables and self._vol_variable):
+    def add_totals(self, grid: MarketGrid, totals: Floats) -> None:
+        if not self._factor.diffusions:
+            super().add_totals(grid, totals)
+            return
+        places, corrections = np.full(len(grid.positions), -1), _NO_CORRECTIONS
+        if grid.time < self._last_expiry and self._corrections:
+            tables = self._corrections.places[grid.positions]
+            alive = self.expiry[grid.positions] > grid.time + INSTANT
+            own = np.flatnonzero(alive & (tables >= 0))
+            places[own] = np.arange(len(own))
+            strikes = self.strike[grid.positions[own]]
+            corrections = self._corrections.tables.read_grid(
+                grid, tables[own], strikes, grid.rows[own]
+            )
+        held = self._terms, grid.positions, grid.units, grid.rows
+        market = grid.time, grid.rate, grid.log_prices, grid.prices, grid.vols
+        add_options(*held, *market, places, corrections, self.floor, totals)
+
+    def extrapolated(self, market: Market) -> list[str]:
+        if not (self._vol_moves and self._corrections):
             return []
-        vols, (low, high) = self._vol_coordinates(state[None])[0], self._vol_ranges.T
-        return [self._ids[int(index)] for index in np.flatnonzero((vols < low) | (vols > high))]
+        _, tabled, _, (low, high) = self._corrections
+        vols = self._vol_coordinates(market)[0, tabled]
+        return [self.positions[i].id for i in tabled[(vols < low) | (vols > high)].tolist()]
 
-    def _vol_coordinates(self, states: Floats) -> Any:
-        vols = states[:, self._columns[self._tabled, -1]]
-        return self._vol_variable.coordinate(vols) if self._vol_variable else vols
+    @cached_property
+    def _vol_moves(self) -> bool:
+        return self._factor.vol_variable is not None
+
+    def _vol_coordinates(self, market: Market) -> Floats:
+        """A table is even in an implied volatility's log, and in a variance's root."""
+        return np.log(market.vol) if self._factor.diffusions else market.vol
 
     @classmethod
     def tabulate(cls, position: Option, context: Context) -> PricingTable | None:
@@ -71,12 +121,16 @@ class EuropeanPricer(OptionPricer):
         last = min(context.horizon, expiry)
         # The grid is finest near the strike, on the scale of the shortest life that it must serve.
         width = spread * math.sqrt(max(1 - last / expiry, 0.1)) / 2
-        axes = TableAxes(last, factor.vol_range(context.horizon), width, min(3 + 5 * spread, 12))
+        vol_range = factor.vol_range(max(context.horizon, context.longest_span))
+        axes = TableAxes(
+            last, min(context.reach, expiry), vol_range, width, min(3 + 5 * spread, 12)
+        )
         vols = np.array([vol])
-        if second := factor.variables()[1:]:
+        if factor.vol_variable:
             vols = np.linspace(*axes.vol_range, cls.vol_levels)
-            vols = vols if second[0].kind == "variance" else np.exp(vols) * vol / factor.marking_vol
-        years = expiry - np.linspace(0, last, _TIMES)
+            if factor.diffusions:
+                vols = np.exp(vols) * vol / factor.marking_vol
+        years = expiry - axes.times()
         return axes.table(cls._correction(position, context, axes.logs(_PRICES), years, vols))
 
     @classmethod
@@ -92,23 +146,22 @@ class EuropeanPricer(OptionPricer):
             logs, years, vols, context.rate
         )
 
-    def nested(
-        self, time: float, states: Floats, paths: int, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
+    def nested(self, market: Market, paths: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """The mean discounted payoff, with its pathwise delta (Broadie and Glasserman 1996)."""
-        if self._tables or not self._factors[0].lognormal:
-            return super().nested(time, states, paths, rng)
-        o = self._options(time, states)
-        spread = o.vol * np.sqrt(o.years)
-        median = o.spot * np.exp((o.rate - o.dividend) * o.years - spread**2 / 2)
+        if self._corrections or not self._factor.diffusions:
+            return super().nested(market, paths, rng)
+        option, names = self.vanilla_inputs(market), list(self.context.factors)
+        spread = option.vol * np.sqrt(option.years)
+        growth = (option.rate - option.dividend) * option.years
+        median = option.spot * np.exp(growth - spread**2 / 2)
+        # Options on one price share their draws, as they would share inner paths.
+        draws = [names.index(factor.name) for factor in self.equities]
         payoffs, slopes = np.zeros((2, *median.shape))
         for _ in range(paths):
-            # Options on one price share their draws, as they would share inner paths.
-            final = median * np.exp(
-                spread * rng.standard_normal(states.shape)[:, self._columns[:, 0]]
-            )
-            payoff = np.maximum(o.sign * (final - o.strike), 0.0)
+            normals = rng.standard_normal((len(median), len(names)))
+            final = median * np.exp(spread * normals[:, draws])
+            payoff = np.maximum(option.sign * (final - option.strike), 0.0)
             payoffs += payoff
-            slopes += (payoff > 0) * o.sign * final
-        discount = np.exp(-o.rate * (self._expiry - time)) / paths
+            slopes += np.where(payoff > 0, option.sign * final, 0.0)
+        discount = market.discount(self.expiry) / paths
         return payoffs * discount, slopes * discount

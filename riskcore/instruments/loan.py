@@ -6,16 +6,20 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, field_validator
 
-from riskcore.arrays import Floats, Integers
-from riskcore.dynamics import Variable
+from riskcore.arrays import Floats
 from riskcore.dynamics.credit import Credit
 from riskcore.errors import Fault
-from riskcore.instruments.base import Context, Position, Pricer
+from riskcore.instruments.base import Inputs, Position
+from riskcore.instruments.context import Context
+from riskcore.instruments.pricer import Pricer
+from riskcore.pricing.market import Market
 from riskcore.schema import Fraction, Name, Number, Positive, Probability
 
 
 class Loan(Position):
     """It loses exposure·lgd if its factors and its own shock, unseen until T, are bad enough."""
+
+    needs_build = True
 
     quantity: Number = 1.0
     exposure: Positive
@@ -35,8 +39,8 @@ class Loan(Position):
         for name in self.loadings:
             yield from context.pairing_faults("loadings", name, "loan", Credit)
 
-    def inputs(self, context: Context) -> tuple[Variable, ...]:
-        return tuple(context.factors[name].variables()[0] for name in self.loadings)
+    def inputs(self, context: Context) -> Inputs:
+        return Inputs(basket=tuple(context.factors[name].variables()[0] for name in self.loadings))
 
 
 class LoanPricer(Pricer):
@@ -44,8 +48,9 @@ class LoanPricer(Pricer):
 
     terms = Loan
 
-    def __init__(self, positions: Sequence[Loan], columns: Integers, context: Context) -> None:
+    def __init__(self, positions: Sequence[Loan], context: Context) -> None:
+        super().__init__(positions, context)
         self._exposures = np.array([position.exposure for position in positions])
 
-    def values(self, time: float, states: Floats) -> Floats:
-        return np.tile(self._exposures, (len(states), 1))
+    def values(self, market: Market) -> Floats:
+        return np.tile(self._exposures, (len(market.price), 1))

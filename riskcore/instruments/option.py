@@ -1,87 +1,80 @@
 """What all options on one price share."""
 
 from collections.abc import Iterator, Sequence
-from typing import Literal
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 
-from riskcore.arrays import Floats, Integers
-from riskcore.dynamics import Variable
+from riskcore.arrays import Floats
 from riskcore.dynamics.base import VanillaInputs
-from riskcore.dynamics.state import INSTANT
-from riskcore.dynamics.trackers import Tracker
 from riskcore.errors import Fault
-from riskcore.instruments.base import Context, OnUnderlying, Pricer
-from riskcore.instruments.schedule import expiry_faults
-from riskcore.schema import Positive, Volatility, When
+from riskcore.instruments.base import Expiring, Inputs
+from riskcore.instruments.context import Context
+from riskcore.instruments.lifecycle import Period
+from riskcore.instruments.pricer import Pricer
+from riskcore.pricing.market import Market
+from riskcore.schema import Positive, Volatility
 
 Right = Literal["call", "put"]
 SIGNS = {"call": 1.0, "put": -1.0}
 
 
-class Option(OnUnderlying):
-    """A call or put on one share, settled in cash. Its inputs are the price first, and last the
-    volatility if the factor's moves."""
+class Option(Expiring):
+    """A call or put on one share."""
 
     right: Right
     strike: Positive
-    expiry: When
     vol: Volatility | None = None
     """Its own implied volatility at time 0; the underlying's unless given."""
 
     def faults(self, context: Context) -> Iterator[Fault]:
-        yield from expiry_faults(self.expiry, context.clock)
+        yield from super().faults(context)
         factor = context.factors.get(self.underlying)
         if self.vol and not getattr(factor, "priced_by_formula", True):
             yield Fault(("vol",), "is not supported where the factor's own variance sets the value")
 
-    def trackers(self, context: Context) -> list[Tracker]:
-        fixing = context.fixing(self.underlying, self.expiry)
-        return [fixing] if fixing else []
-
-    def inputs(self, context: Context) -> tuple[Variable, ...]:
-        price, *vol = context.factors[self.underlying].variables()
-        fixing = context.fixing(self.underlying, self.expiry)
-        return fixing.variable if fixing else price, *vol
-
-    def final_inputs(self, context: Context) -> tuple[Variable, ...]:
-        alive = context.clock.years(self.expiry) > context.horizon + INSTANT
-        return tuple(v for v in self.inputs(context) if alive or v.kind not in ("vol", "variance"))
+    def inputs(self, context: Context) -> Inputs:
+        return replace(super().inputs(context), vol=context.equity(self.underlying).vol_variable)
 
     def kinks(self) -> tuple[float, ...]:
         return (self.strike,)
+
+    def later_terms(self, period: Period) -> dict[str, Any]:
+        """Its volatility follows a quoted one in proportion, and never follows an estimate."""
+        terms, factor = super().later_terms(period), period.context.equity(self.underlying)
+        change = period.vols[self.underlying] / factor.marking_vol
+        if change != 1 and factor.vol_variable is None:
+            terms["vol"] = self.vol or factor.marking_vol
+        elif change != 1 and self.vol:
+            terms["vol"] = float(f"{self.vol * change:.9g}")
+        return terms
 
 
 class OptionPricer(Pricer):
     """After expiry an option is its payoff, grown at the rate."""
 
-    def __init__(self, positions: Sequence[Option], columns: Integers, context: Context) -> None:
-        self._factors = [context.equity(position.underlying) for position in positions]
-        self._columns, self._rate = columns, context.rate
-        self._sign = np.array([SIGNS[position.right] for position in positions])
-        self._strike = np.array([position.strike for position in positions])
-        self._expiry = np.array([context.clock.years(position.expiry) for position in positions])
-        self._dividend = np.array([factor.dividend for factor in self._factors])
-        self._marks = np.array([factor.marking_vol for factor in self._factors])
-        own = zip(positions, self._marks.tolist(), strict=True)
-        self._proportions = np.array([p.vol / mark if p.vol else 1.0 for p, mark in own])
-        variables = self._factors[0].variables()
-        self._vol_variable = variables[1] if len(variables) > 1 else None
+    def __init__(self, positions: Sequence[Option], context: Context) -> None:
+        super().__init__(positions, context)
+        self.sign = np.array([SIGNS[position.right] for position in positions])
+        self.strike = np.array([position.strike for position in positions])
+        self.expiry = np.array([position.expiry_time(context) for position in positions])
+        own = zip(positions, self.marking_vols.tolist(), strict=True)
+        self.proportions = np.array([p.vol / mark if p.vol else 1.0 for p, mark in own])
+        """Each option's volatility over its underlying's."""
 
-    def _options(self, time: float, states: Floats) -> VanillaInputs:
-        marks = self._marks
-        if self._vol_variable:
-            marks = states[:, self._columns[:, -1]]
-            marks = np.sqrt(marks) if self._vol_variable.kind == "variance" else marks
+    def vanilla_inputs(self, market: Market) -> VanillaInputs:
+        """What a formula takes. An option that has expired has no years left."""
+        years = np.maximum(self.expiry - market.time, 0.0)
+        vol = market.vol * self.proportions
         return VanillaInputs(
-            self._sign,
-            states[:, self._columns[:, 0]],
-            self._strike,
-            np.maximum(self._expiry - time, 0.0),
-            marks * self._proportions,
-            self._rate,
-            self._dividend,
+            self.sign, market.price, self.strike, years, vol, market.rate, market.dividend
         )
 
-    def _growth(self, time: float) -> Floats:
-        return np.exp(self._rate * np.maximum(time - self._expiry, 0.0))
+    def growth(self, market: Market) -> Floats:
+        """What a payoff has grown by since its expiry; 1 before that."""
+        return market.discount(np.minimum(self.expiry, market.time))
+
+    def smoothness(self, time: float) -> Floats:
+        smoothness: Floats = self.proportions * np.sqrt(np.maximum(self.expiry - time, 0.0))
+        return smoothness

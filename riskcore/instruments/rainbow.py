@@ -3,18 +3,19 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from riskcore.arrays import Floats
-from riskcore.dynamics import Variable
 from riskcore.dynamics.gbm import Gbm
 from riskcore.dynamics.process import matrix_root
 from riskcore.dynamics.state import INSTANT
-from riskcore.errors import Fault
-from riskcore.instruments.base import Context, Position
+from riskcore.errors import Fault, InputError
+from riskcore.instruments.base import Inputs, Position
+from riskcore.instruments.context import Context
+from riskcore.instruments.lifecycle import Aged, Period
 from riskcore.instruments.option import SIGNS, Right
 from riskcore.instruments.regressed import RegressedPricer
 from riskcore.instruments.schedule import Schedule, expiry_faults, schedule_years
@@ -26,6 +27,8 @@ _RANKED = 3
 
 
 class Rainbow(Position):
+    needs_build = True
+
     underlyings: tuple[Name, ...] = Field(min_length=1, max_length=50)
     of: Literal["min", "max", "mean"]
     right: Right
@@ -63,8 +66,29 @@ class Rainbow(Position):
             times[(times > context.horizon + INSTANT) & (times < expiry - INSTANT)], expiry
         )
 
-    def inputs(self, context: Context) -> tuple[Variable, ...]:
-        return tuple(context.factors[name].variables()[0] for name in self.underlyings)
+    def inputs(self, context: Context) -> Inputs:
+        prices = (context.factors[name].variables()[0] for name in self.underlyings)
+        return Inputs(basket=tuple(prices))
+
+    def expiry_time(self, context: Context) -> float:
+        return context.clock.years(self.expiry)
+
+    def last_time(self, context: Context) -> float:
+        """Nearer its next exercise than this, a polynomial cannot follow its value."""
+        return (context.horizon + float(self.dates(context)[0])) / 2
+
+    def age(self, period: Period) -> Aged:
+        expiry = self.expiry_time(period.context)
+        if self.relative or period.covers(expiry):
+            raise InputError.at(
+                "",
+                "a rainbow that is relative to its spots, or has expired, must be restated by hand",
+            )
+        terms: dict[str, Any] = {"expiry": period.restated(expiry, self.expiry)}
+        if self.exercises:
+            times = schedule_years(self.exercises, self.expiry, period.context.clock)
+            terms["exercises"] = period.remaining(times) or 1
+        return Aged(terms=terms, remarked=True)
 
 
 class _RainbowClaim(Claim):
@@ -78,19 +102,21 @@ class _RainbowClaim(Claim):
         self._rate = context.rate
         self._times = position.dates(context)
         self._vols = np.array([factor.total_vol for factor in factors])
-        self._mixing = matrix_root(context.correlation[np.ix_(rows, rows)]) * self._vols
-        self._growth = np.array([factor.drift for factor in factors]) - self._vols**2 / 2
+        self._laws = [factor.diffusions[0] for factor in factors]
+        self._root = matrix_root(context.correlation[np.ix_(rows, rows)])
+        self._mixing = self._root * self._vols
         self._carry = context.rate - np.array([f.dividend for f in factors]) - self._vols**2 / 2
         self.initial = np.array([factor.spot for factor in factors])
         self.horizon = context.horizon
+        self.last_time = min(position.last_time(context), context.reach)
         self.dates = len(self._times)
         self.dimensions = len(self._times) * len(factors)
 
     def at_horizon(self, normals: Floats) -> Floats:
-        moves: Floats = (
-            self._growth * self.horizon + math.sqrt(self.horizon) * normals @ self._mixing
-        )
-        return self.initial * np.exp(moves)
+        shocks = zip(self._laws, (normals @ self._root).T, strict=True)
+        moves = [law.step(0.0, self.horizon, each) for law, each in shocks]
+        states: Floats = self.initial * np.exp(np.transpose(moves))
+        return states
 
     def features(self, states: Floats) -> Floats:
         return np.log(states / self.initial)

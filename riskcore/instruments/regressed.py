@@ -8,30 +8,27 @@ from zlib import crc32
 
 import numpy as np
 
-from riskcore.arrays import Floats, Integers
-from riskcore.instruments.base import Context, Position, Pricer
+from riskcore.arrays import Floats
+from riskcore.instruments.base import Position
+from riskcore.instruments.context import Context
+from riskcore.instruments.pricer import Pricer
 from riskcore.pricing.grids import PricingTable
 from riskcore.pricing.llsm import Claim, Simulation, read_table
+from riskcore.pricing.market import Market
 from riskcore.seeds import stream
 
 
 class RegressedPricer(Pricer):
     """Reads polynomials fitted by least-squares Monte Carlo, unless a formula is all it takes."""
 
-    def __init__(self, positions: Sequence[Position], columns: Integers, context: Context) -> None:
-        self._context = context
+    def __init__(self, positions: Sequence[Position], context: Context) -> None:
+        super().__init__(positions, context)
         self._claims = [self.claim(position, context) for position in positions]
-        self._positions, self._columns = positions, columns
 
     @cached_property
-    def _parts(self) -> list[tuple[str, Claim, PricingTable | None, Integers]]:
-        """Put off, since nested simulation has no use for the tables."""
-        return [
-            (position.id, claim, self.table(position, self._context), inputs)
-            for position, claim, inputs in zip(
-                self._positions, self._claims, self._columns, strict=True
-            )
-        ]
+    def _tables(self) -> list[PricingTable | None]:
+        """Put off, since nested simulation has no use for them."""
+        return [self.table(position, self.context) for position in self.positions]
 
     @staticmethod
     @abstractmethod
@@ -48,31 +45,26 @@ class RegressedPricer(Pricer):
             claim, context.effort, stream(context.seed, "llsm", crc32(terms.encode()))
         ).table()
 
-    def values(self, time: float, states: Floats) -> Floats:
-        values = np.empty((len(states), len(self._parts)))
-        for i, (_, claim, table, inputs) in enumerate(self._parts):
-            own = states[:, inputs]
-            values[:, i] = (
-                read_table(claim, table, time, own) if table else claim.european(time, own)
-            )
+    def values(self, market: Market) -> Floats:
+        values = np.empty(market.basket.shape[:2])
+        for i, (claim, table) in enumerate(zip(self._claims, self._tables, strict=True)):
+            if table:
+                values[:, i] = read_table(claim, table, market.time, market.basket[:, i])
+            else:
+                values[:, i] = claim.european(market.time, market.basket[:, i])
         return values
 
-    def extrapolated(self, state: Floats) -> list[str]:
-        def outside(claim: Claim, table: PricingTable, inputs: Integers) -> bool:
-            features = claim.features(state[None, inputs])[0]
-            return bool(((features < table.axes[1]) | (features > table.axes[2])).any())
+    def extrapolated(self, market: Market) -> list[str]:
+        beyond = []
+        for i, (claim, table) in enumerate(zip(self._claims, self._tables, strict=True)):
+            features = claim.features(market.basket[:, i])[0]
+            if table and ((features < table.axes[1]) | (features > table.axes[2])).any():
+                beyond.append(self.positions[i].id)
+        return beyond
 
-        return [
-            name
-            for name, claim, table, inputs in self._parts
-            if table and outside(claim, table, inputs)
-        ]
-
-    def nested(
-        self, time: float, states: Floats, paths: int, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
-        values = [
-            Simulation(claim, self._context.effort, rng).values(time, states[:, inputs], paths)
-            for claim, inputs in zip(self._claims, self._columns, strict=True)
-        ]
-        return np.column_stack(values), np.zeros((len(states), len(values)))
+    def nested(self, market: Market, paths: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        values = np.empty(market.basket.shape[:2])
+        for i, claim in enumerate(self._claims):
+            simulation = Simulation(claim, self.context.effort, rng)
+            values[:, i] = simulation.values(market.time, market.basket[:, i], paths)
+        return values, np.zeros_like(values)

@@ -1,16 +1,18 @@
 """Interest-rate swaps on a strip of forwards, for a notional of 1."""
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Literal, cast
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from riskcore.arrays import Floats, Integers
-from riskcore.dynamics import Variable
+from riskcore.arrays import Floats
 from riskcore.dynamics.lmm import Lmm
 from riskcore.errors import Fault
-from riskcore.instruments.base import Context, OnUnderlying, Pricer
+from riskcore.instruments.base import Inputs, OnUnderlying
+from riskcore.instruments.context import Context
+from riskcore.instruments.pricer import Pricer
+from riskcore.pricing.market import Market
 from riskcore.pricing.rates import SwapCurve
 from riskcore.schema import Number, Positive, Rate
 
@@ -34,7 +36,9 @@ class OnRates(OnUnderlying):
         raise NotImplementedError
 
     def strip(self, context: Context) -> Lmm:
-        return cast(Lmm, context.factors[self.underlying])
+        strip = context.factors[self.underlying]
+        assert isinstance(strip, Lmm)
+        return strip
 
     def periods(self, context: Context) -> slice:
         """The forwards that the whole swap runs over."""
@@ -46,7 +50,8 @@ class OnRates(OnUnderlying):
         return float(par[0]) if self.strike is None else self.strike
 
     def faults(self, context: Context) -> Iterator[Fault]:
-        if isinstance(strip := context.factors.get(self.underlying), Lmm):
+        strip = context.factors.get(self.underlying)
+        if isinstance(strip, Lmm):
             for key, time in [*self.times(), ("end", self.end)]:
                 try:
                     strip.period(time)
@@ -55,8 +60,14 @@ class OnRates(OnUnderlying):
                 except ValueError as error:
                     yield Fault((key,), str(error))
 
-    def inputs(self, context: Context) -> tuple[Variable, ...]:
-        return tuple(self.strip(context).variables()[: self.periods(context).stop - 1])
+    def inputs(self, context: Context) -> Inputs:
+        return Inputs(
+            basket=tuple(self.strip(context).variables()[: self.periods(context).stop - 1])
+        )
+
+    def last_time(self, context: Context) -> float:
+        """Nothing follows a strip through its first reset, and so it is left well before."""
+        return (context.horizon + self.strip(context).tenor) / 2
 
 
 class Swap(OnRates):
@@ -71,17 +82,18 @@ class SwapPricer(Pricer):
 
     terms = Swap
 
-    def __init__(self, positions: Sequence[Swap], columns: Integers, context: Context) -> None:
+    def __init__(self, positions: Sequence[Swap], context: Context) -> None:
+        super().__init__(positions, context)
         self._swaps = [
-            (p.strip(context), p.periods(context).start, p.sign, p.fixed_rate(context), inputs)
-            for p, inputs in zip(positions, columns, strict=True)
+            (p.strip(context), p.periods(context).start, p.sign, p.fixed_rate(context))
+            for p in positions
         ]
 
-    def values(self, time: float, states: Floats) -> Floats:
-        values = np.empty((len(states), len(self._swaps)))
-        for i, (strip, first, sign, strike, inputs) in enumerate(self._swaps):
-            moving = states[:, inputs]
-            forwards = np.column_stack([np.full(len(states), strip.forwards[0]), moving])
+    def values(self, market: Market) -> Floats:
+        values = np.empty(market.basket.shape[:2])
+        for i, (strip, first, sign, strike) in enumerate(self._swaps):
+            moving = market.basket[:, i]
+            forwards = np.column_stack([np.full(len(moving), strip.forwards[0]), moving])
             swap = SwapCurve.of(forwards[:, first:], strip.tenor)
-            values[:, i] = strip.bond(time, moving, first) * swap.value(sign, strike)
+            values[:, i] = strip.bond(market.time, moving, first) * swap.value(sign, strike)
         return values

@@ -10,7 +10,7 @@ from riskcore.dynamics.base import Step
 from riskcore.dynamics.lmm import Lmm
 from riskcore.dynamics.process import matrix_root
 from riskcore.errors import Fault
-from riskcore.instruments.base import Context
+from riskcore.instruments.context import Context
 from riskcore.instruments.regressed import RegressedPricer
 from riskcore.instruments.swap import OnRates
 from riskcore.pricing.llsm import Claim, ExerciseDate, Normals
@@ -20,6 +20,8 @@ from riskcore.schema import Positive
 
 class Swaption(OnRates):
     """The right, on `expiry` or on any of the later `exercises`, to enter a swap to `end`."""
+
+    needs_build = True
 
     expiry: Positive
     exercises: tuple[Positive, ...] = ()
@@ -56,6 +58,7 @@ class _SwaptionClaim(Claim):
         self._dates = {strip.period(time) for _, time in position.times()}
         self.initial = np.array(strip.forwards[1 : self._periods.stop])
         self.horizon = context.horizon
+        self.last_time = min(position.last_time(context), context.reach)
         self.dates, self._formula = len(self._dates), context.effort.formulas
         self.dimensions = sum(len(self.initial) - reset for reset in range(max(self._dates)))
 

@@ -1,8 +1,8 @@
 """The best quantities x for a loss of base + x·effects, scenario by scenario."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,16 +31,18 @@ class Hedging:
         best = self._minimum(_CVAR, level, self._nothing)
         return self._rounded(best, lambda x: self._measure(_CVAR, level, x)[0])
 
-    def smallest_safe(self, threshold: float, probability: float, sizes: Floats) -> Floats | None:
+    def smallest_safe(
+        self, threshold: float, probability: float, sizes: Floats, also: _Test = lambda _: True
+    ) -> Floats | None:
         """The least sizes·|x| with P(loss ≥ threshold) two standard errors inside the limit.
 
         That is a bound on the VaR at 1 - `probability`, which is not convex. So the search starts
         from each single trade and from the least CVaR. None means that no start led to safety.
+        `also` is a further test that the quantities must pass.
         """
 
         def is_safe(x: Floats) -> bool:
-            found = exceedance_probability(self._after(x), threshold)
-            return found.value + 2 * found.std_error <= probability
+            return self.is_within(threshold, probability, x) and also(x)
 
         level, nothing = 1 - probability, self._nothing
         if is_safe(nothing):
@@ -79,6 +81,10 @@ class Hedging:
             (self._rounded(x, cost) for x in sorted(edges, key=size)[:3] + safe[:1]), key=cost
         )
         return best if is_safe(best) else None
+
+    def is_within(self, threshold: float, probability: float, x: Floats) -> bool:
+        found = exceedance_probability(self._after(x), threshold)
+        return found.value + 2 * found.std_error <= probability
 
     @property
     def _nothing(self) -> Floats:
@@ -150,6 +156,28 @@ class Hedging:
             here = np.arange(len(x)) == index
             near = min((np.where(here, side, near) for side in (down, up)), key=cost)
         return near
+
+
+class Bound(NamedTuple):
+    """The most that the probability of one loss may be, after the trades."""
+
+    hedging: Hedging
+    threshold: float
+    probability: float
+
+
+def smallest_within(bounds: Sequence[Bound], sizes: Floats) -> Floats | None:
+    """The least sizes·|x| that keeps within them all, by a search along each of them."""
+    found = []
+    for bound in bounds:
+
+        def others(x: Floats, own: Bound = bound) -> bool:
+            rest = (each for each in bounds if each is not own)
+            return all(b.hedging.is_within(b.threshold, b.probability, x) for b in rest)
+
+        found.append(bound.hedging.smallest_safe(bound.threshold, bound.probability, sizes, others))
+    safe = [x for x in found if x is not None]
+    return min(safe, key=lambda x: float(sizes @ np.abs(x)), default=None)
 
 
 def _edge(outside: Floats, inside: Floats, is_safe: _Test) -> Floats:

@@ -12,3 +12,5 @@ MODELS: dict[str, type[Model]] = {
 """By the `method` that books and requests name."""
 
 METHOD_SETTINGS = {method: model.settings for method, model in MODELS.items()}
+
+__all__ = ["METHOD_SETTINGS", "MODELS", "Replay"]

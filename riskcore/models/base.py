@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from riskcore.arrays import Artifact, Floats
 from riskcore.book import Book, Portfolio, Profile
@@ -37,15 +37,28 @@ class Training:
         return self.book
 
 
+class Ahead(NamedTuple):
+    """Asks for the loss from the snapshot on, in place of that from time 0 to the horizon."""
+
+    until: float
+    """When the loss is taken, in years since time 0."""
+    current_loss: float
+    """The loss so far, which is no part of it."""
+
+
 class Forecaster(ABC):
-    """One model's view of one portfolio."""
+    """One model's view of one portfolio. Only replay on market factors is ever given `ahead`."""
 
     @abstractmethod
-    def __call__(self, time: float, state: Floats) -> Distribution | Odds:
-        """From a time in years and a state, what is known of the loss at the horizon."""
+    def __call__(
+        self, time: float, state: Floats, ahead: Ahead | None = None
+    ) -> Distribution | Odds:
+        """From a time in years and a state, what is known of the loss."""
 
     @abstractmethod
-    def forecast(self, training: Training, time: float, state: Floats) -> Forecast:
+    def forecast(
+        self, training: Training, time: float, state: Floats, ahead: Ahead | None = None
+    ) -> Forecast:
         """The same, with the means to ask about positions."""
 
 

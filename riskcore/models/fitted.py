@@ -3,14 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
 from riskcore.arrays import Artifact, Floats, pack, unpack
 from riskcore.book import Book, BuildSettings, Profile, parse_book, parse_build_settings
-from riskcore.dynamics.clock import Sessions
-from riskcore.models import METHOD_SETTINGS, MODELS
+from riskcore.models import METHOD_SETTINGS, MODELS, Replay
 from riskcore.models.base import FittedModel, Training
 from riskcore.models.cube import Cube
 from riskcore.models.limits import Limits
@@ -36,6 +34,16 @@ class Fitted:
         """The first that gives a distribution, if any does."""
         return min(self.models, key=lambda method: not MODELS[method].gives_distribution)
 
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether it can give risk from now."""
+        return bool(self.book and self.book.context.longest_span) and Replay.method in self.models
+
+    @property
+    def spans(self) -> tuple[float, ...]:
+        """The years ahead that readings and reports show."""
+        return self.book.spans if self.book and self.looks_ahead else ()
+
     @cached_property
     def training(self) -> Training:
         """For a model that goes back to the cube when it is asked about a trade."""
@@ -52,12 +60,16 @@ class Fitted:
 
     def to_artifacts(self) -> dict[str, Artifact]:
         priced = self.book.context.tables if self.book else {}
+        looks_ahead = bool(self.book and self.book.context.longest_span)
         tables = {name: table for name, table in sorted(priced.items()) if table}
         return {
             "book" if self.book else "recipe": Artifact(
                 (self.book or self.build_settings).document()
             ),
-            "pricing": Artifact({"positions": list(tables)}, pack("tables", list(tables.values()))),
+            "pricing": Artifact(
+                {"positions": list(tables), "looks_ahead": looks_ahead},
+                pack("tables", list(tables.values())),
+            ),
             "profile": self.profile.to_artifact(),
             "cube": self.cube.to_artifact(),
             "limits": self.limits.to_artifact(),
@@ -68,9 +80,13 @@ class Fitted:
     def from_artifacts(cls, artifacts: Mapping[str, Artifact]) -> "Fitted":
         profile, book = Profile.from_artifact(artifacts["profile"]), None
         if "book" in artifacts:
-            sessions = cast(Sessions, profile.clock.sessions)  # Only a dated book asks for them.
-            book = parse_book(artifacts["book"].facts, lambda *_: sessions, METHOD_SETTINGS)
             pricing = artifacts["pricing"]
+            book = parse_book(
+                artifacts["book"].facts,
+                lambda *_: profile.clock.require_sessions("calendar"),
+                METHOD_SETTINGS,
+                looks_ahead=pricing.facts.get("looks_ahead", False),
+            )
             tables = zip(
                 pricing.facts["positions"],
                 unpack("tables", PricingTable, pricing.arrays),

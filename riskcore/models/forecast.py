@@ -7,13 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.book.contract import Contract
+from riskcore.book.portfolio import Line
 from riskcore.errors import InputError
 from riskcore.measures import Distribution
 from riskcore.measures.odds import Odds
-
-Line = int | Contract
-"""Something to trade: a position by its place in the book, or a new one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +20,7 @@ class Change:
     lines: Sequence[Line]
     units: Floats
     cost: float
-    """What is paid, grown to the horizon."""
+    """What is paid, grown to the span's end; less any part of the loss that is already made."""
     resolution: float
     """The rounding error to expect in the loss afterwards."""
     threshold: float
@@ -40,7 +37,7 @@ class Forecast(ABC):
     loss: Distribution | Odds
 
     @abstractmethod
-    def after(self, change: Change) -> Distribution | Odds:
+    def after(self, change: Change) -> "Forecast":
         """The forecast with the trades done, from the same scenarios."""
 
     def sample(self, lines: Sequence[Line]) -> tuple[Distribution, Floats]:
@@ -51,11 +48,15 @@ class Forecast(ABC):
         )
 
     def mean_values(self, masses: Floats) -> Floats | None:
-        """One unit of each position at the horizon, averaged by each row of `masses`.
+        """One unit of each position at the span's end, averaged by each row of `masses`.
 
         Those have shape (averages, scenarios), and the result (averages, positions).
         """
         return None
+
+    def mean_values_of(self, lines: Sequence[Line], masses: Floats) -> Floats:
+        """The same for any lines, by a model that has it for positions; shape (averages, lines)."""
+        return masses @ self.sample(lines)[1].T if lines else np.empty((len(masses), 0))
 
     def shifts(
         self, masses: Floats, states: Mapping[int, tuple[Floats, Floats]]
@@ -63,22 +64,24 @@ class Forecast(ABC):
         """How those averages of the loss change from one state to another, the masses held still.
 
         Each pair of states differs in one factor, whose column is its key. Any may be left out.
+        The loss is that from time 0, and before any trades.
         """
         return {}
 
 
+@dataclass(eq=False)
 class ScenarioForecast(Forecast):
-    """An outlook in which every position has a value in every scenario."""
+    """A forecast in which every position has a value in every scenario."""
 
     loss: Distribution
 
     @abstractmethod
     def values(self, lines: Sequence[Line]) -> Floats:
-        """One unit of each at the horizon; shape (lines, scenarios)."""
+        """One unit of each at the span's end; shape (lines, scenarios)."""
 
-    def after(self, change: Change) -> Distribution:
+    def after(self, change: Change) -> "ScenarioForecast":
         losses = change.applied(self.loss.losses, self.values(change.lines))
-        return replace(self.loss, losses=losses, resolution=change.resolution)
+        return replace(self, loss=replace(self.loss, losses=losses, resolution=change.resolution))
 
     def sample(self, lines: Sequence[Line]) -> tuple[Distribution, Floats]:
         return self.loss, self.values(lines)
@@ -106,5 +109,5 @@ class RefittedForecast(Forecast):
     loss: Distribution | Odds
     refit: Callable[[Change], Distribution | Odds]
 
-    def after(self, change: Change) -> Distribution | Odds:
-        return self.refit(change)
+    def after(self, change: Change) -> "RefittedForecast":
+        return replace(self, loss=self.refit(change))

@@ -43,7 +43,8 @@ class Limits:
         own = self.terms.desk_limits
         return {
             desk: self.terms.limit.model_copy(
-                update=(own[desk].document() if desk in own else {}) | {"loss": threshold}
+                update=(own[desk].document() if desk in own else {})
+                | {"loss": threshold, "var": self.terms.var_limits.get(desk)}
             )
             for desk, threshold in self.thresholds.items()
         }
@@ -52,9 +53,16 @@ class Limits:
         """The best rating whose band holds this probability, if the book has ratings."""
         return next((name for name, top in self.terms.ratings.items() if probability <= top), None)
 
-    def shortfall_for(self, desk: str | None, asked: Shortfall | None = None) -> Shortfall:
-        """A complete definition: the one asked for, or else the book's."""
-        return asked.scaled_to(self.variances[desk]) if asked else self._shortfalls[desk]
+    def shortfall_for(
+        self, desk: str | None, asked: Shortfall | None = None, share: float = 1.0
+    ) -> Shortfall:
+        """A complete definition: the one asked for, or else the book's.
+
+        A missing lambda is in proportion to the loss's span, given as a `share` of the horizon.
+        """
+        if asked is None and share == 1:
+            return self._shortfalls[desk]
+        return (asked or self.terms.shortfall).scaled_to(share * self.variances[desk])
 
     @cached_property
     def _shortfalls(self) -> dict[str | None, Shortfall]:
@@ -70,5 +78,5 @@ class Limits:
 
 
 def band_of(utilisation: float, limit: Limit) -> Band:
-    """Where a probability stands, given as a share of the limit's."""
+    """Where a probability or a VaR stands, given as a share of its limit."""
     return "breach" if utilisation > 1 else "warning" if utilisation >= limit.warning else "clear"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from riskcore.measures import Caveat, Distribution, Shortfall
 from riskcore.models.limits import Band
@@ -28,8 +28,22 @@ class StandardErrors(Answer):
     expected_loss: float | None = None
 
 
+class VarLimit(Answer):
+    """The 99% VaR over the book's first span, beside the most that it may be."""
+
+    ahead: float
+    """That span, in years."""
+    var: float
+    limit: float
+    utilisation: float
+    """The VaR as a share of the limit."""
+
+
+Breach = Literal["probability", "var"]
+
+
 class RiskAnswer(Answer):
-    """The risk of the loss at the horizon, given the snapshot."""
+    """The risk of the loss at the horizon, or over a span `ahead`, given the snapshot."""
 
     book: str
     version: int
@@ -37,11 +51,19 @@ class RiskAnswer(Answer):
     desk: str | None
     time: float
     """In years since time 0."""
+    ahead: float | None = None
+    """The span asked for, in years; null for the loss from time 0 to the horizon."""
+    until: float | None = None
+    """When the loss is taken, in years since time 0. Null only in what earlier releases stored."""
     threshold: float
     exceedance_probability: float
     """P(loss ≥ threshold)."""
     status: Literal["safe", "dangerous"]
-    """Dangerous if that probability exceeds the limit's."""
+    """Dangerous if that probability exceeds the limit's, or the VaR exceeds `var_limit`."""
+    breaches: list[Breach] = Field(default=[])
+    """Which of those two it is."""
+    var_limit: VarLimit | None = None
+    """Null if the book or desk has no limit on its VaR."""
     limit_probability: float | None = None
     """Like the next two, it is null only on the model card of a version in format 1."""
     utilisation: float | None = None
@@ -60,6 +82,11 @@ class RiskAnswer(Answer):
     """The loss so far, marked at the snapshot. An imported cube has no means to mark it."""
     std_error: StandardErrors
     warnings: list[Caveat]
+
+    @property
+    def worst_utilisation(self) -> float:
+        """Of the limit that it is nearer to."""
+        return max(self.utilisation or 0.0, self.var_limit.utilisation if self.var_limit else 0.0)
 
 
 class Quantile(Answer):

@@ -52,10 +52,12 @@ def find_boundary(
     monitor: Monitor, request: BoundaryRequest, now: datetime | None = None
 ) -> BoundaryAnswer:
     """Scan the factor, then bisect each interval in which the status changes."""
-    posted = monitor.risk(request, now)
+    query = monitor.resolve(request, now)
+    posted = monitor.answer(query, monitor.loss(query))
+    others = request.factors | monitor.snapshots.raised_flags(query.snapshot)
 
     def at(value: float) -> RiskAnswer:
-        factors = {**request.factors, request.factor: value}
+        factors = {**others, request.factor: value}
         return monitor.risk(request.model_copy(update={"factors": factors}), now)
 
     scan = [

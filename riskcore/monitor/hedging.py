@@ -8,10 +8,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from riskcore.errors import InputError
-from riskcore.measures.hedging import Hedging
+from riskcore.measures.hedging import Bound, Hedging, smallest_within
+from riskcore.models.forecast import Forecast
 from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.orders import Order, Ticket
 from riskcore.monitor.requests import RiskRequest
+from riskcore.monitor.resolving import ResolvedRequest
 from riskcore.monitor.trading import WhatIfAnswer, compare
 from riskcore.schema import Number, Positive
 
@@ -61,18 +63,11 @@ def hedge(monitor: Monitor, request: HedgeRequest, now: datetime | None = None) 
     """Search on the snapshot's scenarios, and answer as a what-if of the trades would."""
     query = monitor.resolve(request, now)
     ticket = Ticket.of(monitor, query, request.candidates, "candidates")
-    if known := [
-        n
-        for n, line in zip(ticket.labels, ticket.lines, strict=True)
-        if line in query.snapshot.settled
-    ]:
+    if known := [fill.label for fill in ticket.fills if fill.line in query.snapshot.settled]:
         raise InputError.at("candidates", f"{known[0]!r} is settled, so it can hedge nothing")
     forecast = monitor.forecast(query)
-    base, values = forecast.sample(ticket.lines)
-    values = values * ticket.multipliers[:, None]
-    low, high = np.array([candidate.bounds for candidate in request.candidates]).T
-    steps = np.array([candidate.step or 0.0 for candidate in request.candidates])
-    hedging = Hedging(base, ticket.growth * ticket.costs[:, None] - values, low, high, steps)
+    hedging = _hedging(query, forecast, ticket, request.candidates)
+    base, low, high = hedging.base, hedging.low, hedging.high
 
     if request.objective == "cvar":
         quantities = hedging.least_cvar(request.level)
@@ -86,8 +81,12 @@ def hedge(monitor: Monitor, request: HedgeRequest, now: datetime | None = None) 
     else:
         if query.limit.probability > 0.5:
             raise InputError.at("objective", "safe needs a limit's probability of 0.5 or less")
-        sizes = np.maximum(np.abs(ticket.costs), _LEAST_SIZE * values.std(axis=1)) + 1e-300
-        safe = hedging.smallest_safe(query.threshold, query.limit.probability, sizes)
+        sizes = np.maximum(np.abs(ticket.costs), _LEAST_SIZE * hedging.effects.std(axis=1)) + 1e-300
+        bounds = [Bound(hedging, query.threshold, query.limit.probability)]
+        if limited := monitor.resolver.for_var_limit(query):
+            ahead = _hedging(limited, monitor.forecast(limited), ticket, request.candidates)
+            bounds.append(Bound(ahead, limited.threshold, limited.limit.probability))
+        safe = smallest_within(bounds, sizes)
         answer = compare(monitor, forecast, ticket, 0 * low if safe is None else safe)
         found = answer.after.status == "safe"
         message = "No trades were found within these bounds that make it safe."
@@ -102,3 +101,14 @@ def hedge(monitor: Monitor, request: HedgeRequest, now: datetime | None = None) 
         answer = compare(monitor, forecast, ticket, 0 * low)
     trades = [trade for trade in answer.trades if trade.quantity]
     return HedgeAnswer(**{**dict(answer), "trades": trades}, found=found, message=message)
+
+
+def _hedging(
+    query: ResolvedRequest, forecast: Forecast, ticket: Ticket, candidates: list[Candidate]
+) -> Hedging:
+    base, values = forecast.sample(ticket.lines)
+    changes = [query.change([fill]) for fill in ticket.fills]
+    effects = [each.cost - each.units[0] * own for each, own in zip(changes, values, strict=True)]
+    low, high = np.array([candidate.bounds for candidate in candidates]).T
+    steps = np.array([candidate.step or 0.0 for candidate in candidates])
+    return Hedging(base, np.array(effects), low, high, steps)

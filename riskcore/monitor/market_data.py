@@ -8,15 +8,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from riskcore.dynamics.clock import TRADING_DAYS, timestamp_of
+from riskcore.dynamics.clock import timestamp_of
 from riskcore.dynamics.state import INSTANT
 from riskcore.dynamics.trackers import Average, Knock
 from riskcore.errors import listing
 from riskcore.measures import Caveat
 from riskcore.monitor.monitor import Monitor
-
-_SECONDS_A_YEAR = TRADING_DAYS * 6.5 * 3600
-"""Of trading, to put a price's lag in seconds."""
 
 PriceRecord = list[float]
 """A value, its moment, and the Unix time at which it was received."""
@@ -67,7 +64,7 @@ class Recorder:
     def __init__(self, monitor: Monitor) -> None:
         self.monitor, self._clock = monitor, monitor.profile.clock
         book, variables = monitor.fitted.book, monitor.profile.variables
-        trackers = [t for track in book.process.tracks for t in track.trackers] if book else []
+        trackers = book.process.trackers if book else []
         self._averages = [each for each in trackers if isinstance(each, Average)]
         self._knocks = {
             f"{t.variable.name} {t.underlying} {t.side * t.log_barrier:.12g}": t
@@ -207,7 +204,8 @@ class Recorder:
             best[key] = offered
 
     def _lags(self, at: float, years: float) -> bool:
-        return (years - self.years(at)) * _SECONDS_A_YEAR > self._patience
+        then = self.years(at)
+        return then < years and self._clock.trading_seconds(then, years) > self._patience
 
     def _key(self, underlying: str, years: float) -> str:
         return f"{underlying}@{self.moment(years):.11g}"

@@ -1,17 +1,11 @@
 """Answers questions from one version of one book."""
 
-import json
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import lru_cache, partial
-from typing import Any, cast
+from itertools import product
+from typing import Any
 
-from riskcore.arrays import Floats
-from riskcore.book import Book, Limit, Portfolio
-from riskcore.book.contract import Contract
-from riskcore.credit import Copula
-from riskcore.errors import InputError, choices, listing
+from riskcore.errors import InputError
 from riskcore.measures import (
     Caveat,
     Distribution,
@@ -24,35 +18,22 @@ from riskcore.measures import (
     shortfall_risk,
     value_at_risk,
 )
-from riskcore.models import MODELS
 from riskcore.models.base import Forecaster
 from riskcore.models.fitted import Fitted
-from riskcore.models.forecast import Forecast, KnownForecast, Line
-from riskcore.models.limits import band_of
-from riskcore.monitor.answers import DistributionAnswer, Histogram, Quantile, RiskAnswer
+from riskcore.models.forecast import Forecast, KnownForecast
+from riskcore.models.limits import DEFAULT_LEVEL, band_of
+from riskcore.monitor.answers import (
+    Breach,
+    DistributionAnswer,
+    Histogram,
+    Quantile,
+    RiskAnswer,
+    VarLimit,
+)
+from riskcore.monitor.contracts import Contracts
 from riskcore.monitor.requests import DistributionRequest, RiskRequest
+from riskcore.monitor.resolving import ResolvedRequest, Resolver
 from riskcore.monitor.scores import Validation
-from riskcore.monitor.snapshot import Snapshot, SnapshotReader
-
-_KEPT_CONTRACTS = 128
-
-
-@dataclass(eq=False, slots=True)
-class ResolvedRequest:
-    """A checked request."""
-
-    request: RiskRequest
-    method: str
-    portfolio: Portfolio
-    snapshot: Snapshot
-    marks: Floats | None
-    """One unit of each position; None for an imported cube."""
-    current_loss: float | None
-    final: bool
-    """Whether the loss is known."""
-    limit: Limit
-    threshold: float
-    caveats: tuple[Caveat, ...]
 
 
 class Monitor:
@@ -61,21 +42,11 @@ class Monitor:
     def __init__(self, fitted: Fitted, version: int, validation: Validation | None = None) -> None:
         self.fitted, self.version = fitted, version
         self.profile = fitted.profile
-        self.snapshots = SnapshotReader(fitted)
+        self.resolver = Resolver(fitted, version, validation)
+        self.snapshots = self.resolver.snapshots
+        self.resolve = self.resolver.resolve
+        self.contracts = Contracts(fitted)
         self._forecasters: dict[tuple[str, str | None], Forecaster] = {}
-        self.contract = lru_cache(_KEPT_CONTRACTS)(partial(_contract, fitted))
-        """From its terms as JSON. They are kept, as an American option takes a lattice."""
-        lacking = fitted.build_settings.terms.left_out
-        more = f"; and {len(lacking) - 5} more" * (len(lacking) > 5)
-        message = f"left out of these figures: {'; '.join(lacking[:5])}{more}"
-        self._standing: tuple[Caveat, ...] = (Caveat("left_out", message),) if lacking else ()
-        self._doubts = {
-            method: (
-                Caveat("failed_validation", f"{method} failed validation: {scores.failures[0]}"),
-            )
-            for method, scores in (validation.methods if validation else {}).items()
-            if scores.failures
-        }
 
     def risk(self, request: RiskRequest, now: datetime | None = None) -> RiskAnswer:
         """Every measure, from one distribution."""
@@ -111,82 +82,58 @@ class Monitor:
 
     def work(self, request: RiskRequest) -> int:
         """Roughly how many table look-ups the request will take."""
-        return self.fitted.models[self._method(request)].work
+        return self.fitted.models[self.resolver.method(request)].work
 
     def warm(self) -> None:
         """Compile the kernels and touch the arrays, so that no caller waits for it."""
         for method in self.fitted.models:
             self.risk(self.opening_request().model_copy(update={"method": method}))
-        for desk in self.profile.desks:
-            self.risk(self.opening_request().model_copy(update={"desk": desk}))
+        for desk, span in product(self.profile.portfolios, (None, *self.fitted.spans)):
+            self.risk(self.opening_request().model_copy(update={"desk": desk, "ahead": span}))
 
-    def resolve(self, request: RiskRequest, now: datetime | None) -> ResolvedRequest:
-        """Check a request, and mark the book at its snapshot."""
-        book = self.fitted.book
-        method = self._method(request)
-        portfolio = self.profile.portfolio(request.desk)
-        snapshot = self.snapshots.read(request, now)
-        marks, current_loss, caveats = None, None, self._standing + snapshot.caveats
-        if book:
-            marks = book.valuation.values(snapshot.time, snapshot.state[None])[0]
-            if snapshot.settled:
-                portfolio = self._settle(portfolio, snapshot.settled, marks, method)
-            current_loss = float(portfolio.losses(marks))
-            if beyond := book.valuation.extrapolated(snapshot.state):
-                message = f"the snapshot is beyond the fitted values of {listing(beyond)}"
-                caveats += (Caveat("outside_range", message),)
-        # A loan's fate is still open at the horizon unless the snapshot gives it.
-        final = snapshot.time == self.profile.horizon and bool(book and not book.copula)
-        limit = self.fitted.limits.of[portfolio.desk]
-        return ResolvedRequest(
-            request,
-            method,
-            portfolio,
-            snapshot,
-            marks,
-            current_loss,
-            final,
-            limit,
-            cast(float, limit.loss if request.threshold is None else request.threshold),
-            caveats if final else caveats + self._doubts.get(method, ()),
-        )
-
-    def loss(self, query: ResolvedRequest, state: Floats | None = None) -> Distribution | Odds:
-        """The loss at the horizon, from the snapshot or from another state at its time."""
-        time, state = query.snapshot.time, query.snapshot.state if state is None else state
-        if not query.final:
-            return self._forecaster(query.method, query.portfolio)(time, state)
-        marks = cast(Book, self.fitted.book).valuation.values(time, state[None])[0]
-        return Distribution.of_sample([query.portfolio.losses(marks)], query.portfolio.resolution)
+    def loss(self, query: ResolvedRequest) -> Distribution | Odds:
+        """What is known of the loss that it asks about."""
+        if query.final or query.portfolio.fills:
+            return self.forecast(query).loss
+        return self._forecaster(query)(query.snapshot.time, query.snapshot.state, query.ahead)
 
     def forecast(self, query: ResolvedRequest) -> Forecast:
-        """The forecast, opened up by position."""
-        if query.final:
-            loss = cast(Distribution, self.loss(query))
-            return KnownForecast(loss, cast(Floats, query.marks), partial(self.mark, query))
-        forecaster = self._forecaster(query.method, query.portfolio)
-        return forecaster.forecast(self.fitted.training, query.snapshot.time, query.snapshot.state)
-
-    def mark(self, query: ResolvedRequest, line: Line) -> float:
-        """One unit's value at the snapshot, for a version with a book."""
-        if isinstance(line, int):
-            return float(cast(Floats, query.marks)[line])
-        state = query.snapshot.state
-        column = cast(Book, self.fitted.book).process.column
-        prices = state[[column[line.position.underlying]]]
-        vols = (state[column[variable.name]] for variable in line.inputs[1:])
-        return float(line.values(query.snapshot.time, prices, *vols)[0])
+        """The same, opened up by position."""
+        portfolio, snapshot = query.portfolio, query.snapshot
+        forecast: Forecast
+        if query.final and query.marks:
+            loss = Distribution.of_sample(
+                [portfolio.losses(query.marks.values)], portfolio.resolution
+            )
+            forecast = KnownForecast(loss, query.marks.values, query.mark)
+        else:
+            asked = self.fitted.training, snapshot.time, snapshot.state, query.ahead
+            forecast = self._forecaster(query).forecast(*asked)
+        return forecast.after(query.change(portfolio.fills)) if portfolio.fills else forecast
 
     def answer(self, query: ResolvedRequest, loss: Distribution | Odds) -> RiskAnswer:
-        """Read every measure off a forecast."""
+        """Read every measure off a forecast, and set them against the limits."""
         limits, level, desk = self.fitted.limits, query.request.level, query.portfolio.desk
-        definition = limits.shortfall_for(desk, query.request.shortfall)
+        share = 1.0 if query.span is None else query.span / self.profile.horizon
+        definition = limits.shortfall_for(desk, query.request.shortfall, share)
         estimates = measure(loss, query.threshold, level, definition)
         probability = estimates["exceedance_probability"]
-        utilisation = probability.value / query.limit.probability
         caveats = [*query.caveats, *loss.caveats]
         caveats += (caveat for estimate in estimates.values() for caveat in estimate.caveats)
-        caveats += _near_limit(probability, query.limit.probability)
+        caveats += _near_limit("probability", probability, query.limit.probability)
+        uses: dict[Breach, float] = {"probability": probability.value / query.limit.probability}
+        var_limit = None
+        if limited := self.resolver.for_var_limit(query):
+            own = loss if limited.span == query.span else self.loss(limited)
+            assert isinstance(own, Distribution)
+            var = value_at_risk(own, DEFAULT_LEVEL)
+            caveats += _near_limit("VaR", var, limited.threshold)
+            uses["var"] = var.value / limited.threshold
+            span = self.fitted.spans[0]
+            var_limit = VarLimit(
+                ahead=span, var=var.value, limit=limited.threshold, utilisation=uses["var"]
+            )
+        breaches = [limit for limit, use in uses.items() if use > 1]
         fields: dict[str, Any] = {name: estimate.value for name, estimate in estimates.items()}
         errors: Any = {name: estimate.std_error for name, estimate in estimates.items()}
         return RiskAnswer(
@@ -195,52 +142,32 @@ class Monitor:
             method=query.method,
             desk=desk,
             time=query.snapshot.time,
+            ahead=query.span,
+            until=query.until,
             threshold=query.threshold,
-            status="dangerous" if utilisation > 1 else "safe",
+            status="dangerous" if breaches else "safe",
+            breaches=breaches,
+            var_limit=var_limit,
             limit_probability=query.limit.probability,
-            utilisation=utilisation,
-            band=band_of(utilisation, query.limit),
+            utilisation=uses["probability"],
+            band=band_of(max(uses.values()), query.limit),
             rating=limits.rating(probability.value),
             level=level,
             shortfall_definition=definition if "shortfall" in estimates else None,
-            current_loss=query.current_loss,
+            current_loss=query.marks.current_loss if query.marks else None,
             std_error=errors,
             warnings=list(dict.fromkeys(caveats)),
             **fields,
         )
 
-    def _method(self, request: RiskRequest) -> str:
-        if request.version not in (None, self.version):
-            raise InputError.at("version", f"this is version {self.version}, not {request.version}")
-        method = self.fitted.default_method if request.method is None else request.method
-        if method not in self.fitted.models:
-            hint = choices(method, self.fitted.models)
-            raise InputError.at("method", f"{method!r:.60} is not fitted in this version; {hint}")
-        return method
-
-    def _settle(
-        self, portfolio: Portfolio, settled: dict[int, bool], marks: Floats, method: str
-    ) -> Portfolio:
-        """With these loans turned into what they paid back, as their marks become."""
-        if MODELS[method].learns_from_cube:
-            cause = f"{method} learned from paths with no known default; only replay can take one"
-            raise InputError.at("method", cause)
-        copula = cast(Copula, cast(Book, self.fitted.book).copula)
-        weights, value = portfolio.weights.copy(), portfolio.value
-        for position, defaulted in sorted(settled.items()):
-            marks[position] -= (
-                defaulted * copula.severities[copula.positions.searchsorted(position)]
-            )
-            value, weights[position] = value - weights[position] * marks[position], 0.0
-        return replace(portfolio, weights=weights, value=value)
-
-    def _forecaster(self, method: str, portfolio: Portfolio) -> Forecaster:
-        if portfolio is not self.profile.portfolios[portfolio.desk]:
-            return self.fitted.models[method].forecaster(portfolio)
-        key = method, portfolio.desk
-        if key not in self._forecasters:
-            self._forecasters[key] = self.fitted.models[method].forecaster(portfolio)
-        return self._forecasters[key]
+    def _forecaster(self, query: ResolvedRequest) -> Forecaster:
+        """For its portfolio as it was before any fills."""
+        model, desk = self.fitted.models[query.method], query.portfolio.desk
+        if query.snapshot.settled:
+            return model.forecaster(query.portfolio)
+        if (query.method, desk) not in self._forecasters:
+            self._forecasters[query.method, desk] = model.forecaster(self.profile.portfolios[desk])
+        return self._forecasters[query.method, desk]
 
 
 def measure(
@@ -259,16 +186,10 @@ def measure(
     }
 
 
-def _contract(fitted: Fitted, terms: str) -> Contract:
-    return Contract.of(
-        {**json.loads(terms), "id": "new", "quantity": 0}, fitted.profile, fitted.book
-    )
-
-
-def _near_limit(probability: Estimate, limit: float) -> Iterable[Caveat]:
-    if abs(probability.value - limit) < 2 * probability.std_error:
+def _near_limit(what: str, figure: Estimate, limit: float) -> Iterable[Caveat]:
+    if abs(figure.value - limit) < 2 * figure.std_error:
         yield Caveat(
             "near_limit",
-            f"the probability is within two standard errors of the limit of {limit:g}, "
+            f"the {what} is within two standard errors of the limit of {limit:,.10g}, "
             "so the status could be either",
         )

@@ -6,7 +6,6 @@ to that edge and turns to the gradient there (Hasofer and Lind 1974), until the 
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import logit
@@ -15,7 +14,8 @@ from riskcore.arrays import Floats
 from riskcore.dynamics.process import matrix_root
 from riskcore.measures import Distribution, Odds, exceedance_probability
 from riskcore.measures.euler import masses_at
-from riskcore.monitor.monitor import Monitor, ResolvedRequest
+from riskcore.monitor.monitor import Monitor
+from riskcore.monitor.resolving import ResolvedRequest
 from riskcore.monitor.sensitivity import free_columns, moved, slopes
 
 FARTHEST = 12.0
@@ -35,7 +35,7 @@ class Nearest:
         points = np.array([variables[c].coordinate(finals[:, c]) for c in self._columns])
         self._scores = (points.T - points.mean(axis=1)) / self._spreads
         if fitted.book:
-            correlation = fitted.book.correlation[np.ix_(self._columns, self._columns)]
+            correlation = fitted.book.process.move_correlation[np.ix_(self._columns, self._columns)]
         else:
             correlation = self._scores.T @ self._scores / len(finals)
         self._root = matrix_root(correlation)
@@ -111,7 +111,7 @@ class Nearest:
     def _excess(self, z: Floats) -> float:
         """Positive where the book is dangerous, and nearly straight in the move near there."""
         query = self._query
-        loss = self._monitor.loss(query, self._state(z))
+        loss = self._monitor.loss(self._monitor.resolver.at_state(query, self._state(z)))
         found = (
             loss.of(query.threshold)
             if isinstance(loss, Odds)
@@ -121,9 +121,10 @@ class Nearest:
 
     def _gradient(self, z: Floats) -> Floats:
         monitor, state = self._monitor, self._state(z)
-        query = replace(self._query, snapshot=replace(self._query.snapshot, state=state))
-        forecast, masses = monitor.forecast(query), None
-        if isinstance(loss := forecast.loss, Distribution):
+        query = monitor.resolver.at_state(self._query, state)
+        forecast = monitor.forecast(query)
+        loss, masses = forecast.loss, None
+        if isinstance(loss, Distribution):
             var = float(loss.quantiles(self._level))
             window = min(self._level, 1 - self._level) / 2
             masses = masses_at(loss, var, self._level, window)[None]

@@ -36,6 +36,9 @@ class RiskRequest(Terms):
     fill: Literal["book", "feed"] | None = None
     """`book` takes missing factors at their values at time 0. `feed` takes them, and a missing
     time, from the recorded feed."""
+    ahead: Time | None = None
+    """A span in trading days (`1d`) or years. The loss is then the value at the snapshot less the
+    value that much later, in place of the loss from time 0 to the horizon."""
     threshold: Number | None = None
     """The loss whose probability is wanted; the limit unless given."""
     level: Confidence = DEFAULT_LEVEL

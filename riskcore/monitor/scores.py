@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from riskcore.book import Gate
 from riskcore.monitor.answers import Answer
 
@@ -41,6 +43,14 @@ class MethodScores(Answer):
     """Each way in which the method fails the gate."""
 
 
+class AheadScores(Answer):
+    """Replay's risk from now over one span. Its probabilities are of a one-in-ten loss."""
+
+    ahead: float
+    """In years."""
+    overall: Scores
+
+
 class ShortfallCheck(Answer):
     """The served shortfall at time 0, beside Polyak-Ruppert root finding on fresh draws."""
 
@@ -64,5 +74,7 @@ class Validation(Answer):
     passed: bool
     """Whether the default method passes the gate."""
     methods: dict[str, MethodScores]
+    ahead: list[AheadScores] = Field(default=[])
+    """For each of the book's spans, or else for its horizon. A failure counts as replay's."""
     shortfall_check: ShortfallCheck | None = None
     """Null for an imported cube, and where too few draws reach the root to find it."""

@@ -14,10 +14,12 @@ from riskcore.measures import (
     value_at_risk,
 )
 from riskcore.models.forecast import Forecast
-from riskcore.monitor.monitor import Monitor, ResolvedRequest
+from riskcore.monitor.monitor import Monitor
+from riskcore.monitor.resolving import ResolvedRequest
 
 _STEP = 0.1
-"""In standard deviations of what is left of a factor's move to the horizon."""
+"""In standard deviations of a factor's move over the span."""
+_PAIRS_AT_ONCE = 32
 
 
 def free_columns(monitor: Monitor) -> list[int]:
@@ -54,8 +56,10 @@ def slopes(
 
     `masses` are those of the three, where there is a distribution. What it lacks is NaN.
     """
-    horizon, spreads = monitor.profile.horizon, monitor.fitted.spreads
-    scale = _STEP * math.sqrt(max(1 - query.snapshot.time / horizon, 0.01))
+    spreads = monitor.fitted.spreads
+    scale = _STEP * math.sqrt(
+        max((query.until - query.snapshot.time) / monitor.profile.horizon, 0.01)
+    )
     states = {
         column: (
             moved(monitor, query, {column: -scale * spreads[column]}),
@@ -63,13 +67,34 @@ def slopes(
         )
         for column in free_columns(monitor)
     }
-    shifts = forecast.shifts(masses, states) if masses is not None else {}
+    shifts = {}
+    if masses is not None and not query.portfolio.fills:
+        shifts = forecast.shifts(masses, states)
+        if query.span is not None:
+            for column, lost in _instant_losses(monitor, query, states).items():
+                if column in shifts:
+                    shifts[column] -= lost * masses.sum(axis=1)
     for column in states.keys() - shifts.keys():
-        down, up = (
-            _figures(monitor.loss(query, s), query.threshold, level) for s in states[column]
-        )
+        losses = (monitor.loss(monitor.resolver.at_state(query, each)) for each in states[column])
+        down, up = (_figures(loss, query.threshold, level) for loss in losses)
         shifts[column] = up - down
     return {c: shifts[c] / (up[c] - down[c]) for c, (down, up) in states.items() if up[c] > down[c]}
+
+
+def _instant_losses(
+    monitor: Monitor, query: ResolvedRequest, states: Mapping[int, tuple[Floats, Floats]]
+) -> dict[int, float]:
+    """What the portfolio loses at once, from the first of each pair of states to the second."""
+    book = monitor.fitted.book
+    losses: dict[int, float] = {}
+    assert book is not None
+    columns = list(states)
+    for first in range(0, len(columns), _PAIRS_AT_ONCE):
+        some = columns[first : first + _PAIRS_AT_ONCE]
+        pairs = np.vstack([states[column] for column in some])
+        lost = query.portfolio.losses(book.valuation.values(query.snapshot.time, pairs))
+        losses |= dict(zip(some, (lost[1::2] - lost[::2]).tolist(), strict=True))
+    return losses
 
 
 def _figures(loss: Distribution | Odds, threshold: float, level: float) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.dynamics.state import INSTANT
+from riskcore.dynamics.trackers import Knock
 from riskcore.errors import Fault, InputError, choices, listing
 from riskcore.measures import Caveat
 from riskcore.models.fitted import Fitted
@@ -30,12 +31,18 @@ class SnapshotReader:
 
     def __init__(self, fitted: Fitted) -> None:
         self._profile = profile = fitted.profile
-        loans = fitted.book.copula.positions.tolist() if fitted.book and fitted.book.copula else []
-        self.defaults = {f"{profile.holdings[p].id}.defaulted": p for p in loans}
+        copula = fitted.book.copula if fitted.book else None
+        self.severities: dict[int, float] = {}
+        """What one unit of each loan loses in default, by its place in the book."""
+        if copula:
+            self.severities = dict(zip(copula.positions.tolist(), copula.severities, strict=True))
+        self.defaults = {f"{profile.holdings[p].id}.defaulted": p for p in self.severities}
         self._variables = {variable.name: variable for variable in profile.variables}
         self._column = {name: column for column, name in enumerate(self._variables)}
         self._fixings = [variable for variable in profile.variables if variable.follows]
         self._floors, self._ceilings = np.array([v.bounds for v in profile.variables]).T
+        trackers = fitted.book.process.trackers if fitted.book else []
+        self._knocks = [each for each in trackers if isinstance(each, Knock)]
         self._flags = np.flatnonzero([variable.kind == "flag" for variable in profile.variables])
 
     def read(self, request: RiskRequest, now: datetime | None) -> Snapshot:
@@ -58,7 +65,20 @@ class SnapshotReader:
         impossible = np.count_nonzero((state < self._floors) | (state > self._ceilings))
         if impossible or (len(self._flags) and (state[self._flags] % 1).any()):
             raise InputError(self._faults(values, time))
+        self.raise_flags(state, time)
         return Snapshot(time, state, tuple(caveats), settled)
+
+    def raise_flags(self, state: Floats, time: float) -> None:
+        """A price at or past a barrier is a touch, whatever was posted for its flag."""
+        for knock in self._knocks:
+            price = state[self._column[knock.underlying]]
+            if time <= knock.dates[-1] + INSTANT and knock.is_touched(price):
+                state[self._column[knock.variable.name]] = 1.0
+
+    def raised_flags(self, snapshot: Snapshot) -> dict[str, float]:
+        """As a request would post them. No move from the snapshot can undo a touch."""
+        names = (knock.variable.name for knock in self._knocks)
+        return {name: 1.0 for name in names if snapshot.state[self._column[name]]}
 
     def followers(self, time: float) -> list[tuple[int, int]]:
         """The column of each fixing that is still to come, with that of the price it follows."""

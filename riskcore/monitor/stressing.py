@@ -11,9 +11,10 @@ from riskcore.errors import Fault, Faults, InputError, choices
 from riskcore.measures import Caveat
 from riskcore.models.limits import Band
 from riskcore.monitor.answers import Answer, Difference, RiskAnswer
-from riskcore.monitor.monitor import Monitor, ResolvedRequest
+from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.nearest import Nearest
 from riskcore.monitor.requests import RiskRequest
+from riskcore.monitor.resolving import ResolvedRequest
 from riskcore.monitor.sensitivity import free_columns
 from riskcore.schema import Name, Number, Terms, name_or
 
@@ -142,7 +143,8 @@ def stress(monitor: Monitor, request: StressRequest, now: datetime | None = None
 
 def _risk_at(monitor: Monitor, query: ResolvedRequest, moved: Mapping[str, float]) -> RiskAnswer:
     request = query.request
-    update = {"time": query.snapshot.time, "factors": {**request.factors, **moved}}
+    factors = {**request.factors, **monitor.snapshots.raised_flags(query.snapshot), **moved}
+    update = {"time": query.snapshot.time, "factors": factors}
     try:
         return monitor.risk(request.model_copy(update=update))
     except InputError as error:
@@ -175,17 +177,18 @@ def _grid(
 
 def _nearest(monitor: Monitor, query: ResolvedRequest) -> NearestAnswer | None:
     columns = free_columns(monitor)
-    if not columns or (found := Nearest(monitor, query).find()) is None:
+    limits = filter(None, (query, monitor.resolver.for_var_limit(query))) if columns else ()
+    found = list(filter(None, (Nearest(monitor, each).find() for each in limits)))
+    if not found:
         return None
-    distance, state = found
+    distance, state = min(found, key=lambda each: each[0])
     moves = []
     for column in columns if distance else ():
         variable = monitor.profile.variables[column]
         before = query.snapshot.state[column]
         after = state[column]
-        sds = (variable.coordinate(after) - variable.coordinate(before)) / monitor.fitted.spreads[
-            column
-        ]
+        step = variable.coordinate(after) - variable.coordinate(before)
+        sds = step / monitor.fitted.spreads[column]
         moves.append(Move(factor=variable.name, before=before, after=after, sds=sds))
     return NearestAnswer(
         distance=distance,

@@ -9,8 +9,10 @@ from pydantic import Field
 
 from riskcore.arrays import Floats
 from riskcore.measures import Distribution
+from riskcore.measures.euler import tail_masses
 from riskcore.models.forecast import Forecast
 from riskcore.monitor.answers import Answer, Difference, Histogram, RiskAnswer
+from riskcore.monitor.contributions import Contributions, contributions, no_contributions
 from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.orders import Done, Ticket, Trade
 from riskcore.monitor.requests import RiskRequest
@@ -23,6 +25,8 @@ class WhatIfRequest(RiskRequest):
     trades: list[Trade] = Field(max_length=1000)
     bins: Annotated[Count, Field(le=1000)] | None = None
     """How many bars the histograms have; none are made unless this is given."""
+    contributions: bool = False
+    """Whether to give the contributions to the risk afterwards, the trades' among them."""
 
 
 class Histograms(Answer):
@@ -36,6 +40,8 @@ class WhatIfAnswer(Answer):
     change: Difference
     trades: list[Done]
     histograms: Histograms | None = None
+    contributions: Contributions | None = None
+    """To `after`, if they were asked for."""
 
 
 def what_if(monitor: Monitor, request: WhatIfRequest, now: datetime | None = None) -> WhatIfAnswer:
@@ -43,7 +49,14 @@ def what_if(monitor: Monitor, request: WhatIfRequest, now: datetime | None = Non
     query = monitor.resolve(request, now)
     ticket = Ticket.of(monitor, query, request.trades, "trades")
     quantities = np.array([trade.quantity for trade in request.trades])
-    return compare(monitor, monitor.forecast(query), ticket, quantities, request.bins)
+    return compare(
+        monitor,
+        monitor.forecast(query),
+        ticket,
+        quantities,
+        request.bins,
+        explain=request.contributions,
+    )
 
 
 def compare(
@@ -52,25 +65,32 @@ def compare(
     ticket: Ticket,
     quantities: Floats,
     bins: int | None = None,
+    *,
+    explain: bool = False,
 ) -> WhatIfAnswer:
     """Before and after a ticket's dealings are done in these quantities."""
-    query, loss = ticket.query, forecast.loss
+    query, traded = ticket.query, forecast
     after = before = monitor.answer(query, forecast.loss)
     if quantities.any():
-        so_far = query.current_loss
-        if so_far is not None:
-            so_far += float(quantities @ (ticket.costs - ticket.marks))
-        traded = replace(query, current_loss=so_far, caveats=query.caveats + ticket.caveats)
-        loss = forecast.after(ticket.change(quantities))
-        after = monitor.answer(traded, loss)
-    histograms = None
-    if bins and isinstance(forecast.loss, Distribution) and isinstance(loss, Distribution):
-        old, new = Histogram.of([forecast.loss, loss], bins)
+        fills = ticket.filled(quantities)
+        query = replace(query.with_fills(fills), caveats=query.caveats + ticket.caveats)
+        traded = forecast.after(query.change(fills))
+        after = monitor.answer(query, traded.loss)
+    histograms = shares = None
+    if bins and isinstance(forecast.loss, Distribution) and isinstance(traded.loss, Distribution):
+        old, new = Histogram.of([forecast.loss, traded.loss], bins)
         histograms = Histograms(before=old, after=new)
+    if explain and isinstance(traded.loss, Distribution) and after.var is not None:
+        masses = tail_masses(traded.loss, after.level, after.var)
+        shares = contributions(monitor, query, traded, masses, after, None)
+    if explain and shares is None:
+        warnings = [*after.warnings, no_contributions(query.method)]
+        after = after.model_copy(update={"warnings": warnings})
     return WhatIfAnswer(
         before=before,
         after=after,
         change=Difference.of(before, after),
         trades=ticket.done(quantities),
         histograms=histograms,
+        contributions=shares,
     )

@@ -8,6 +8,9 @@ import numpy as np
 
 from riskcore.arrays import Floats, Integers, integers
 from riskcore.compiled import kernel
+from riskcore.pricing.market import MarketGrid
+
+_TIMES, _LATER_TIMES = 9, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +27,22 @@ class PricingTable:
 
 @dataclass(frozen=True)
 class TableAxes:
-    """Even in time, in the volatility's coordinate, and in asinh(log moneyness / width)."""
+    """Even in the volatility's coordinate and in asinh(log moneyness / width).
+
+    Its times are even up to `last_time`, and even again from there to `final_time`.
+    """
 
     last_time: float
+    final_time: float
     vol_range: tuple[float, float]
     width: float
     reach: float
     """In log moneyness."""
+
+    def times(self) -> Floats:
+        later = np.linspace(self.last_time, self.final_time, _LATER_TIMES + 1)[1:]
+        times = np.linspace(0, self.last_time, _TIMES)
+        return np.append(times, later) if self.final_time > self.last_time else times
 
     def logs(self, count: int) -> Floats:
         extent = math.asinh(self.reach / self.width)
@@ -42,7 +54,7 @@ class TableAxes:
         They are kept over 1 + moneyness, which levels off on both sides and so can be held there.
         """
         extent = math.asinh(self.reach / self.width)
-        axes = np.array([[self.last_time, *self.vol_range, self.width, extent]])
+        axes = np.array([[self.last_time, *self.vol_range, self.width, extent, self.final_time]])
         return PricingTable(axes, values / (1 + np.exp(self.logs(values.shape[2]))), 0.0)
 
 
@@ -57,6 +69,35 @@ def _cubic(position: float, count: int) -> tuple[int, tuple[float, float, float,
 
 
 @kernel
+def _time_cell(time: float, axes: Floats) -> tuple[int, float]:
+    """The last of a table's times that is not after this one, and the share of the way on."""
+    last, final = axes[0], axes[5]
+    if time <= last or final <= last:
+        at, cells = min(time / last, 1.0) * (_TIMES - 1), _TIMES - 1
+    else:
+        at = _TIMES - 1 + min((time - last) / (final - last), 1.0) * _LATER_TIMES
+        cells = _TIMES - 1 + _LATER_TIMES
+    earlier = min(int(at), cells - 1)
+    return earlier, at - earlier
+
+
+@kernel
+def _price_cell(
+    log_moneyness: float, axes: Floats, count: int
+) -> tuple[int, tuple[float, float, float, float]]:
+    return _cubic((math.asinh(log_moneyness / axes[3]) / axes[4] + 1) / 2, count)
+
+
+@kernel
+def _vol_cell(
+    vol: float, axes: Floats, count: int
+) -> tuple[int, tuple[float, float, float, float]]:
+    if count == 1:
+        return 0, (1.0, 0.0, 0.0, 0.0)
+    return _cubic((vol - axes[1]) / (axes[2] - axes[1]), count)
+
+
+@kernel
 def _read(
     axes: Floats,
     shapes: Integers,
@@ -68,16 +109,11 @@ def _read(
 ) -> Floats:
     found = np.zeros(moneyness.shape)
     for p in range(len(axes)):
-        times, levels, prices = shapes[p, 0], shapes[p, 1], shapes[p, 2]
-        at = min(time / axes[p, 0], 1.0) * (times - 1)
-        earlier = min(int(at), times - 2)
-        later = at - earlier
+        levels, prices = shapes[p, 1], shapes[p, 2]
+        earlier, later = _time_cell(time, axes[p])
         for i in range(len(moneyness)):
-            stretched = math.asinh(math.log(moneyness[i, p]) / axes[p, 3]) / axes[p, 4]
-            column, across = _cubic((stretched + 1) / 2, prices)
-            row, down = 0, (1.0, 0.0, 0.0, 0.0)
-            if levels > 1:
-                row, down = _cubic((vols[i, p] - axes[p, 1]) / (axes[p, 2] - axes[p, 1]), levels)
+            column, across = _price_cell(math.log(moneyness[i, p]), axes[p], prices)
+            row, down = _vol_cell(vols[i, p], axes[p], levels)
             total = 0.0
             for j in range(min(levels, 4)):
                 first = starts[p] + (earlier * levels + row + j) * prices + column
@@ -90,11 +126,56 @@ def _read(
     return found
 
 
+@kernel
+def _read_grid(
+    axes: Floats,
+    shapes: Integers,
+    starts: Integers,
+    values: Floats,
+    time: float,
+    tables: Integers,
+    strikes: Floats,
+    rows: Integers,
+    log_prices: Floats,
+    prices: Floats,
+    vols: Floats,
+) -> Floats:
+    """`_read` on a grid. Time and volatility are blended once for all of its prices."""
+    count = log_prices.shape[1]
+    found = np.empty((len(tables), vols.shape[1], count))
+    columns, across = np.empty(count, np.int64), np.empty((count, 4))
+    blended = np.empty(shapes[:, 2].max())
+    for i in range(len(tables)):
+        p, row, log_strike = tables[i], rows[i], math.log(strikes[i])
+        levels, width = shapes[p, 1], shapes[p, 2]
+        earlier, later = _time_cell(time, axes[p])
+        for n in range(count):
+            columns[n], weights = _price_cell(log_prices[row, n] - log_strike, axes[p], width)
+            for k in range(4):
+                across[n, k] = weights[k] * (strikes[i] + prices[row, n])
+        used = blended[columns[0] : columns[-1] + 4]
+        for v in range(vols.shape[1]):
+            level, down = _vol_cell(vols[row, v], axes[p], levels)
+            used[:] = 0.0
+            for j in range(min(levels, 4)):
+                first = starts[p] + (earlier * levels + level + j) * width + columns[0]
+                before, after = values[first:], values[first + levels * width :]
+                for c in range(len(used)):
+                    used[c] += down[j] * ((1 - later) * before[c] + later * after[c])
+            for n in range(count):
+                total = 0.0
+                for k in range(4):
+                    total += across[n, k] * blended[columns[n] + k]
+                found[i, v, n] = total
+    return found
+
+
 class TableSet:
     """Many positions' tables, read in one call."""
 
     def __init__(self, tables: Sequence[PricingTable]) -> None:
-        self._axes = np.vstack([table.axes for table in tables])
+        # A table that was stored before risk could be asked ahead ends at its `last_time`.
+        self._axes = np.array([[*table.axes[0], table.axes[0, 0]][:6] for table in tables])
         self._shapes = integers([table.values.shape for table in tables])
         self._starts = integers([0, *(table.values.size for table in tables)]).cumsum()
         self._values = np.concatenate([table.values.ravel() for table in tables])
@@ -105,3 +186,14 @@ class TableSet:
         return _read(
             *tables, float(time), np.ascontiguousarray(moneyness), np.ascontiguousarray(vols)
         )
+
+    def read_grid(
+        self, grid: MarketGrid, tables: Integers, strikes: Floats, rows: Integers
+    ) -> Floats:
+        """Some tables that are even in the log volatility, each on its row of a grid.
+
+        The result is in money, with shape (tables, vols, prices).
+        """
+        own = self._axes, self._shapes, self._starts, self._values
+        nodes = grid.log_prices, grid.prices, np.log(grid.vols)
+        return _read_grid(*own, grid.time, tables, strikes, rows, *nodes)

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Flags, Floats
 from riskcore.pricing.grids import PricingTable
 from riskcore.pricing.polynomials import PolynomialBasis
 
@@ -42,6 +42,8 @@ class Claim(ABC):
 
     initial: Floats
     horizon: float
+    last_time: float
+    """The latest time at which it is valued: the horizon, or some way past it."""
     dimensions: int
     """The normals that one path takes."""
     dates: int
@@ -95,7 +97,7 @@ class Simulation:
         return excess if control is None else control + excess
 
     def table(self) -> PricingTable:
-        """Polynomials at time 0 and at the horizon, for `read_table`."""
+        """Polynomials at time 0, the horizon and the claim's last time, for `read_table`."""
         claim, effort = self.claim, self.effort
         states = self._states(effort.states, _WIDENING)
         features = claim.features(states)
@@ -119,7 +121,11 @@ class Simulation:
         axes = np.vstack(
             [basis.centre, features.min(axis=0), features.max(axis=0), basis.whitening]
         )
-        return PricingTable(axes, np.array([[first], [last]]), float(error))
+        fits = [first, last]
+        if claim.last_time > claim.horizon:
+            later = self._excess(claim.last_time, states, max(paths // 4, 1))
+            fits.append(basis.fit(features, later, lasso=effort.lasso))
+        return PricingTable(axes, np.array(fits)[:, None], float(error))
 
     @cached_property
     def _rule(self) -> list[tuple[PolynomialBasis, Floats] | None]:
@@ -166,18 +172,22 @@ class Simulation:
             ):
                 taken = waiting & (exercise.payoff > 0)
                 if date < len(rule):
-                    step = rule[date]
-                    taken &= (
-                        exercise.payoff >= step[0].evaluate(step[1], exercise.features())
-                        if step
-                        else False
-                    )
+                    taken &= self._beats_waiting(rule[date], exercise)
                 cash += (
                     exercise.payoff * exercise.discount * (taken - float(controlled and date == 0))
                 )
                 waiting &= ~taken
             means.append(cash.reshape(-1, paths).mean(axis=1))
         return np.concatenate(means)
+
+    @staticmethod
+    def _beats_waiting(
+        step: tuple[PolynomialBasis, Floats] | None, exercise: ExerciseDate
+    ) -> Flags | bool:
+        if step is None:
+            return False
+        basis, coefficients = step
+        return exercise.payoff >= basis.evaluate(coefficients, exercise.features())
 
     def _states(self, count: int, width: float = 1.0) -> Floats:
         """At the horizon. Shuffled, since two Sobol sequences taken in step are not independent."""
@@ -201,9 +211,11 @@ class Simulation:
 
 def read_table(claim: Claim, table: PricingTable, time: float, states: Floats) -> Floats:
     """The value from a claim's table: never below 0, nor below its European control."""
-    share = time / claim.horizon
+    earlier, share = 0, time / claim.horizon
+    if time > claim.horizon and len(table.values) > 2:
+        earlier, share = 1, (time - claim.horizon) / (claim.last_time - claim.horizon)
     basis = PolynomialBasis(table.axes[0], table.axes[3:], claim.cubic)
-    coefficients = (1 - share) * table.values[0, 0] + share * table.values[1, 0]
+    coefficients = (1 - share) * table.values[earlier, 0] + share * table.values[earlier + 1, 0]
     # Out of its range a cubic runs wild, so it is held at the edge and carried on straight.
     features = claim.features(states)
     inside = features.clip(table.axes[1], table.axes[2])

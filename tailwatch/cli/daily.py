@@ -19,7 +19,7 @@ def parse_schedule(at: str, calendar: str, zone: str | None) -> "DailySchedule":
     from zoneinfo import ZoneInfo
 
     from app.report.schedule import DailySchedule
-    from offline_jobs.calendars import time_zone, trading_days
+    from offline_jobs.calendars import known_until, time_zone, trading_days
 
     try:
         local = datetime.strptime(at, "%H:%M").replace(tzinfo=UTC).time()
@@ -30,7 +30,18 @@ def parse_schedule(at: str, calendar: str, zone: str | None) -> "DailySchedule":
         found = ZoneInfo(zone or usual)
     except (KeyError, ValueError, OSError):
         raise InputError.at("--timezone", f"must be a name such as {usual}, not {zone!r}") from None
-    return DailySchedule(local, found, lambda day: bool(len(trading_days(calendar, day, day))))
+
+    def trades_on(day: date) -> bool:
+        trades = len(trading_days(calendar, day, day)) > 0
+        last = known_until(calendar, day)
+        if trades and last:
+            tell(
+                f"warning: the holidays of {calendar} are known only up to {last}, so {day} is "
+                "taken for a trading day; upgrade the exchange-calendars package"
+            )
+        return trades
+
+    return DailySchedule(local, found, trades_on)
 
 
 def every_day(

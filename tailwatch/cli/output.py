@@ -11,6 +11,7 @@ from riskcore.errors import InputError, TailwatchError
 
 if TYPE_CHECKING:
     from riskcore.monitor import RiskAnswer
+    from riskcore.monitor.contributions import Contributions
 
 _MOST_FAULTS = 50
 
@@ -69,6 +70,35 @@ def _probability(value: float, error: float) -> str:
     return f"{value:.{decimals}%} ± {error:.{decimals}%}"
 
 
+def _limit_use(answer: "RiskAnswer") -> str:
+    if answer.utilisation is None:
+        return "-"
+    use = f"{answer.utilisation:.0%}"
+    is_nearer = answer.utilisation == answer.worst_utilisation
+    return f"{use}, warning" if answer.band == "warning" and is_nearer else use
+
+
+def _var_limit(answer: "RiskAnswer", scale: float) -> str:
+    if (limit := answer.var_limit) is None:
+        return "-"
+    return f"{limit.utilisation:.0%}: {money(limit.var, scale)} of {money(limit.limit, scale)}"
+
+
+def print_contributions(contributions: "Contributions | None", scale: float) -> None:
+    """A table for each of its lists that names anything."""
+    for title, parts in contributions or ():
+        if any(part.name for part in parts):
+            names = (
+                part.name or (f"{part.rest} more" if part.rest else "(none)") for part in parts
+            )
+            rows = zip(names, parts, strict=True)
+            print()
+            print_table(
+                [title.capitalize(), "VaR", "CVaR"],
+                ([name, money(part.var, scale), money(part.cvar, scale)] for name, part in rows),
+            )
+
+
 def print_risks(answers: Sequence["RiskAnswer"], names: Sequence[str] = ()) -> None:
     """Answers side by side, each figure with its standard error, and then their warnings."""
 
@@ -87,15 +117,14 @@ def print_risks(answers: Sequence["RiskAnswer"], names: Sequence[str] = ()) -> N
             answer.status + (f", {answer.rating}" if answer.rating else ""),
             money(answer.threshold, scale),
             _probability(answer.exceedance_probability, errors.exceedance_probability),
-            "-"
-            if answer.utilisation is None
-            else f"{answer.utilisation:.0%}" + ", warning" * (answer.band == "warning"),
+            _limit_use(answer),
+            _var_limit(answer, scale),
             *figures,
             money(answer.current_loss, scale),
         ]
 
     level = f"{100 * answers[0].level:.10g}%"
-    labels = ["Status", "Threshold", "P(loss ≥ threshold)", "Limit use"]
+    labels = ["Status", "Threshold", "P(loss ≥ threshold)", "Limit use", "VaR limit use"]
     labels += [f"VaR {level}", f"CVaR {level}", "Shortfall", "Expected loss", "Loss so far"]
     names = names or [answer.desk or "whole book" for answer in answers]
     rows = zip(labels, *map(column, answers), strict=True)

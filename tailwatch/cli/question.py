@@ -36,6 +36,12 @@ class Question:
     time: TimeFlag = None
     settings: SetFlags = None
     feed: Annotated[bool, typer.Option("--feed", help="Start from the recorded feed.")] = False
+    ahead: Annotated[
+        str | None,
+        typer.Option(
+            metavar="1d", help="The loss from the snapshot over this span, not to the horizon."
+        ),
+    ] = None
     threshold: Annotated[float | None, typer.Option(help="A loss; else the limit.")] = None
     level: Annotated[float | None, typer.Option(help="VaR's confidence; else 0.99.")] = None
     desk: Desk = None
@@ -51,7 +57,7 @@ class Question:
 
         flags = {
             key: getattr(self, key)
-            for key in ("time", "threshold", "level", "desk", "method", "version")
+            for key in ("time", "ahead", "threshold", "level", "desk", "method", "version")
         }
         fill = "feed" if self.feed else None
         asked = validate(
@@ -75,5 +81,7 @@ class Question:
             print_json(answer)
             return False
         when = monitor.profile.clock.describe(risk.time)
+        if risk.ahead is not None:
+            when += f", over the next {monitor.profile.clock.describe_span(risk.ahead)}"
         print(f"{risk.book}, version {risk.version}, by {risk.method}, at {when}:\n")
         return True

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from app.feed import Feed
     from app.report import Report
     from app.report.closing import ClosesByFactor
+    from app.report.schemas import BookReport, Section
 
 _EXIT_CODES = {"safe": 0, "dangerous": 3, "incomplete": 4}
 _DELIVERY_SECONDS = 20
@@ -167,28 +168,25 @@ def _write(made: "Report", folder: Path, forms: list[str]) -> list[Path]:
 
 def _print(made: "Report") -> None:
     print(f"Report {made.id}{f' for {made.date}' if made.date else ''}: {made.outcome}.\n")
-    rows = [
-        [
-            part.book if risk.desk is None else f"  {risk.desk}",
-            risk.status,
-            f"{risk.exceedance_probability:.2%}",
-            f"{risk.utilisation:.0%}",
-        ]
-        + [
-            money(each, scale_of(part.sections[0].risk))
-            for each in (risk.current_loss, risk.var, risk.cvar)
-        ]
-        for part in made.books
-        for risk in (section.risk for section in part.sections)
-    ]
+    rows = [_row(part, section) for part in made.books for section in part.sections]
     if rows:
-        print_table(
-            ["Book", "Status", "Probability", "Limit use", "Loss so far", "VaR", "CVaR"],
-            rows,
-            labels=2,
-        )
+        titles = ["Book", "Status", "Probability", "Limit use", "Loss so far", "VaR", "CVaR"]
+        print_table([*titles, "VaR from now"], rows, labels=2)
     for part in made.books:
         for warning in part.close.warnings if part.close else ():
             print(f"warning ({part.book}): {warning.message}")
         for problem in part.problems:
             tell(f"error: {part.book}: {problem}")
+
+
+def _row(part: "BookReport", section: "Section") -> list[str]:
+    risk, scale = section.risk, scale_of(part.sections[0].risk)
+    spans = zip(part.spans, section.ahead, strict=True)
+    return [
+        part.book if risk.desk is None else f"  {risk.desk}",
+        risk.status,
+        f"{risk.exceedance_probability:.2%}",
+        f"{risk.worst_utilisation:.0%}",
+        *(money(each, scale) for each in (risk.current_loss, risk.var, risk.cvar)),
+        ", ".join(f"{money(each.var, scale)} in {span}" for span, each in spans) or "-",
+    ]

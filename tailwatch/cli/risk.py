@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from tailwatch.cli.output import money, print_risks, print_table, scale_of
+from tailwatch.cli.output import money, print_contributions, print_risks, print_table, scale_of
 from tailwatch.cli.question import Question
 
 
@@ -57,20 +57,7 @@ def explain(
         return
     print_risks([answer])
     scale = scale_of(answer)
-    for title, parts in answer.contributions or ():
-        if any(part.name for part in parts):
-            print()
-            print_table(
-                [title.capitalize(), "VaR", "CVaR"],
-                (
-                    [
-                        p.name or (f"{p.rest} more" if p.rest else "(none)"),
-                        money(p.var, scale),
-                        money(p.cvar, scale),
-                    ]
-                    for p in parts
-                ),
-            )
+    print_contributions(answer.contributions, scale)
     print()
     print_table(
         ["If it rises", "by", "Probability", "VaR", "CVaR"],

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -45,6 +46,7 @@ def snapshot(
         if restart:
             feed.restart(name)
         reading = feed.record(name, tick) if tick else feed.reading(name)
+        clock = feed.catalog.get(name).profile.clock
     if as_json:
         print_json(reading)
         return
@@ -52,6 +54,9 @@ def snapshot(
         tell(f"The feed already has newer values of {', '.join(late)}.")
     print(f"{name}, version {reading.risk.version}, at {_when(reading)}:\n")
     print_risks([reading.risk, *reading.desks])
+    for span, answers in groupby(reading.ahead, key=lambda answer: answer.ahead or 0.0):
+        print(f"\nFrom now, over the next {clock.describe_span(span)}:\n")
+        print_risks(list(answers))
 
 
 def history(
@@ -124,4 +129,7 @@ def _when(each: "Reading | Point | StatusEvent") -> str:
 def _event(event: "StatusEvent") -> str:
     scope = f"{event.book}, desk {event.desk}" if event.desk else event.book
     change = f"{event.previous_band} to {event.band}"
-    return f"{_when(event)} {scope}: {change}, at {event.exceedance_probability:.2%}"
+    line = f"{_when(event)} {scope}: {change}, at {event.exceedance_probability:.2%}"
+    if event.var_limit:
+        line += f", with VaR at {event.var_limit.utilisation:.0%} of its limit"
+    return line

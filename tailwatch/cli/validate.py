@@ -92,6 +92,7 @@ def print_scores(card: "ModelCard", validation: "Validation", *, by_time: bool) 
         for method, each in validation.methods.items()
         for scores in [*(each.by_time if by_time else ()), each.overall]
     ]
+    rows += ((f"replay, {each.ahead:.4g} years ahead", each.overall) for each in validation.ahead)
     shown = {k: v for k, v in _COLUMNS.items() if any(getattr(s, k) is not None for _, s in rows)}
     print(f"\nAgainst {validation.against}:\n")
     print_table(

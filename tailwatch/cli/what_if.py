@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from riskcore.errors import InputError
-from tailwatch.cli.output import money, print_risks, print_table, scale_of
+from tailwatch.cli.output import money, print_contributions, print_risks, print_table, scale_of
 from tailwatch.cli.question import Question
 
 if TYPE_CHECKING:
-    from riskcore.monitor import Monitor, WhatIfAnswer
+    from riskcore.monitor import WhatIfAnswer
 
 
 def what_if(
@@ -25,14 +25,16 @@ def what_if(
             "an option's symbol or its terms in braces; repeatable.",
         ),
     ] = None,
+    contributions: Annotated[
+        bool, typer.Option("--contributions", help="Show what each position contributes after.")
+    ] = False,
 ) -> None:
     """Show the risk before and after some trades."""
     from riskcore import monitor as core
 
     given = [_order("--trade", each, "quantity") for each in trades or ()] or None
-    monitor, asked = question.open(core.WhatIfRequest, trades=given)
-    asked = asked.model_copy(
-        update={"trades": [_resolved(monitor, t) for t in asked.trades] if given else asked.trades}
+    monitor, asked = question.open(
+        core.WhatIfRequest, trades=given, contributions=contributions or None
     )
     answer = core.what_if(monitor, asked, datetime.now(UTC))
     if question.begin(monitor, answer, answer.before):
@@ -61,10 +63,6 @@ def hedge(
 
     given = [_order("--with", each, "min", "max", "step") for each in candidates or ()] or None
     monitor, asked = question.open(core.HedgeRequest, candidates=given, objective=objective)
-    if given:
-        asked = asked.model_copy(
-            update={"candidates": [_resolved(monitor, c) for c in asked.candidates]}
-        )
     answer = core.hedge(monitor, asked, datetime.now(UTC))
     if question.begin(monitor, answer, answer.before):
         print(f"{answer.message}\n")
@@ -87,26 +85,6 @@ def _order(flag: str, text: str, *keys: str) -> dict[str, Any]:
     return {"position": position, "price": match[3], **dict(zip(keys, sizes, strict=False))}
 
 
-def _resolved(monitor: "Monitor", order: Any) -> Any:
-    """What is no position's id may be a stock, or a listed option's symbol."""
-    from riskcore.monitor.orders import NewPosition
-    from riskcore.symbols import SHARES_PER_CONTRACT, parse_option
-
-    name = order.position
-    if not isinstance(name, str) or name in monitor.profile.place:
-        return order
-    try:
-        option = parse_option(name)
-    except ValueError as error:
-        raise InputError.at("position", str(error)) from None
-    terms: dict[str, Any] = {"type": "stock", "underlying": name}
-    if option:
-        terms = {"type": "american", **vars(option), "multiplier": SHARES_PER_CONTRACT, "id": name}
-    elif all(variable.name != name for variable in monitor.profile.variables):
-        return order
-    return order.model_copy(update={"position": NewPosition(**terms)})
-
-
 def _print(answer: "WhatIfAnswer") -> None:
     scale = scale_of(answer.before)
     rows = (
@@ -116,3 +94,4 @@ def _print(answer: "WhatIfAnswer") -> None:
     print_table(["Trade", "Quantity", "Price", "Cost"], rows)
     print()
     print_risks([answer.before, answer.after], ["before", "after"])
+    print_contributions(answer.contributions, scale)

@@ -5,24 +5,11 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from offline_jobs.calendars import trading_days
 from offline_jobs.calibration.estimators import ewma_volatility
-from tailwatch import InputError, backtest, make_book, read_book, roll
+from tailwatch import InputError, backtest, make_book, read_book, read_closes, roll
 from tests.books import book, dated_book, gbm, option, stock
 from tests.desk_files import POSITIONS, write_prices
-
-DAYS = [date.fromordinal(d) for d in trading_days("XNYS", date(2019, 1, 2), date(2020, 1, 31))]
-START = DAYS.index(date(2019, 12, 31))
-
-
-def history(**later):
-    rng, closes = np.random.default_rng(3), {}
-    for name, spot in (("A", 100), ("B", 50)):
-        logs = rng.normal(0, 0.3 / 252**0.5, len(DAYS)).cumsum()
-        prices = spot * np.exp(logs - logs[START])
-        prices[START + 1 : START + 1 + len(later.get(name, ()))] = later.get(name, ())
-        closes[name] = dict(zip(DAYS, prices.tolist(), strict=True))
-    return closes
+from tests.histories import DAYS, START, history
 
 
 @pytest.mark.parametrize(("low", "knocked"), [(97.0, 0.0), (91.0, 1.0)])
@@ -36,12 +23,12 @@ def test_a_roll_keeps_the_book_s_value(low, knocked, knock, asian):
         {"id": "cash", "type": "cash", "quantity": -9000},
         option("B", "call", 50, 0.3, 40, type="bermudan", exercises=["1d", "30d"]),
     ]
-    for position in data["positions"]:
-        position |= {"vol": 0.3} if "strike" in position else {}
     old = make_book(data)
     new = roll(old, history(A=[low, 104, 103], B=[51, 48, 49]), date(2020, 1, 6))
     state = {"A": 103, "B": 49, "A@2020-01-03": 104, "mean.average": 48, "out.knocked": knocked}
-    marks = old.valuation.values(3 / 252, np.array([[state[v.name] for v in old.market.variables]]))
+    marks = old.valuation.values(
+        3 / 252, np.array([[state[v.name] for v in old.process.variables]])
+    )
     worth = marks[0] @ old.profile.portfolios[None].weights
     assert new.book.profile.portfolios[None].value == pytest.approx(worth, abs=0.05)
     assert new.book.profile.clock.describe(new.book.context.horizon) == "the close of 2020-01-13"
@@ -101,6 +88,47 @@ def test_a_stock_s_backtest_is_its_lognormal_quantile_against_its_return():
         )
         assert day.loss == pytest.approx(10 * (prices[index] - prices[index + 1]))
     assert [day.date for day in found.days if day.exception] == [date(2020, 1, 3)]
+
+
+def downloads(folder, traded, adjustment):
+    """One stock's closes from 2020-01-02 on; those before the last two are adjusted by a factor."""
+    closes = list(history(A=traded)["A"].items())[: START + 1 + len(traded)]
+    rows = [f"{d},{c},{c * (adjustment if d < closes[-2][0] else 1)}" for d, c in closes]
+    (folder / "A.csv").write_text("\n".join(["Date,Close,Adj Close", *rows]))
+    return read_closes([folder / "A.csv"], ["A"])
+
+
+def test_fixings_barriers_and_losses_go_by_prices_as_traded(tmp_path):
+    closes = downloads(tmp_path, [101, 102, 99, 99], 99 / 102)
+    barrier = {"type": "barrier", "barrier": 98.5, "knock": "down-and-out", "id": "out"}
+    held = [
+        option("A", "call", 100, "2020-01-03", 10, multiplier=100),
+        option("A", "call", 90, "2020-03-20", **barrier),
+        stock("A", 10, desk="shares"),
+    ]
+    old = make_book(book(positions=held, as_of="2019-12-31", rate=0))
+    new = roll(old, closes, date(2020, 1, 7)).book
+    assert [(p.id, p.quantity) for p in new.positions] == [
+        ("out", 1),
+        ("A-stock", 10),
+        ("settled", 2000),
+    ]
+    found = backtest(old, closes, desk="shares")
+    assert [day.loss for day in found.days] == pytest.approx([-10, -10, 30, 0])
+
+
+def test_a_backtest_takes_no_split_for_a_loss(tmp_path):
+    closes = downloads(tmp_path, [101, 102, 25, 26], 1 / 4)
+    found = backtest(make_book(book(as_of="2019-12-31")), closes)
+    assert [day.loss for day in found.days] == pytest.approx([-1, -1, 2, -4])
+    assert "A on 2020-01-06" in found.notes[0]
+
+
+def test_a_backtest_runs_on_a_book_with_stresses_and_limits_of_its_own():
+    vol = {"initial": 0.2, "mean": 0.2, "reversion": 1, "vol": 1}
+    own = {"stresses": [{"name": "panic", "relative": {"vols": 0.5}}], "limit": {"var": 1}}
+    data = book([gbm("A", implied_vol=vol)], [option("A", "put", 90, 1)], as_of="2019-12-31", **own)
+    assert len(backtest(make_book(data), history(), last=date(2020, 1, 3)).days) == 2
 
 
 def test_the_commands(run, tmp_path, store):

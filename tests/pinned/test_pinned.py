@@ -55,3 +55,10 @@ def test_the_python_names_and_flags_are_as_pinned():
 def test_the_api_is_as_pinned():
     pinned = json.loads((HERE / "openapi.json").read_text())
     assert interface() == pinned, "if it only adds, run `python -m tests.pinned.make_contract`"
+
+
+def test_an_earlier_version_says_how_to_get_risk_from_now(tmp_path, run):
+    with tarfile.open(HERE / "store-2.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    refused = run("risk", "dated", "--ahead", "1d", "--store", tmp_path / "store")
+    assert (refused.code, "build the book again" in refused.err) == (2, True)

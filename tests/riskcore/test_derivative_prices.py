@@ -7,7 +7,9 @@ import pytest
 import QuantLib as ql  # noqa: N813
 
 from benchmarks.harness import example
+from riskcore.instruments import Pricer
 from riskcore.pricing.llsm import Effort
+from riskcore.pricing.market import MarketGrid
 from tailwatch import make_book
 from tests.books import book, gbm, option
 
@@ -70,9 +72,44 @@ def test_american_at_any_time_price_and_implied_volatility(right):
         (20, 93, 0.5),
         (36, 140, 0.8),
         (7, 20, 0.3),
+        (50, 90, 0.3),
+        (72, 97, 0.4),
     ]:
         expected = npv(ql.QdFpAmericanEngine(lognormal(spot, 1.2 * vol)), right, 180 - days, True)
         assert value(days, spot, vol) == pytest.approx(expected, abs=0.004)
+
+
+@both_rights
+def test_digital(right):
+    value = pricer(gbm("A", vol=0.3), right, type="digital")
+    payoff = ql.CashOrNothingPayoff(RIGHTS[right], 100, 1)
+    for spot in (80, 100, 115):
+        contract = ql.VanillaOption(payoff, ql.EuropeanExercise(TODAY + 150))
+        contract.setPricingEngine(ql.AnalyticEuropeanEngine(lognormal(spot, 0.3)))
+        assert value(30, spot) == pytest.approx(contract.NPV(), abs=1e-10)
+
+
+@pytest.mark.parametrize("kind", ["european", "american"])
+@pytest.mark.parametrize("time", [0.03, 0.17, 0.19, 0.2])
+def test_the_compiled_grid_is_the_plain_pricer(kind, time):
+    held = [option("A", right, 100, 0.19, type=kind, vol=0.4) for right in RIGHTS]
+    data = book([gbm("A", dividend=DIVIDEND, implied_vol=IMPLIED)], held, rate=RATE)
+    (group,) = make_book(data).valuation.groups
+    logs, own = np.log(100) + np.linspace(-2, 2, 201)[None], np.arange(2)
+    grid = MarketGrid(
+        time,
+        RATE,
+        logs,
+        np.exp(logs),
+        np.array([[0.15, 0.3, 0.9]]),
+        own,
+        0 * own,
+        np.array([2.0, -3.0]),
+    )
+    quick, plain = np.zeros((2, 1, 3, 201))
+    group.pricer.add_totals(grid, quick)
+    Pricer.add_totals(group.pricer, grid, plain)
+    assert quick == pytest.approx(plain, abs=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -205,7 +242,7 @@ def test_a_regression_surface_is_as_good_as_its_held_out_error_says():
         stulz(*state) for state in states.tolist()
     ]
     assert np.sqrt(np.mean(gaps**2)) == pytest.approx(checked.context.tables["r"].error, rel=0.3)
-    assert checked.valuation.extrapolated(np.array([40.0, 105.0])) == ["r"]
+    assert checked.valuation.marks(0.0, np.array([40.0, 105.0]))[1] == ["r"]
 
 
 def rates(positions, **changes):

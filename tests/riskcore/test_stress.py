@@ -132,3 +132,21 @@ def test_a_desk_has_its_own_limit_and_band():
     assert (answer.threshold, answer.limit_probability, answer.band) == (1500, 0.3, "warning")
     assert answer.utilisation == pytest.approx(answer.exceedance_probability / 0.3)
     assert ask(served, desk="cash").limit_probability == 0.05
+
+
+def test_no_rally_undoes_a_touch():
+    call = option(
+        "A", "call", 100, 0.5, 100, type="barrier", barrier=92, knock="down-and-out", id="c"
+    )
+    asked = StressRequest(time=0.01, factors={"A": 91, "c.knocked": 0}, shocks=["rally"])
+    assert stress(monitor(book(positions=[call])), asked).shocks[0].change.current_loss == 0
+
+
+def test_the_nearest_danger_allows_for_a_variance_s_tie_to_its_price():
+    terms = {"variance": 0.04, "kappa": 1, "theta": 0.04, "eta": 0.4, "rho": -0.9}
+    factor = {"name": "A", "model": "heston", "spot": 100, **terms}
+    served = monitor(book([factor], [option("A", "call", 100, 1, -100)], paths=2000))
+    nearest = stress(served, StressRequest(time=0, factors={"A": 100, "A.variance": 0.04})).nearest
+    moves = np.array([move.sds for move in nearest.moves])
+    distance = np.sqrt(moves @ np.linalg.solve([[1, -0.9], [-0.9, 1]], moves))
+    assert nearest.distance == pytest.approx(distance)

@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 
 from benchmarks.brute_force import book_value, errors, simulate_losses
 from tailwatch import InputError, WhatIfRequest, import_cube, what_if
-from tests.books import ask, book, codes, desk_book, gbm, loan_book, monitor, stock
+from tests.books import ask, book, codes, desk_book, gbm, loan_book, monitor, option, stock
 from tests.cubes import walk_tables, write_tables
 
 TIME, PRICES = 0.025, {"A": 97.0, "B": 52.0, "C": 19.5}
@@ -204,3 +204,23 @@ def test_a_trade_leaves_no_trace_in_the_version():
     before = served().fitted.book.document(), dict(served().fitted.book.context.tables)
     trade(served(), [(PUT | {"expiry": 0.06, "type": "american"}, 1)])
     assert (served().fitted.book.document(), served().fitted.book.context.tables) == before
+
+
+@pytest.mark.parametrize(
+    ("symbol", "label", "kind"),
+    [
+        ("BRK/B 03/20/2020 220.00 P", "BRKB200320P00220000", "held"),
+        ("-BRK.B200320P220", "BRKB200320P00220000", "held"),
+        ("BRKB200320P00210000", "BRKB200320P00210000", "american"),
+        ("SPXW200320C03300000", "SPXW200320C03300000", "european"),
+        ("brk-b", "BRK.B stock", "stock"),
+    ],
+)
+def test_a_symbol_is_read_as_init_reads_it(symbol, label, kind):
+    held = option("BRK.B", "put", 220, "2020-03-20", id="BRKB200320P00220000", multiplier=100)
+    factors = [gbm("BRK.B", 226), gbm("SPX", 3230)]
+    served = monitor(book(factors, [held], as_of="2019-12-31", horizon="5d"))
+    answer = trade(served, [(symbol, -1)], 0, {"BRK.B": 226, "SPX": 3230})
+    assert answer.trades[0].position == label
+    named = served.contracts.find(symbol, None)
+    assert ("held" if named.line == 0 else named.position.type) == kind

@@ -2,9 +2,46 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import pairwise
 
 Closes = dict[str, dict[date, float]]
 """By ticker and then by day."""
+
+
+_SPLIT = 1.15
+"""A day's adjustment beyond this ratio is no dividend."""
+
+
+class CloseHistory(Closes):
+    """Closes for measuring returns, which are adjusted where they can be."""
+
+    def __init__(self, closes: Closes, traded: Closes) -> None:
+        super().__init__(closes)
+        self.traded = traded
+        """The same as they were traded, which is what fixings, barriers and losses go by."""
+
+
+def as_traded(closes: Closes) -> Closes:
+    """Closes that do not say otherwise are taken to be."""
+    return closes.traded if isinstance(closes, CloseHistory) else closes
+
+
+def in_shares_of(day: date, closes: Closes) -> tuple[Closes, list[str]]:
+    """As traded, but for one share as it was on `day`; and the splits that this undoes."""
+    restated, splits = dict(as_traded(closes)), []
+    for ticker, traded in as_traded(closes).items():
+        adjusted, shares = closes[ticker], 1.0
+        if adjusted is traded:
+            continue
+        restated[ticker] = dict(traded)
+        days = sorted(each for each in traded.keys() & adjusted.keys() if each >= day)
+        for before, after in pairwise(days):
+            ratio = (traded[before] / adjusted[before]) / (traded[after] / adjusted[after])
+            if not 1 / _SPLIT < ratio < _SPLIT:
+                shares *= ratio
+                splits.append(f"{ticker} on {after}")
+            restated[ticker][after] *= shares
+    return restated, splits
 
 
 @dataclass
@@ -15,7 +52,7 @@ class Prices:
     weeks_begin_on_sunday: set[str] = field(default_factory=set)
     """The tickers from a site that dates a week's close by the Sunday before."""
 
-    def for_returns(self, day: date | None = None) -> Closes:
+    def for_returns(self, day: date | None = None) -> CloseHistory:
         """Adjusted where they can be, and scaled to the raw close of `day`, or else of the last."""
         closes = dict(self.raw)
         for ticker, series in self.adjusted.items():
@@ -23,7 +60,7 @@ class Prices:
             anchor = max((d for d in shared if d <= (day or date.max)), default=None)
             own, raw = (series[anchor], self.raw[ticker][anchor]) if anchor else (1.0, 1.0)
             closes[ticker] = series if own == raw else {d: c / own * raw for d, c in series.items()}
-        return closes
+        return CloseHistory(closes, self.as_traded())
 
     def as_traded(self) -> Closes:
         return self.adjusted | self.raw

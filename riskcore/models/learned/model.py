@@ -11,7 +11,7 @@ from riskcore.arrays import Artifact, Floats, unpack
 from riskcore.book import Book, Portfolio, Profile
 from riskcore.dynamics.state import INSTANT
 from riskcore.measures import Caveat, Distribution, Odds
-from riskcore.models.base import Forecaster, Model, Training
+from riskcore.models.base import Ahead, Forecaster, Model, Training
 from riskcore.models.forecast import Forecast
 from riskcore.models.learned.frame import Frame
 
@@ -78,10 +78,14 @@ class _Forecaster(Forecaster):
     portfolio: Portfolio
     number: int
 
-    def __call__(self, time: float, state: Floats) -> Distribution | Odds:
+    def __call__(
+        self, time: float, state: Floats, ahead: Ahead | None = None
+    ) -> Distribution | Odds:
         return self.model._loss(self.portfolio, self.number, time, state)
 
-    def forecast(self, training: Training, time: float, state: Floats) -> Forecast:
+    def forecast(
+        self, training: Training, time: float, state: Floats, ahead: Ahead | None = None
+    ) -> Forecast:
         return self.model._forecast(training, self.portfolio, self.number, time, state)
 
 

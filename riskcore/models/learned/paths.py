@@ -7,10 +7,12 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.book.contract import Contract
+from riskcore.book.portfolio import Line
+from riskcore.book.valuation import Valuation, column_of
+from riskcore.dynamics import Variable
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import InputError
 from riskcore.models.base import Training
-from riskcore.models.forecast import Line
 
 
 def path_values(
@@ -28,32 +30,49 @@ def path_values(
 
 
 def own_paths(training: Training, contract: Contract) -> tuple[Training, list[int]]:
-    """The cube cut down to a newcomer's inputs, and the book's column that each starts from."""
-    profile, date, own = training.profile, contract.fixing_time, contract.inputs[0].name
+    """The cube cut down to a contract's inputs, and the book's column that each starts from."""
+    profile, inputs = training.profile, _inputs(training, contract)
     column = {variable.name: index for index, variable in enumerate(profile.variables)}
-    columns = [column[own if date and own in column else contract.position.underlying]]
-    columns += [column[variable.name] for variable in contract.inputs[1:]]
+    columns = [column_of(variable, column) for variable in inputs]
     states = training.cube.states[:, :, columns]
-    if date and own not in column:
-        index = int(np.abs(profile.times - date).argmin())
-        if abs(profile.times[index] - date) > INSTANT:
-            raise InputError.at(
-                "position",
-                "its expiry is before the horizon and between the cube's times, so this method "
-                "cannot value it; ask replay, or add it to the book and rebuild",
-            )
-        states[index:, :, 0] = states[index, :, 0]
-    if (least := states[..., 0].min()) <= 0:
-        name = contract.position.underlying
-        raise InputError.at("position", f"{name!r} is not a price: it falls to {least:g}")
-    values = contract.values(profile.horizon, *states[-1].T)[:, None]
-    cube = replace(training.cube, states=states, values=values)
-    return replace(
-        training, profile=replace(profile, variables=contract.inputs), cube=cube
-    ), columns
+    for place, variable in enumerate(inputs):
+        if variable.name not in column:
+            index = int(np.abs(profile.times - variable.fixed_at).argmin())
+            if variable.kind != "fixing" or abs(profile.times[index] - variable.fixed_at) > INSTANT:
+                raise _beyond("needs prices between the cube's times")
+            states[index:, :, place] = states[index, :, place]
+        least = states[..., place].min()
+        if variable.kind in ("price", "fixing") and least <= 0:
+            name = contract.position.underlying_name
+            raise InputError.at("position", f"{name!r} is not a price: it falls to {least:g}")
+    cube = replace(training.cube, states=states, values=_values(training, contract, states[-1]))
+    return replace(training, profile=replace(profile, variables=inputs), cube=cube), columns
+
+
+def _inputs(training: Training, contract: Contract) -> tuple[Variable, ...]:
+    """Its volatility is among them even if it has expired, since its pricer reads that."""
+    inputs = contract.position.inputs(contract.context)
+    at_horizon = contract.position.inputs_at(training.profile.horizon, contract.context)
+    if not list(inputs):
+        raise _beyond("depends on no factor")
+    return tuple(replace(inputs, price=at_horizon.price or inputs.price))
+
+
+def _values(training: Training, contract: Contract, states: Floats) -> Floats:
+    """At the horizon, from states of its own inputs; shape (states, 1)."""
+    places = {variable.name: place for place, variable in enumerate(_inputs(training, contract))}
+    valuation = Valuation([contract.position], contract.context, places)
+    return valuation.values(training.profile.horizon, states)
 
 
 def _new_values(training: Training, contract: Contract, multipliers: Floats | float) -> Floats:
     own, columns = own_paths(training, contract)
     scales = np.broadcast_to(multipliers, training.cube.states.shape[1:])[:, columns]
-    return contract.values(own.profile.horizon, *(own.cube.states[-1] * scales).T)
+    return _values(training, contract, own.cube.states[-1] * scales)[:, 0]
+
+
+def _beyond(cause: str) -> InputError:
+    return InputError.at(
+        "position",
+        f"it {cause}, which is beyond this method; ask replay, or add it to the book and rebuild",
+    )

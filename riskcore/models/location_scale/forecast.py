@@ -8,9 +8,10 @@ import numpy as np
 
 from riskcore.arrays import Flags, Floats, integers
 from riskcore.book import Portfolio
+from riskcore.book.portfolio import Line
 from riskcore.measures import Distribution
 from riskcore.models.base import Training
-from riskcore.models.forecast import Line, ScenarioForecast
+from riskcore.models.forecast import ScenarioForecast
 from riskcore.models.learned.frame import coordinates
 from riskcore.models.learned.paths import own_paths
 from riskcore.models.location_scale.drivers import decompose, spline_basis
@@ -54,6 +55,8 @@ class SplitForecast(ScenarioForecast):
     portfolio: Portfolio
     snapshot: tuple[int, float, float, Floats]
     """As `Split.values` takes it."""
+    fitted_losses: Floats
+    """In each scenario, before any trades."""
 
     def values(self, lines: Sequence[Line]) -> Floats:
         values = np.empty((len(lines), len(self.loss.losses)))
@@ -81,6 +84,6 @@ class SplitForecast(ScenarioForecast):
         values, weights = self.split.values(*self.snapshot), self.portfolio.weights
         shares = weights * (self.split.parts.remainders.var(axis=0) + 1e-12 * values.var(axis=1))
         if shares @ weights > 0:
-            gap = self.portfolio.losses(values.T) - self.loss.losses
+            gap = self.portfolio.losses(values.T) - self.fitted_losses
             values += np.outer(shares / (shares @ weights), gap)
         return values

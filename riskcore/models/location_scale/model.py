@@ -93,7 +93,9 @@ class LocationScale(Learned):
         if self._split is None:  # Only the portfolios' totals are stored.
             self._split = Split(training, self._frames[0].logs)
         loss = self._loss(portfolio, number, time, state)
-        return SplitForecast(loss, self._split, portfolio, (*self._bracket(time), time, state))
+        return SplitForecast(
+            loss, self._split, portfolio, (*self._bracket(time), time, state), loss.losses
+        )
 
 
 def _curves(splines: list[Spline], drivers: Integers, logs: Flags, weights: Floats) -> Totals:

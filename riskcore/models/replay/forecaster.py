@@ -1,6 +1,8 @@
 """A replay query: from a snapshot to the loss in every stored scenario."""
 
-from functools import cached_property
+import math
+from collections.abc import Iterable
+from functools import cache, partial
 
 import numpy as np
 
@@ -8,41 +10,48 @@ from riskcore.arrays import Floats
 from riskcore.book import Portfolio
 from riskcore.dynamics.process import Track
 from riskcore.measures import Distribution
-from riskcore.models.base import Forecaster, Training
+from riskcore.models.base import Ahead, Forecaster, Training
+from riskcore.models.replay.basket import Basket
 from riskcore.models.replay.forecast import ReplayForecast
-from riskcore.models.replay.lattice import GRAIN
-from riskcore.models.replay.layout import Basket, Layout
-from riskcore.models.replay.moves import Moves
-from riskcore.models.replay.scenarios import Scenarios
+from riskcore.models.replay.layout import Layout
+from riskcore.scenarios.lattice import GRAIN
+from riskcore.scenarios.moves import Moves
+from riskcore.scenarios.stored import Scenarios
 
 
 class ReplayForecaster(Forecaster):
     def __init__(self, layout: Layout, scenarios: Scenarios, portfolio: Portfolio) -> None:
         self._layout, self._scenarios, self._portfolio = layout, scenarios, portfolio
-        held = np.flatnonzero(portfolio.weights)
-        self._basket = Basket(
-            layout, zip(held.tolist(), portfolio.weights[held].tolist(), strict=True)
-        )
+        self._basket = cache(self._new_basket)
 
-    def __call__(self, time: float, state: Floats) -> Distribution:
-        weights, basket = self._scenarios.weights, self._basket
-        losses = np.full(len(weights), self._portfolio.value - basket.constant)
-        basket.subtract(losses, self._moves(time), state)
+    def __call__(self, time: float, state: Floats, ahead: Ahead | None = None) -> Distribution:
+        return self._loss(self._moves(time, state, ahead), ahead)
+
+    def forecast(
+        self, training: Training, time: float, state: Floats, ahead: Ahead | None = None
+    ) -> ReplayForecast:
+        moves, stored = self._moves(time, state, ahead), ahead is None
+        by_track = partial(self._basket, stored)
+        return ReplayForecast(self._loss(moves, ahead), self._layout, moves, stored, by_track)
+
+    def _loss(self, moves: Moves, ahead: Ahead | None) -> Distribution:
+        portfolio, weights = self._portfolio, self._scenarios.weights
+        basket = self._basket(ahead is None, None)
+        losses = np.full(len(weights), portfolio.value - (ahead.current_loss if ahead else 0.0))
+        grain = math.hypot(GRAIN, basket.subtract(losses, moves))
         return Distribution(
-            losses, weights, self._portfolio.resolution, GRAIN, basket.caveats(state)
+            losses, weights, portfolio.resolution, grain, basket.caveats(moves.state)
         )
 
-    def forecast(self, training: Training, time: float, state: Floats) -> ReplayForecast:
-        loss, moves = self(time, state), self._moves(time)
-        return ReplayForecast(loss, self._layout, moves, state, lambda: self._by_track)
+    def _moves(self, time: float, state: Floats, ahead: Ahead | None) -> Moves:
+        until = ahead.until if ahead else self._layout.book.context.horizon
+        return Moves(self._layout.plan, self._scenarios, time, until, state)
 
-    def _moves(self, time: float) -> Moves:
-        return Moves(self._layout.book.process, self._layout.plan, self._scenarios.steps, time)
-
-    @cached_property
-    def _by_track(self) -> dict[Track, Basket]:
+    def _new_basket(self, stored: bool, track: Track | None) -> Basket:
+        """Of all that is held, or of what is held on one factor."""
         weights = self._portfolio.weights
-        return {
-            track: Basket(self._layout, ((p, weights[p]) for p in positions if weights[p]))
-            for track, positions in self._layout.positions_on.items()
-        }
+        positions: Iterable[int] = range(len(weights))
+        if track is not None:
+            positions = self._layout.positions_on.get(track, ())
+        held = ((position, weights[position]) for position in positions if weights[position])
+        return Basket(self._layout, held, stored=stored)

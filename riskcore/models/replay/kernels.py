@@ -1,19 +1,12 @@
-"""The loops for moves that are not plain look-ups."""
+"""The loops that read a stored surface at the coordinates of a stepped factor."""
 
 import numpy as np
 
-from riskcore.arrays import Floats, Steps
+from riskcore.arrays import Floats
 from riskcore.compiled import kernel
 
 Box = tuple[float, float, float, float]
 """Where a table starts across and how far it runs, and the same down."""
-
-
-@kernel
-def blend(shocks: Floats, keep: float, add: float, steps: Steps, nodes: Floats) -> None:
-    """Replace shocks by keep·shocks + add·nodes[steps]."""
-    for i in range(len(shocks)):
-        shocks[i] = keep * shocks[i] + add * nodes[steps[i]]
 
 
 @kernel
@@ -51,21 +44,3 @@ def subtract_bilinear(losses: Floats, table: Floats, box: Box, x: Floats, y: Flo
         row, v = _place(y[i], box[2], box[3], rows)
         near = np.uint32(row * columns + column)
         losses[i] -= _bilinear(flat, near, np.uint32(near + columns), u, v)
-
-
-@kernel
-def subtract_bilinear_by_step(
-    losses: Floats, table: Floats, box: Box, x: Floats, y: Floats, x_steps: Steps, y_steps: Steps
-) -> None:
-    """The same where `x` and `y` are by step, so that each step's place is found only once."""
-    (rows, columns), flat = table.shape, table.ravel()
-    across = np.empty(len(x), np.uint32)
-    down = np.empty(len(x), np.uint32)
-    u, v = np.empty(len(x)), np.empty(len(x))
-    for step in range(len(x)):
-        across[step], u[step] = _place(x[step], box[0], box[1], columns)
-        row, v[step] = _place(y[step], box[2], box[3], rows)
-        down[step] = row * columns
-    for i in range(len(losses)):
-        near = np.uint32(across[x_steps[i]] + down[y_steps[i]])
-        losses[i] -= _bilinear(flat, near, np.uint32(near + columns), u[x_steps[i]], v[y_steps[i]])

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from pydantic import field_validator
@@ -13,11 +13,11 @@ from riskcore.book import Book, Portfolio, Profile
 from riskcore.measures import conditional_value_at_risk, exceedance_probability, value_at_risk
 from riskcore.models.base import FittedModel, Model, Training
 from riskcore.models.replay.forecaster import ReplayForecaster
-from riskcore.models.replay.layout import Layout
+from riskcore.models.replay.layout import Layout, worth_storing
 from riskcore.models.replay.loans import CreditReplay
-from riskcore.models.replay.scenarios import Design, Scenarios
-from riskcore.models.replay.shocks import ShockPlan
 from riskcore.models.replay.surfaces import Surface, fit_surfaces, held_out_error
+from riskcore.scenarios.drawing import Design, with_later_rows
+from riskcore.scenarios.stored import Scenarios
 from riskcore.schema import Count, Terms
 
 _COUNTS = {2**14: math.inf, 2**15: 512, 2**16: 32}
@@ -46,8 +46,7 @@ class Replay(Model):
     settings = ReplaySettings
     learns_from_cube = False
 
-    book: Book
-    surfaces: list[Surface]
+    layout: Layout
     scenarios: Scenarios
     surface_errors: list[dict[str, Any]]
 
@@ -55,9 +54,9 @@ class Replay(Model):
     def fit(cls, training: Training, settings: ReplaySettings) -> FittedModel:
         book, profile = training.require_book("methods", "replay"), training.profile
         if book.copula:
-            return CreditReplay.fit(training, book, settings.scenarios)
-        surfaces = fit_surfaces(book, training.run)
-        plan, weights = ShockPlan.of(book, surfaces), profile.portfolios[None].weights
+            return CreditReplay.fit(training, book, book.copula, settings.scenarios)
+        surfaces = fit_surfaces(book, worth_storing(book), training.run)
+        layout, weights = Layout(book, surfaces), profile.portfolios[None].weights
         errors = [
             {
                 "variables": [
@@ -69,16 +68,18 @@ class Replay(Model):
         ]
 
         def losses_of(scenarios: Scenarios) -> Floats:
-            forecast = cls(book, surfaces, scenarios, errors).forecaster(profile.portfolios[None])
-            return forecast(0.0, profile.initial).losses
+            forecaster = ReplayForecaster(layout, scenarios, profile.portfolios[None])
+            return forecaster(0.0, profile.initial).losses
 
-        design = Design.plain(plan).steered(losses_of, training.seed)
-        affordable = [count for count, most in _COUNTS.items() if plan.work <= most]
+        plan = layout.plan
+        design = Design.plain(plan.correlations[: plan.horizon_runs])
+        design = design.steered(losses_of, training.seed)
+        affordable = [count for count, most in _COUNTS.items() if layout.work <= most]
         for count in [settings.scenarios] if settings.scenarios else affordable:
-            model = cls(book, surfaces, design.draw(count, training.seed, training.run), errors)
-            if model._precise(training):
+            scenarios = design.draw(count, training.seed, training.run)
+            if count == affordable[-1] or cls(layout, scenarios, errors)._precise(training):
                 break
-        return model
+        return cls(layout, with_later_rows(scenarios, plan, training.run), errors)
 
     def _precise(self, training: Training) -> bool:
         """Whether standard errors are small enough, over states taken from the cube."""
@@ -97,37 +98,35 @@ class Replay(Model):
                 return False
         return True
 
-    @cached_property
-    def _layout(self) -> Layout:
-        return Layout(self.book, self.surfaces)
-
     def forecaster(self, portfolio: Portfolio) -> ReplayForecaster:
-        return ReplayForecaster(self._layout, self.scenarios, portfolio)
+        return ReplayForecaster(self.layout, self.scenarios, portfolio)
 
     @cached_property
     def work(self) -> int:
-        return len(self.scenarios.weights) * self._layout.plan.work
+        return len(self.scenarios.weights) * self.layout.work
 
     def describe(self) -> dict[str, Any]:
         return {
             "scenarios": len(self.scenarios.weights),
-            "shocks": self._layout.plan.rows,
+            "shocks": self.layout.plan.rows,
             "surfaces": self.surface_errors,
         }
 
     def to_artifact(self) -> Artifact:
         drawn: dict[str, Any] = {"steps": self.scenarios.steps, "weights": self.scenarios.weights}
-        return Artifact({"surfaces": self.surface_errors}, drawn | pack("surfaces", self.surfaces))
+        return Artifact(
+            {"surfaces": self.surface_errors}, drawn | pack("surfaces", self.layout.surfaces)
+        )
 
     @classmethod
     def from_artifact(cls, artifact: Artifact, profile: Profile, book: Book | None) -> FittedModel:
-        if book and book.copula:
-            return CreditReplay.restore(book, artifact)
+        assert book is not None
+        if book.copula:
+            return CreditReplay.restore(book, book.copula, artifact)
         arrays = artifact.arrays
         scenarios = Scenarios(arrays["steps"], arrays["weights"])
         return cls(
-            cast(Book, book),
-            unpack("surfaces", Surface, arrays),
+            Layout(book, unpack("surfaces", Surface, arrays)),
             scenarios,
             artifact.facts["surfaces"],
         )

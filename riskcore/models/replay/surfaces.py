@@ -6,32 +6,33 @@ few levels of it. Positions with more inputs have no surface, and are read from 
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from riskcore.arrays import Floats, Integers, Steps, integers
+from riskcore.arrays import Floats, Integers, integers
 from riskcore.book import Book
-from riskcore.book.valuation import Valuation
+from riskcore.book.valuation import Valuation, column_of
 from riskcore.dynamics import Equity
 from riskcore.models.replay.kernels import (
     Box,
     subtract_bilinear,
-    subtract_bilinear_by_step,
     subtract_interpolated,
 )
-from riskcore.models.replay.lattice import SIZE
 from riskcore.pricing.curves import fit_curves
 from riskcore.pricing.tables import tabulate, tabulate_levels
 from riskcore.runner import Runner
+from riskcore.scenarios.lattice import SIZE
+from riskcore.scenarios.moves import Moves
 
 _TOLERANCE = 1e-9
 """Of the price. A minute before the horizon, a whole day's gamma is not much more."""
 _TABLE_TOLERANCE = 1e-6
 """For values that come from a table, and are no smoother than that."""
 
-_SNAPSHOT_REACH = math.log(20)
+SNAPSHOT_REACH = math.log(20)
 _MOVE_REACH = 8.0
 _VOL_LEVELS = 16
 _CHECKED_STATES = 1000
@@ -61,6 +62,10 @@ class Surface:
         total: Floats = weights @ self.coefficients.reshape(len(weights), -1)
         return total.reshape(self.coefficients.shape[1:])
 
+    def coordinates(self, moves: Moves) -> list[Floats]:
+        """Of its variables in each scenario, at the horizon."""
+        return [moves.at_end(moves.process.variables[column]) for column in self.columns.tolist()]
+
     def subtract(self, losses: Floats, pieces: Floats, coordinates: list[Floats]) -> None:
         """Take off `losses` the value in each scenario, tabulated over just the range they span."""
         x, *second = coordinates
@@ -73,14 +78,6 @@ class Surface:
         table = np.empty(len(_LINE))
         tabulate(self.knots, pieces[0], low, span, _LINE, table)
         subtract_interpolated(losses, table, x, low, span)
-
-    def subtract_by_step(
-        self, losses: Floats, pieces: Floats, coordinates: list[Floats], steps: list[Steps]
-    ) -> None:
-        """The same for two variables, given their coordinates by step and their steps."""
-        (x, y), (across, down) = coordinates, steps
-        ends = map(float, (x[across.min()], x[across.max()], y[down.min()], y[down.max()]))
-        subtract_bilinear_by_step(losses, *self._table(pieces, *ends), x, y, across, down)
 
     def _table(self, pieces: Floats, *ends: float) -> tuple[Floats, Box]:
         """Over a range of the price, and then one of the second variable."""
@@ -96,10 +93,11 @@ class Surface:
         )
 
 
-def fit_surfaces(book: Book, run: Runner) -> list[Surface]:
-    """One for each set of variables that has one."""
+def fit_surfaces(book: Book, positions: Iterable[int], run: Runner) -> list[Surface]:
+    """For these positions: one for each set of variables that has one."""
     groups = defaultdict(list)
-    for index, columns in enumerate(book.final_columns):
+    for index in positions:
+        columns = book.final_columns[index]
         first, *rest = [book.process.variables[column].kind for column in columns] or ["free"]
         if first in ("price", "fixing", "average") and rest in (
             [],
@@ -130,9 +128,11 @@ def _fit_surface(book: Book, group: tuple[tuple[int, ...], list[int]]) -> Surfac
     factor = process.track_of[columns[0]].factor
     assert isinstance(factor, Equity)
     positions = [book.positions[index] for index in members]
-    inputs = list(
-        dict.fromkeys([price, *second, *(v for p in positions for v in p.inputs(book.context))])
-    )
+    inputs = [price, *second]
+    for position in positions:
+        own = (column_of(each, process.column) for each in position.inputs(book.context))
+        inputs += (process.variables[column] for column in own)
+    inputs = list(dict.fromkeys(inputs))
     valuation = Valuation(positions, book.context, {v.name: i for i, v in enumerate(inputs)})
     levels = np.zeros(1)
     if second:
@@ -150,7 +150,7 @@ def _fit_surface(book: Book, group: tuple[tuple[int, ...], list[int]]) -> Surfac
         return valuation.values(horizon, states.reshape(-1, len(inputs))).reshape(len(x), -1)
 
     spread = factor.total_vol * math.sqrt(horizon)
-    reach = _SNAPSHOT_REACH + _MOVE_REACH * spread + abs(factor.drift) * horizon
+    reach = SNAPSHOT_REACH + _MOVE_REACH * spread + abs(factor.drift) * horizon
     centre = math.log(price.initial)
     kinks = np.log([kink for position in positions for kink in position.kinks()])
     # Kinks far out widen the range, since the curve is taken to be straight beyond it.

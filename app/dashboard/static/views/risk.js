@@ -11,12 +11,19 @@ import { keep } from "../route.js";
 const POINTS = 400;
 const GROUPS = { price: "prices", vol: "vols", variance: "vols", rate: "rates", credit: "credit" };
 
-function tiles(risk, money) {
+function tiles(risk, ahead, detail, money) {
   const tile = (label, figure, note, tone) => h("div.card.tile", { class: tone }, h("span", label), h("b", figure), h("small", note));
   const measure = (label, key) => tile(label, money(risk[key]), risk[key] == null ? `not given by ${risk.method}` : `± ${money(risk.std_error[key])}`);
+  const fromNow = (each, index) => {
+    const limit = index === 0 && risk.var_limit;
+    const note = limit ? `the limit is ${money(limit.limit)}` : `from now; CVaR ${money(each.cvar)}`;
+    return tile(`VaR ${share(each.level)}, next ${plain(each.ahead * detail.days_a_year, 3)}d`, money(each.var), note, limit && limit.utilisation > 1 ? "breach" : "");
+  };
+  const used = Math.max(risk.utilisation, risk.var_limit?.utilisation ?? 0);
   return [
-    tile("Status", `${MARKS[risk.band]} ${WORDS[risk.band]}`, `${plain(100 * risk.utilisation, 3)}% of the limit${risk.rating ? `, ${risk.rating}` : ""}`, risk.band),
+    tile("Status", `${MARKS[risk.band]} ${WORDS[risk.band]}`, `${plain(100 * used, 3)}% of the limit${risk.rating ? `, ${risk.rating}` : ""}`, risk.band),
     tile(`Chance of losing ${money.short(risk.threshold)}`, percent(risk.exceedance_probability), `${share(risk.limit_probability)} is allowed`),
+    ...ahead.map(fromNow),
     measure(`VaR ${share(risk.level)}`, "var"),
     measure(`CVaR ${share(risk.level)}`, "cvar"),
     measure("Shortfall risk", "shortfall"),
@@ -135,7 +142,7 @@ export function risk(body, context) {
   body.append(heads, h("div.cards", panels.map((each) => panel(context, each))), footnotes);
   watch(() => {
     const scope = scopeOf(now());
-    show(heads, tiles(scope, money));
+    show(heads, tiles(scope, now().ahead.filter((each) => each.desk === desk), detail, money));
     show(footnotes, scope.warnings.filter((each) => !isGrave(each)).map((each) => h("p", sentence(each.message))));
   }, signal);
 }

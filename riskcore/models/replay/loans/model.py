@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from riskcore.arrays import Artifact, Floats, Integers, integers
 from riskcore.book import Book, Portfolio
+from riskcore.book.portfolio import Line
 from riskcore.credit import Copula
 from riskcore.measures import Distribution, exceedance_probability
-from riskcore.models.base import FittedModel, Forecaster, Training
-from riskcore.models.forecast import Change, Forecast, Line
+from riskcore.models.base import Ahead, FittedModel, Forecaster, Training
+from riskcore.models.forecast import Change, Forecast
 from riskcore.models.replay.loans.draws import Draws, affordable_counts, common_unit
 from riskcore.models.replay.loans.importance import ImportanceSample
 from riskcore.runner import in_turn
@@ -25,26 +26,28 @@ _MOST_SPARE = 2**16
 @dataclass(frozen=True, eq=False)
 class CreditReplay(FittedModel):
     book: Book
+    copula: Copula
     draws: Draws
     unit: float
     """What every default's loss is a multiple of, if they are convolved; else 0."""
 
     @classmethod
-    def fit(cls, training: Training, book: Book, count: int | None) -> "CreditReplay":
+    def fit(
+        cls, training: Training, book: Book, copula: Copula, count: int | None
+    ) -> "CreditReplay":
         """With the fewest scenarios that are precise enough, or the most that are affordable."""
-        copula = cast(Copula, book.copula)
         amounts = copula.amounts(training.profile.portfolios[None].weights)
         unit = common_unit(amounts)
         for each in [count] if count else affordable_counts(amounts, unit):
             draws = Draws.of(copula, each, training.seed, training.run, defaults=not unit)
-            model = cls(book, draws, unit)
+            model = cls(book, copula, draws, unit)
             if model._precise(training):
                 break
         return model
 
     @classmethod
-    def restore(cls, book: Book, artifact: Artifact) -> "CreditReplay":
-        return cls(book, Draws(**artifact.arrays), artifact.facts["unit"])
+    def restore(cls, book: Book, copula: Copula, artifact: Artifact) -> "CreditReplay":
+        return cls(book, copula, Draws(**artifact.arrays), artifact.facts["unit"])
 
     def to_artifact(self) -> Artifact:
         return Artifact({"unit": self.unit}, vars(self.draws))
@@ -54,10 +57,6 @@ class CreditReplay(FittedModel):
             "scenarios": self.draws.normals.shape[1],
             "defaults": "convolved" if self.unit else "twisted",
         }
-
-    @property
-    def copula(self) -> Copula:
-        return cast(Copula, self.book.copula)
 
     @cached_property
     def work(self) -> int:
@@ -72,7 +71,7 @@ class CreditReplay(FittedModel):
             return self
         count = min(affordable_counts(self.copula.severities, 0.0)[-1], _MOST_SPARE)
         draws = Draws.of(self.copula, count, self.book.terms.seed, in_turn, defaults=True)
-        return CreditReplay(self.book, draws, 0.0)
+        return replace(self, draws=draws, unit=0.0)
 
     def forecaster(self, portfolio: Portfolio) -> "_Forecaster":
         return _Forecaster(self, portfolio, self.book.certain_loss(portfolio))
@@ -95,10 +94,12 @@ class _Forecaster(Forecaster):
     base: float
     """The loss if no more loans default."""
 
-    def __call__(self, time: float, state: Floats) -> Distribution:
+    def __call__(self, time: float, state: Floats, ahead: Ahead | None = None) -> Distribution:
         return self.forecast(None, time, state).loss
 
-    def forecast(self, training: Training | None, time: float, state: Floats) -> "_Forecast":
+    def forecast(
+        self, training: Training | None, time: float, state: Floats, ahead: Ahead | None = None
+    ) -> "_Forecast":
         return _Forecast(self, time, state)
 
 
@@ -129,7 +130,7 @@ class _Forecast(Forecast):
         )
         self.loss = Distribution(forecaster.base + losses, weights, portfolio.resolution)
 
-    def after(self, change: Change) -> Distribution:
+    def after(self, change: Change) -> "_Forecast":
         weights, model = self._portfolio.weights.copy(), self._model
         np.add.at(weights, integers(change.lines), change.units)
         if model.unit:
@@ -138,7 +139,7 @@ class _Forecast(Forecast):
         portfolio = Portfolio(
             self._portfolio.desk, weights, self._portfolio.value + change.cost, change.resolution
         )
-        return model.forecaster(portfolio)(self._time, self._state)
+        return model.forecaster(portfolio).forecast(None, self._time, self._state)
 
     def sample(self, lines: Sequence[Line]) -> tuple[Distribution, Floats]:
         if self._model.unit:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from riskcore.arrays import Floats, Steps
+from riskcore.arrays import Codes, Floats, Steps
 
 SIZE = 2048
 """Two tables of this many doubles fit in a 32 kB level-1 cache."""
@@ -25,3 +25,12 @@ GRAIN = _WIDTH / SIZE
 def to_steps(shocks: Floats) -> Steps:
     """The cell that each shock falls in."""
     return np.minimum(ndtr(shocks / _WIDTH) * SIZE, SIZE - 1).astype(np.uint16)  # type: ignore[no-any-return]
+
+
+CODE = 1 / 1024
+"""A shock as a 16-bit code counts this many standard deviations, and so reaches ±32."""
+
+
+def to_codes(shocks: Floats) -> Codes:
+    """Unlike steps, codes can be blended by plain arithmetic."""
+    return np.rint(shocks / CODE).clip(-32767, 32767).astype(np.int16)

@@ -15,29 +15,19 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import ndtri
 
-from riskcore.arrays import Floats, Steps
+from riskcore.arrays import Floats
 from riskcore.dynamics.process import matrix_root
 from riskcore.measures.distribution import BLOCKS
-from riskcore.models.replay.lattice import NODES, to_steps
-from riskcore.models.replay.shocks import ShockPlan
 from riskcore.runner import Runner
+from riskcore.scenarios.lattice import NODES, to_steps
+from riskcore.scenarios.plan import ShockPlan
+from riskcore.scenarios.stored import Scenarios
 from riskcore.seeds import stream
 
 _MOST_STEERED = 1000
 _SOBOL_DIMENSIONS = 21_201
 _LEADING_SHARE = 0.1
 _WIDENING = 0.6
-
-
-@dataclass(frozen=True, eq=False)
-class Scenarios:
-    steps: Steps
-    """Shape (rows, scenarios)."""
-    weights: Floats
-
-    def __post_init__(self) -> None:
-        # Stored arrays are read-only, and numba would compile every kernel again for others.
-        self.steps.flags.writeable = self.weights.flags.writeable = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +40,13 @@ class Design:
     """The standard deviation with which each normal is drawn."""
 
     @classmethod
-    def plain(cls, plan: ShockPlan) -> "Design":
+    def plain(cls, correlations: list[Floats]) -> "Design":
         """No steering. The leading runs are joined, ready for it."""
-        mixings = [matrix_root(correlation) for correlation in plan.correlations]
+        mixings = [matrix_root(correlation) for correlation in correlations]
         joined = max(1, int(np.sum(np.cumsum([len(m) for m in mixings]) <= _MOST_STEERED)))
-        return cls([block_diag(*mixings[:joined]), *mixings[joined:]], np.ones(plan.rows))
+        return cls(
+            [block_diag(*mixings[:joined]), *mixings[joined:]], np.ones(sum(map(len, mixings)))
+        )
 
     def steered(self, losses_of: Callable[[Scenarios], Floats], seed: int) -> "Design":
         """Turned towards the eigenvectors of E[∇loss·∇lossᵀ], and widened along the largest."""
@@ -75,9 +67,9 @@ class Design:
         widths[:rows] += _WIDENING * np.sqrt(shares) * (shares >= _LEADING_SHARE)
         return Design([mixing @ vectors[:, ::-1], *self.mixings[1:]], widths)
 
-    def draw(self, count: int, seed: int, run: Runner) -> Scenarios:
+    def draw(self, count: int, seed: int, run: Runner, purpose: str = "replay") -> Scenarios:
         """`count` scenarios, a power of two."""
-        generators = [stream(seed, "replay", block) for block in range(BLOCKS)]
+        generators = [stream(seed, purpose, block) for block in range(BLOCKS)]
         work = partial(self._block, count // BLOCKS)
         blocks = list(run(f"Drawing {count:,} scenarios", work, generators))
         return Scenarios(
@@ -97,3 +89,15 @@ class Design:
         runs = np.split((normals * self.widths).T, ends[:-1])
         steps = [to_steps(mixing @ each) for mixing, each in zip(self.mixings, runs, strict=True)]
         return Scenarios(np.ascontiguousarray(np.vstack(steps)), weights / weights.sum())
+
+
+def with_later_rows(scenarios: Scenarios, plan: ShockPlan, run: Runner) -> Scenarios:
+    """With the rows that only spans past the horizon need, from a Sobol sequence of their own."""
+    correlations, count = plan.correlations[plan.horizon_runs :], len(scenarios.weights)
+    if not correlations:
+        return scenarios
+    later = Design.plain(correlations).draw(count, plan.seed, run, "replay ahead")
+    # Two Sobol sequences taken in step are not independent, so one is shuffled within its blocks.
+    blocks = np.arange(count).reshape(BLOCKS, -1)
+    order = stream(plan.seed, "replay order").permuted(blocks, axis=1).ravel()
+    return Scenarios(np.vstack([scenarios.steps, later.steps[:, order]]), scenarios.weights)

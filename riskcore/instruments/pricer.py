@@ -1,0 +1,102 @@
+"""What values positions in a market."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.dynamics import Equity
+from riskcore.instruments.base import Position
+from riskcore.instruments.context import Context
+from riskcore.pricing.grids import PricingTable
+from riskcore.pricing.market import Market, MarketGrid
+
+_BUMP = 1e-4
+_NOTHING = np.empty(0)
+
+
+class Pricer(ABC):
+    """Values many positions at once, risk-neutrally. They are alike in type and kinds of input.
+
+    Only `values` must be written. The rest have defaults that are right, if not always quick.
+    """
+
+    terms: ClassVar[type[Position]]
+
+    def __init__(self, positions: Sequence[Any], context: Context) -> None:
+        self.positions, self.context = positions, context
+
+    @abstractmethod
+    def values(self, market: Market) -> Floats:
+        """One unit's value, with the cash it has paid so far; shape (scenarios, positions)."""
+
+    @cached_property
+    def equities(self) -> list[Equity]:
+        """Each position's underlying, if they are on prices; else none."""
+        found = (self.context.factors.get(each.underlying_name or "") for each in self.positions)
+        return [factor for factor in found if isinstance(factor, Equity)]
+
+    @cached_property
+    def dividends(self) -> Floats:
+        return np.array([factor.dividend for factor in self.equities])
+
+    @cached_property
+    def marking_vols(self) -> Floats:
+        """Of each position's underlying at time 0."""
+        return np.array([factor.marking_vol for factor in self.equities])
+
+    def market(
+        self, time: float, price: Floats, vol: Floats | None = None, path: Floats = _NOTHING
+    ) -> Market:
+        """One with these prices, and the rest as the book has it unless given."""
+        vol = self.marking_vols if vol is None else vol
+        return Market(time, self.context.rate, price, vol, self.dividends, path, _NOTHING)
+
+    def smoothness(self, time: float) -> Floats:
+        """The change in the log price over which each value bends, per unit of volatility.
+
+        The smoother a value is, the fewer prices it is worked out at. 0 is always safe.
+        """
+        return np.zeros(len(self.positions))
+
+    def add_totals(self, grid: MarketGrid, totals: Floats) -> None:
+        """Add the value of the grid's positions, whose only inputs are a price and a volatility."""
+        some = self
+        if len(grid.positions) < len(self.positions):
+            some = type(self)([self.positions[i] for i in grid.positions.tolist()], self.context)
+        prices = grid.prices[grid.rows].T
+        holdings = np.equal.outer(np.arange(len(totals)), grid.rows) * grid.units
+        for level, vols in enumerate(grid.vols[grid.rows].T):
+            market = some.market(grid.time, prices, np.broadcast_to(vols, prices.shape))
+            totals[:, level] += holdings @ some.values(market).T
+
+    @classmethod
+    def tabulate(cls, position: Any, context: Context) -> PricingTable | None:
+        """The slow part of pricing a position, if it has one."""
+        return None
+
+    @classmethod
+    def table(cls, position: Position, context: Context) -> PricingTable | None:
+        """What `tabulate` gives, worked out only once."""
+        if position.id not in context.tables:
+            context.tables[position.id] = cls.tabulate(position, context)
+        return context.tables[position.id]
+
+    def extrapolated(self, market: Market) -> list[str]:
+        """The ids of the positions whose tables do not reach a market of one scenario."""
+        return []
+
+    def nested(self, market: Market, paths: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Values by inner simulation, and their derivatives in the log of the position's price.
+
+        A pricer with no simulation of its own gives its values, and a central difference.
+        """
+        down, up = (
+            self.values(replace(market, price=market.price * (1 + bump)))
+            for bump in (-_BUMP, _BUMP)
+        )
+        return self.values(market), (up - down) / (2 * _BUMP)

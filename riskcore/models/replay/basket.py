@@ -1,0 +1,103 @@
+"""Some holdings, gathered so that their total in every scenario is quick to find."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from riskcore.arrays import Floats, Integers, integers
+from riskcore.book.contract import Contract, valuation_of
+from riskcore.book.portfolio import Line
+from riskcore.errors import listing
+from riskcore.measures import Caveat
+from riskcore.models.replay.layout import Layout
+from riskcore.models.replay.revaluation import Revaluation
+from riskcore.models.replay.surfaces import SNAPSHOT_REACH, Surface
+from riskcore.pricing.tables import Totals
+from riskcore.scenarios.lattice import NODES
+from riskcore.scenarios.moves import Moves
+
+
+class Basket:
+    """With `stored`, it is for spans that end at the horizon, and reads the stored surfaces."""
+
+    def __init__(
+        self, layout: Layout, holdings: Iterable[tuple[Line, float]], *, stored: bool
+    ) -> None:
+        book, self._variables = layout.book, layout.book.process.variables
+        weights: dict[Surface, Floats] = {}
+        held: dict[int, float] = defaultdict(float)
+        contracts: dict[Contract, float] = defaultdict(float)
+        for line, units in holdings:
+            if isinstance(line, Contract):
+                contracts[line] += units
+            elif stored and line in layout.places:
+                surface, member = layout.places[line]
+                if surface not in weights:
+                    weights[surface] = np.zeros(len(surface.members))
+                weights[surface][member] += units
+            else:
+                held[line] += units
+
+        self._revaluations = []
+        self._revalued_prices = integers([])
+        if held:
+            positions, amounts = integers(list(held)), np.array(list(held.values()))
+            self._revaluations.append(Revaluation(book.valuation, positions, amounts))
+            columns = np.unique(book.valuation.outline.underlying[positions])
+            self._revalued_prices = columns[columns >= 0]
+        if contracts:
+            valuation = valuation_of(list(contracts), book.context, book.process.column)
+            amounts = np.array(list(contracts.values()))
+            self._revaluations.append(Revaluation(valuation, np.arange(len(amounts)), amounts))
+
+        self._surfaces = list(weights)
+        totals = [(surface, surface.weighted(each)) for surface, each in weights.items()]
+        self._stepped = [total for total in totals if total[0] not in layout.looked_up]
+        self._curves = Totals.of(
+            [
+                (int(surface.columns[0]), surface.knots, pieces[0])
+                for surface, pieces in totals
+                if surface in layout.looked_up
+            ]
+        )
+
+    def subtract(self, losses: Floats, moves: Moves) -> float:
+        """Take its value in each scenario off `losses`. Gives the grain that this adds."""
+        if len(self._curves.rows):
+            scales = moves.scales(self._curves.rows)
+            self._curves.subtract(losses, moves.scenarios.steps, *scales, NODES)
+        for surface, pieces in self._stepped:
+            surface.subtract(losses, pieces, surface.coordinates(moves))
+        return max((each.subtract(losses, moves) for each in self._revaluations), default=0.0)
+
+    def caveats(self, state: Floats) -> tuple[Caveat, ...]:
+        """A warning if the state is beyond its surfaces, or as far out without them."""
+        columns, low, high = self._price_ranges
+        prices = state[columns]
+        outside = columns[(prices < low) | (prices > high)].tolist()
+        for column, levels in self._level_ranges:
+            # The scenarios spread out from the snapshot, so it must not be near the top either.
+            share = (self._variables[column].coordinate(state[column]) - levels[0]) / np.ptp(levels)
+            if not 0 <= share <= 0.9:
+                outside.append(column)
+        if not outside:
+            return ()
+        names = listing(dict.fromkeys(self._variables[column].name for column in outside))
+        message = f"values are extrapolated beyond the fitted range of {names}: check the snapshot"
+        return (Caveat("outside_range", message),)
+
+    @cached_property
+    def _price_ranges(self) -> tuple[Integers, Floats, Floats]:
+        ranges = [(each.columns[0], each.knots[0], each.knots[-1]) for each in self._surfaces]
+        for column in self._revalued_prices.tolist():
+            centre = np.log(self._variables[column].initial)
+            ranges.append((column, centre - SNAPSHOT_REACH, centre + SNAPSHOT_REACH))
+        columns, low, high = np.array(ranges).reshape(-1, 3).T
+        return integers(columns), np.exp(low), np.exp(high)
+
+    @cached_property
+    def _level_ranges(self) -> list[tuple[int, Floats]]:
+        levelled = (each for each in self._surfaces if len(each.levels) > 2)
+        return [(int(each.columns[1]), each.levels) for each in levelled]

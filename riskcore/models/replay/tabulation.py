@@ -1,0 +1,254 @@
+"""The fast path: price each underlying's positions on a small grid, then look the scenarios up.
+
+It serves any position whose inputs are one price and perhaps its volatility, over any span. What
+expires inside the span is on a table of its own, in the price at that expiry.
+"""
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcore.arrays import Codes, Flags, Floats, Integers, integers
+from riskcore.book.valuation import Valuation
+from riskcore.dynamics.state import INSTANT
+from riskcore.instruments import Pricer
+from riskcore.models.replay.lookup import Singles, add_refined, refine_cubics, subtract_tables
+from riskcore.models.replay.nodes import (
+    BEND,
+    LEAST_SMOOTHNESS,
+    VOL_REACH,
+    PriceNodes,
+    VolNodes,
+    bands_for,
+    price_nodes,
+    vol_nodes,
+)
+from riskcore.pricing.market import MarketGrid
+from riskcore.scenarios.blends import Blends, Term
+from riskcore.scenarios.lattice import CODE, to_codes
+from riskcore.scenarios.moves import Moves
+
+_GAUSSIAN_EXTENT, _ANY_EXTENT = 6.5, 30.0
+_DENSITY, _DENSITY_FOR_FEW, _FEW_TABLES = 512, 2048, 8
+"""With few tables, nothing evens out the rounding to their nodes."""
+_SMOOTHEST = 0.5
+"""In the log price. Even a share's value bends over this much."""
+_STEPPED_BANDS = 4
+_NONE = -1
+
+
+class _Held(NamedTuple):
+    """One pricer's positions on some tables."""
+
+    pricer: Pricer
+    members: Integers
+    rows: Integers
+    units: Floats
+
+
+class _Scales(NamedTuple):
+    """By table: what makes standardised moves into a log price, or a volatility's coordinate."""
+
+    centres: Floats
+    spreads: Floats
+
+
+class _Tables:
+    """Tables of one kind: all in a price alone, or all in a price and its volatility."""
+
+    def __init__(
+        self, valuation: Valuation, positions: Integers, units: Floats, dates: Floats
+    ) -> None:
+        outline = valuation.outline
+        keys = list(zip(outline.underlying[positions].tolist(), dates.tolist(), strict=True))
+        self.place = {key: row for row, key in enumerate(dict.fromkeys(keys))}
+        """Each table's row, by its price's column and its date; infinity is the span's end."""
+        self.columns = integers([column for column, _ in self.place])
+        self.dates = np.array([date for _, date in self.place])
+        rows = integers([self.place[key] for key in keys])
+        self.marking_vols = np.empty((len(self.place), 1))
+        self._held = []
+        for number in np.unique(outline.group[positions]).tolist():
+            own = outline.group[positions] == number
+            pricer, members = valuation.groups[number].pricer, outline.member[positions[own]]
+            self.marking_vols[rows[own], 0] = pricer.marking_vols[members]
+            self._held.append(_Held(pricer, members, rows[own], units[own]))
+        self._rate = valuation.context.rate
+
+    def totals(
+        self, time: float, nodes: PriceNodes, scales: _Scales, vols: Floats
+    ) -> tuple[Floats | None, Floats | None]:
+        """Of the sharp positions at the look-up nodes, and of the smooth on the next grid.
+
+        Both have shape (tables, vols, prices).
+        """
+        grids: dict[int, tuple[Floats, Floats, Floats]] = {}
+        spreads = np.maximum(scales.spreads, 1e-12)
+        low_vols = np.maximum(vols[:, (vols.shape[1] - 1) // 3], 1e-12)
+        for pricer, members, rows, units in self._held:
+            bends = np.minimum(pricer.smoothness(time)[members] * low_vols[rows], _SMOOTHEST)
+            levels = LEAST_SMOOTHNESS.searchsorted(bends / spreads[rows])
+            for level in np.bincount(levels).nonzero()[0].tolist():
+                if level not in grids:
+                    logs = scales.centres[:, None] + spreads[:, None] * nodes.grids[level]
+                    grids[level] = logs, np.exp(logs), np.zeros((*vols.shape, logs.shape[1]))
+                logs, prices, totals = grids[level]
+                own = levels == level
+                held = members[own], rows[own], units[own]
+                pricer.add_totals(MarketGrid(time, self._rate, logs, prices, vols, *held), totals)
+        smooth = None
+        for level, (_, _, totals) in grids.items():
+            if level:
+                refined = totals.reshape(vols.size, -1) @ nodes.refinements[level - 1]
+                smooth = refined if smooth is None else smooth + refined
+        return (
+            grids[0][2] if 0 in grids else None,
+            None if smooth is None else smooth.reshape(*vols.shape, -1),
+        )
+
+
+class Tabulation:
+    """Some positions' tables, for all spans that have the same dates within them."""
+
+    def __init__(
+        self, valuation: Valuation, positions: Integers, units: Floats, moves: Moves
+    ) -> None:
+        outline = valuation.outline
+        expiries, columns = outline.expiry[positions], outline.underlying[positions]
+        alive = expiries > moves.until + INSTANT
+        # A share goes on its options' table, which saves a pass over the scenarios.
+        with_vol: Flags = alive & np.isin(columns, columns[alive & outline.has_vol[positions]])
+        dates = np.where(expiries < moves.until - INSTANT, expiries, math.inf)
+        self._curves, self._cubics = (
+            _Tables(valuation, positions[own], units[own], dates[own])
+            for own in (~with_vol, with_vol)
+        )
+        tracks = moves.process.track_of
+        self._vol_columns = integers([tracks[c].drivers[1] for c in self._cubics.columns.tolist()])
+
+        needed = defaultdict(set)
+        for column, date in (*self._curves.place, *self._cubics.place):
+            needed[column].add(date)
+        terms: list[Term] = []
+        self._sampled: list[tuple[int, float]] = []
+        """The tables whose moves are no blend of stored rows, and so are worked out in full."""
+        for column, own_dates in needed.items():
+            if moves.is_blend(column, [date for date in own_dates if date < math.inf]):
+                if (column, math.inf) in self._cubics.place:
+                    terms += moves.vol_terms(tracks[column].drivers[1])
+                terms += moves.price_terms(column, min(own_dates))
+            else:
+                self._sampled += ((column, date) for date in sorted(own_dates))
+        self._blends = Blends.of(terms)
+        lookups = [self._lookups(term, needed[term.driver]) for term in terms]
+        self._terms = np.vstack(
+            [self._blends.rows, self._blends.is_vol, integers(lookups).reshape(-1, 2).T]
+        )
+        gaussian = all(tracks[column].factor.diffusions for column, _ in self._sampled)
+        few = len(self._curves.place) + len(self._cubics.place) <= _FEW_TABLES
+        self._extent = _GAUSSIAN_EXTENT if gaussian else _ANY_EXTENT
+        self.nodes = price_nodes(self._extent, _DENSITY_FOR_FEW if few else _DENSITY)
+
+    def _lookups(self, term: Term, dates: set[float]) -> tuple[int, int]:
+        """The curve and the cubic that are read once a term has been blended in."""
+        near = (d for d in dates if d == term.date or abs(d - term.date) <= INSTANT)
+        key = term.driver, next(near, math.nan)
+        return self._curves.place.get(key, _NONE), self._cubics.place.get(key, _NONE)
+
+    def subtract(self, losses: Floats, moves: Moves) -> None:
+        """Take the positions' value at the span's end in each scenario off `losses`."""
+        curves = _Scales(*moves.scales(self._curves.columns, self._curves.dates))
+        prices = _Scales(*moves.scales(self._cubics.columns))
+        vols = _Scales(*moves.scales(self._vol_columns))
+        runs = [self._sample(moves, curves, prices, vols)] if self._sampled else []
+        if len(self._blends.rows):
+            keeps, adds = moves.weights(self._blends)
+            runs.append((moves.scenarios.codes, self._terms, keeps, adds))
+
+        curve_tables = self._curve_tables(moves.until, curves)
+        cubic_tables, middle, bands = self._cubic_tables(moves, prices, vols)
+        if middle:
+            losses -= middle
+        axis = BEND, self.nodes.edge, len(self.nodes.grids[0])
+        across = float(bands.moves[0]), float(bands.moves[3] - bands.moves[0]), bands.bands
+        for codes, terms, keeps, adds in runs:
+            weights = keeps.astype(np.float32), (CODE * adds).astype(np.float32)
+            subtract_tables(
+                losses, codes, terms, *weights, curve_tables, cubic_tables, axis, across
+            )
+
+    def _curve_tables(self, time: float, scales: _Scales) -> Floats:
+        """Shape (tables, nodes)."""
+        nodes, curves = self.nodes, self._curves
+        sharp, smooth = curves.totals(time, nodes, scales, curves.marking_vols)
+        tables = np.zeros((len(curves.place), len(nodes.starts))) if sharp is None else sharp[:, 0]
+        if smooth is not None:
+            add_refined(tables, smooth[:, 0], nodes.starts, nodes.weights)
+        return tables
+
+    def _cubic_tables(
+        self, moves: Moves, prices: _Scales, vols: _Scales
+    ) -> tuple[Singles, float, VolNodes]:
+        """Shape (tables, bands·nodes·4); and their total at the middle, which they leave out so
+        that a single's digits go to what changes."""
+        nodes, count = self.nodes, len(self._cubics.place)
+        if not count:
+            return np.empty((0, 0), np.float32), 0.0, vol_nodes(1)
+        bands = bands_for(float(vols.spreads.max()))
+        if self._sampled:
+            bands = max(bands, _STEPPED_BANDS)
+        across = vol_nodes(bands)
+        coordinates = vols.centres[:, None] + vols.spreads[:, None] * across.moves
+        levels = np.exp(coordinates)
+        if self._sampled:
+            is_root = [moves.process.variables[c].kind == "variance" for c in self._vol_columns]
+            levels[is_root] = np.maximum(coordinates[is_root], 0.0)
+        sharp, smooth = self._cubics.totals(moves.until, nodes, prices, levels)
+        middle = 0.0
+
+        def as_cubics(totals: Floats) -> Singles:
+            nonlocal middle
+            middles = totals[:, totals.shape[1] // 2, totals.shape[2] // 2]
+            middle += float(middles.sum())
+            cubics = across.to_cubics @ (totals - middles[:, None, None])
+            by_band = cubics.reshape(count * bands, 4, -1).transpose(0, 2, 1)
+            return np.ascontiguousarray(by_band, np.float32)
+
+        tables = None
+        if smooth is not None:
+            tables = refine_cubics(as_cubics(smooth), nodes.starts, nodes.single_weights)
+        if sharp is not None:
+            tables = as_cubics(sharp) if tables is None else tables + as_cubics(sharp)
+        assert tables is not None
+        return tables.reshape(count, -1), middle, across
+
+    def _sample(
+        self, moves: Moves, curves: _Scales, prices: _Scales, vols: _Scales
+    ) -> tuple[Codes, Integers, Floats, Floats]:
+        """Rows and terms for the tables that are no blend, whose scales it sets as well."""
+        codes: list[Codes] = []
+        terms: list[tuple[int, ...]] = []
+
+        def add_row(moved: Floats, centre: float, spread: float, *rest: int) -> None:
+            terms.append((len(codes), *rest))
+            codes.append(to_codes((moved - centre) / spread))
+
+        for key in self._sampled:
+            curve, cubic = self._curves.place.get(key, _NONE), self._cubics.place.get(key, _NONE)
+            if cubic != _NONE:
+                moved = moves.at_end(moves.process.variables[self._vol_columns[cubic]])
+                centre = (moved.max() + moved.min()) / 2
+                spread = max(np.ptp(moved) / (2 * VOL_REACH), 1e-12)
+                vols.centres[cubic], vols.spreads[cubic] = centre, spread
+                add_row(moved, centre, spread, True, _NONE, _NONE)
+            moved = moves.log_price(*key)
+            centre = moved.mean()
+            spread = max(moved.std(), np.abs(moved - centre).max() / self._extent, 1e-12)
+            for scales, row in ((curves, curve), (prices, cubic)):
+                if row != _NONE:
+                    scales.centres[row], scales.spreads[row] = centre, spread
+            add_row(moved, centre, spread, False, curve, cubic)
+        count = len(codes)
+        return np.array(codes), integers(terms).T.copy(), np.zeros(count), np.ones(count)

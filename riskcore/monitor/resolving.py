@@ -1,0 +1,252 @@
+"""From a request to all that is needed to answer it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.book import Limit, Portfolio
+from riskcore.book.portfolio import Fill, Line
+from riskcore.dynamics.state import INSTANT
+from riskcore.errors import InputError, choices, listing
+from riskcore.measures import Caveat
+from riskcore.models import MODELS, Replay
+from riskcore.models.base import Ahead
+from riskcore.models.fitted import Fitted
+from riskcore.models.forecast import Change
+from riskcore.models.limits import DEFAULT_LEVEL
+from riskcore.monitor.requests import RiskRequest
+from riskcore.monitor.scores import Validation
+from riskcore.monitor.snapshot import Snapshot, SnapshotReader
+
+_MOST_LEFT_OUT = 5
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Marks:
+    """A book's values at a snapshot."""
+
+    values: Floats
+    """Of one unit of each of its positions."""
+    current_loss: float
+    """The portfolio's, with its fills."""
+
+
+@dataclass(eq=False, slots=True)
+class ResolvedRequest:
+    """A checked request, with its defaults filled in. Times are in years."""
+
+    request: RiskRequest
+    method: str
+    portfolio: Portfolio
+    snapshot: Snapshot
+    marks: Marks | None
+    """None for an imported cube, which has no means to mark a book."""
+    rate: float
+    span: float | None
+    """How far ahead it asks; None for the loss from time 0 to the horizon."""
+    until: float
+    final: bool
+    """Whether the loss is known."""
+    limit: Limit
+    threshold: float
+    caveats: tuple[Caveat, ...]
+
+    @property
+    def ahead(self) -> Ahead | None:
+        """What a model is told of the span. The loss so far is that before any fills."""
+        if self.span is None or self.marks is None:
+            return None
+        return Ahead(self.until, float(self.portfolio.losses(self.marks.values)))
+
+    def mark(self, line: Line) -> float:
+        """One unit's value at the snapshot; 0 for an imported cube."""
+        if self.marks is None:
+            return 0.0
+        if isinstance(line, int):
+            return float(self.marks.values[line])
+        return line.mark(self.snapshot.time, self.snapshot.state)
+
+    def loss_so_far(self, fills: Sequence[Fill]) -> float:
+        """On these fills alone: what was paid for them, with interest, less their worth."""
+        growth = math.exp(self.rate * self.snapshot.time)
+        return sum(fill.cost * growth - fill.units * self.mark(fill.line) for fill in fills)
+
+    def with_fills(self, fills: Sequence[Fill]) -> "ResolvedRequest":
+        marks = self.marks
+        if marks:
+            marks = Marks(marks.values, marks.current_loss + self.loss_so_far(fills))
+        return replace(self, portfolio=self.portfolio.with_fills(fills), marks=marks)
+
+    def change(self, fills: Sequence[Fill]) -> Change:
+        """What some of its portfolio's fills do to the loss. A settled loan is just cash."""
+        cost = math.exp(self.rate * self.until) * sum(fill.cost for fill in fills)
+        if self.span is not None:
+            cost -= self.loss_so_far(fills)
+        units = np.array([fill.units for fill in fills])
+        for index, fill in enumerate(fills):
+            if fill.line in self.snapshot.settled:
+                cost -= fill.units * self.mark(fill.line)
+                units[index] = 0.0
+        lines = [fill.line for fill in fills]
+        return Change(lines, units, cost, self.portfolio.resolution, self.threshold)
+
+
+class Resolver:
+    """Resolves requests to one version of one book."""
+
+    def __init__(self, fitted: Fitted, version: int, validation: Validation | None) -> None:
+        self._fitted, self._version, self._profile = fitted, version, fitted.profile
+        self.snapshots = SnapshotReader(fitted)
+        self._standing = _left_out(fitted.build_settings.terms.left_out)
+        if fitted.book:
+            self._standing += fitted.book.caveats
+        self._doubts = {
+            method: (
+                Caveat("failed_validation", f"{method} failed validation: {scores.failures[0]}"),
+            )
+            for method, scores in (validation.methods if validation else {}).items()
+            if scores.failures
+        }
+
+    def resolve(self, request: RiskRequest, now: datetime | None) -> ResolvedRequest:
+        """Check a request, and mark the book at its snapshot."""
+        book, horizon = self._fitted.book, self._profile.horizon
+        method = self.method(request)
+        portfolio = self._profile.portfolio(request.desk)
+        snapshot = self.snapshots.read(request, now)
+        span = None if request.ahead is None else self._span(request.ahead, method, snapshot.time)
+        marks, caveats = None, self._standing + snapshot.caveats
+        if book:
+            values, beyond = book.valuation.marks(snapshot.time, snapshot.state)
+            if snapshot.settled:
+                portfolio = self._settle(portfolio, snapshot.settled, values, method)
+            marks = Marks(values, float(portfolio.losses(values)))
+            if beyond:
+                message = f"the snapshot is beyond the fitted values of {listing(beyond)}"
+                caveats += (Caveat("outside_range", message),)
+        # A loan's fate is still open at the horizon unless the snapshot gives it.
+        final = span is None and snapshot.time == horizon and bool(book and not book.copula)
+        limit = self._fitted.limits.of[portfolio.desk]
+        threshold = request.threshold
+        return ResolvedRequest(
+            request,
+            method,
+            portfolio,
+            snapshot,
+            marks,
+            book.context.rate if book else 0.0,
+            span,
+            horizon if span is None else snapshot.time + span,
+            final,
+            limit,
+            self._fitted.limits.thresholds[portfolio.desk] if threshold is None else threshold,
+            caveats if final else caveats + self._doubts.get(method, ()),
+        )
+
+    def method(self, request: RiskRequest) -> str:
+        """The one that is to answer."""
+        models = self._fitted.models
+        if request.version not in (None, self._version):
+            raise InputError.at(
+                "version", f"this is version {self._version}, not {request.version}"
+            )
+        if request.method is None:
+            looks_ahead = request.ahead is not None and Replay.method in models
+            return Replay.method if looks_ahead else self._fitted.default_method
+        if request.method not in models:
+            hint = choices(request.method, models)
+            raise InputError.at(
+                "method", f"{request.method!r:.60} is not fitted in this version; {hint}"
+            )
+        return request.method
+
+    def at_state(self, query: ResolvedRequest, state: Floats) -> ResolvedRequest:
+        """The same question of another state at the same time."""
+        book, time = self._fitted.book, query.snapshot.time
+        self.snapshots.raise_flags(state, time)
+        moved = replace(query, snapshot=replace(query.snapshot, state=state))
+        if book and not query.snapshot.settled:
+            values = book.valuation.values(time, state[None])[0]
+            moved.marks = Marks(values, 0.0)
+            so_far = query.portfolio.losses(values) + moved.loss_so_far(query.portfolio.fills)
+            moved.marks = Marks(values, float(so_far))
+        return moved
+
+    def for_var_limit(self, query: ResolvedRequest) -> ResolvedRequest | None:
+        """The question behind a portfolio's limit on its VaR, if it has one.
+
+        Its threshold and probability are such that it is dangerous when that limit is passed.
+        """
+        if query.limit.var is None:
+            return None
+        span = self._fitted.spans[0]
+        return replace(
+            query,
+            method=Replay.method,
+            span=span,
+            until=query.snapshot.time + span,
+            final=False,
+            limit=Limit(loss=query.limit.var, probability=1 - DEFAULT_LEVEL),
+            threshold=query.limit.var,
+        )
+
+    def _span(self, asked: float | str, method: str, time: float) -> float:
+        book, clock = self._fitted.book, self._profile.clock
+        try:
+            span = clock.span(asked)
+        except ValueError as error:
+            raise InputError.at("ahead", str(error)) from None
+        if book is None:
+            cause = (
+                "an imported cube has values at its horizon alone, and so no risk from now; "
+                "ask without ahead, or write the positions as a book and build it"
+            )
+        elif book.copula:
+            cause = (
+                "a loan's default is known only at the horizon, so a book of loans has no risk "
+                "from now; ask without ahead, or build the book with the horizon that you want"
+            )
+        elif method != Replay.method:
+            remedy = "ask" if Replay.method in self._fitted.models else "rebuild the book with"
+            cause = f"{method} learned the loss at the horizon alone; {remedy} the method replay"
+        elif not book.context.longest_span:
+            cause = f"version {self._version} is from an earlier release; build the book again"
+        elif span > book.context.longest_span + INSTANT:
+            longest = clock.describe_span(book.context.longest_span)
+            cause = (
+                f"can be up to {longest}; for more, list it under the book's `ahead` and rebuild"
+            )
+        elif time + span > book.last_valued[0] + INSTANT:
+            last, position = book.last_valued
+            cause = f"{position!r} can be valued only up to {clock.describe(last)}; ask for less"
+        else:
+            return span
+        raise InputError.at("ahead", cause)
+
+    def _settle(
+        self, portfolio: Portfolio, settled: dict[int, bool], marks: Floats, method: str
+    ) -> Portfolio:
+        """With these loans turned into what they paid back, which their marks become too."""
+        if MODELS[method].learns_from_cube:
+            cause = f"{method} learned from paths with no known default; only replay can take one"
+            raise InputError.at("method", cause)
+        weights, value = portfolio.weights.copy(), portfolio.value
+        for position, defaulted in sorted(settled.items()):
+            if defaulted:
+                marks[position] -= self.snapshots.severities[position]
+            value -= weights[position] * marks[position]
+            weights[position] = 0.0
+        return replace(portfolio, weights=weights, value=value)
+
+
+def _left_out(holdings: Sequence[str]) -> tuple[Caveat, ...]:
+    if not holdings:
+        return ()
+    named = list(holdings[:_MOST_LEFT_OUT])
+    if len(holdings) > _MOST_LEFT_OUT:
+        named.append(f"and {len(holdings) - _MOST_LEFT_OUT} more")
+    return (Caveat("left_out", f"left out of these figures: {'; '.join(named)}"),)

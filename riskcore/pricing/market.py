@@ -1,0 +1,55 @@
+"""What pricers read. A market knows nothing of positions' terms, nor of how it came about."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskcore.arrays import Floats, Integers
+
+
+@dataclass(eq=False, slots=True)
+class Market:
+    """The market at one time, as each of a pricer's positions sees it.
+
+    Arrays have shape (scenarios, positions), or broadcast to it. What a position does not ask for
+    in its `Inputs` is empty.
+    """
+
+    time: float
+    """In years since time 0."""
+    rate: float
+    """Continuously compounded, a year."""
+    price: Floats
+    """The underlying's price; after an expiry, its price then."""
+    vol: Floats
+    """The volatility at which the underlying's options are marked."""
+    dividend: Floats
+    """The underlying's continuous yield."""
+    path: Floats
+    """What is remembered of the path: an average so far, or 1 for a touched barrier."""
+    basket: Floats
+    """Several prices or rates, with shape (scenarios, positions, members)."""
+
+    def discount(self, maturity: Floats | float) -> Floats:
+        """The value now of 1 paid at each maturity. What has been paid has grown since."""
+        return np.exp(self.rate * (self.time - np.asarray(maturity)))
+
+
+@dataclass(eq=False, slots=True)
+class MarketGrid:
+    """Every pairing of some prices and volatilities, a row for each underlying, and some of a
+    pricer's positions to add up on it. Totals have shape (rows, vols, prices)."""
+
+    time: float
+    rate: float
+    log_prices: Floats
+    """Shape (rows, prices), rising along a row."""
+    prices: Floats
+    vols: Floats
+    """Shape (rows, vols)."""
+    positions: Integers
+    """Places among the pricer's own."""
+    rows: Integers
+    """The row that each of those is on."""
+    units: Floats
+    """How much of each is held."""
