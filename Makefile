@@ -38,6 +38,7 @@ format: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.service
 	$(BIN)/python -m benchmarks.peers
+	$(BIN)/python -m benchmarks.ahead
 	$(BIN)/python -m benchmarks.americans
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.service soak 10

@@ -69,3 +69,42 @@ def wide_book(factors, positions, **more):
         "positions": held,
         **more,
     }
+
+
+def options_desk_files(folder, stocks=20, options=10, first=date(2017, 1, 3), last=HELD_ON):
+    """An options desk's two files: each stock and so many American options on it, with weeklies,
+    on three desks. Returns have fat tails and a volatility that comes and goes."""
+    rng = np.random.default_rng(1)
+    days = trading_days("XNYS", first, last)
+    names = ["".join(chr(65 + i // 26**p % 26) for p in (2, 1, 0)) for i in range(stocks)]
+    vols, spots = rng.uniform(0.16, 0.45, stocks), rng.uniform(20, 250, stocks).round(2)
+    returns, variance = np.empty((len(days), stocks)), np.ones(stocks)
+    for day in returns:
+        shocks = (rng.standard_t(5) + rng.standard_t(5, stocks)) * np.sqrt(0.3 * variance)
+        variance = 0.03 + (0.03 + 0.08 * (shocks < 0)) * shocks**2 + 0.9 * variance
+        day[:] = shocks * vols / np.sqrt(252)
+    logs = returns.cumsum(axis=0)
+    closes = (spots * np.exp(logs - logs[days.searchsorted(HELD_ON.toordinal())])).round(3)
+    rows = (
+        f"{date.fromordinal(d)},{','.join(map(str, r))}"
+        for d, r in zip(days, closes.tolist(), strict=True)
+    )
+    (folder / "closes.csv").write_text("\n".join([f"Date,{','.join(names)}", *rows]))
+
+    expiries = {"200103": 2, "200110": 7, "200117": 12, "200221": 35, "200320": 55, "200619": 118}
+    lines = []
+    for index, (name, spot, vol) in enumerate(zip(names, spots, vols, strict=True)):
+        desk = ("north", "south", "west")[index % 3]
+        lines.append(f"{name},{rng.integers(-1e5, 3e5) // spot:.0f},{spot},{desk}")
+        for number in range(options):
+            expiry, days_left = list(expiries.items())[number % len(expiries)]
+            years, sign = days_left / 252, rng.choice([-1, 1])
+            away = rng.uniform(-0.5, 1.5) * sign * vol * np.sqrt(years)
+            strike = round(spot * np.exp(away), 1) + number / 100
+            own = vol * (1.15 - 0.5 * np.log(strike / spot))
+            price = black_scholes(sign, spot, strike, years, own, 0.016, 0.0) + 0.01
+            symbol = f"{name}{expiry}{'PC'[int(sign > 0)]}{round(strike * 1000):08}"
+            quantity = rng.choice([-1, -1, 1]) * rng.integers(1, 4000 // spot + 2)
+            lines.append(f"{symbol},{quantity},{price:.2f},{desk}")
+    (folder / "positions.csv").write_text("\n".join(["symbol,quantity,price,desk", *lines]))
+    return folder / "positions.csv", folder / "closes.csv"

@@ -92,8 +92,8 @@ class EuropeanPricer(OptionPricer):
                 grid, tables[own], strikes, grid.rows[own]
             )
         held = self._terms, grid.positions, grid.units, grid.rows
-        market = grid.time, grid.rate, grid.log_prices, grid.prices, grid.vols
-        add_options(*held, *market, places, corrections, self.floor, totals)
+        nodes = grid.log_prices, grid.prices, grid.vols
+        add_options(*held, grid.time, grid.rate, *nodes, places, corrections, self.floor, totals)
 
     def extrapolated(self, market: Market) -> list[str]:
         if not (self._vol_moves and self._corrections):

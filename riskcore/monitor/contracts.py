@@ -4,7 +4,7 @@ import json
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict
 
 from riskcore.book.contract import Contract, bare_context, new_position
 from riskcore.book.portfolio import Line
@@ -18,8 +18,14 @@ from riskcore.symbols import SHARES_PER_CONTRACT, OptionSymbol, parse_option, sy
 _KEPT_CONTRACTS = 2048
 
 
-def _list_types(schema: dict[str, Any]) -> None:
-    schema["enum"] = [name for name, pricer in INSTRUMENTS.items() if not pricer.terms.needs_build]
+def _describe_types(schema: dict[str, Any]) -> None:
+    """Put the registered types, and the keys that any of them has, in the API's description."""
+    kinds = {name: each.terms for name, each in INSTRUMENTS.items() if not each.terms.needs_build}
+    schema["properties"]["type"]["enum"] = list(kinds)
+    for terms in kinds.values():
+        for key in sorted(terms.model_fields.keys() - {"quantity", "desk"}):
+            schema["properties"].setdefault(key, {"description": "As in a book."})
+    schema["additionalProperties"] = False
 
 
 class NewPosition(Terms):
@@ -28,9 +34,9 @@ class NewPosition(Terms):
     These are the usual keys. It takes whichever its `type` has.
     """
 
-    model_config = ConfigDict(extra="allow")
+    model_config = ConfigDict(extra="allow", json_schema_extra=_describe_types)
 
-    type: str = Field(json_schema_extra=_list_types)
+    type: str
     underlying: Name
     right: Right | None = None
     strike: Positive | None = None

@@ -85,7 +85,9 @@ def _time_cell(time: float, axes: Floats) -> tuple[int, float]:
 def _price_cell(
     log_moneyness: float, axes: Floats, count: int
 ) -> tuple[int, tuple[float, float, float, float]]:
-    return _cubic((math.asinh(log_moneyness / axes[3]) / axes[4] + 1) / 2, count)
+    ratio = abs(log_moneyness) / axes[3]  # The C library's asinh takes three times as long.
+    stretched = math.copysign(math.log(ratio + math.sqrt(1 + ratio * ratio)), log_moneyness)
+    return _cubic((stretched / axes[4] + 1) / 2, count)
 
 
 @kernel
@@ -127,6 +129,26 @@ def _read(
 
 
 @kernel
+def _blend_rows(
+    out: Floats,
+    values: Floats,
+    first: np.uint64,
+    vol_stride: int,
+    time_stride: int,
+    down: tuple[float, float, float, float],
+    later: float,
+) -> None:
+    """Four volatilities at two times, along the prices from `first`."""
+    next_vol, next_time = np.uint64(vol_stride), np.uint64(time_stride)
+    for c in range(np.uint64(len(out))):
+        at, total = first + c, 0.0
+        for weight in down:
+            total += weight * (values[at] + later * (values[at + next_time] - values[at]))
+            at += next_vol
+        out[c] = total
+
+
+@kernel
 def _read_grid(
     axes: Floats,
     shapes: Integers,
@@ -143,28 +165,27 @@ def _read_grid(
     """`_read` on a grid. Time and volatility are blended once for all of its prices."""
     count = log_prices.shape[1]
     found = np.empty((len(tables), vols.shape[1], count))
-    columns, across = np.empty(count, np.int64), np.empty((count, 4))
+    columns, across = np.empty(count, np.uint64), np.empty((count, 4))
     blended = np.empty(shapes[:, 2].max())
     for i in range(len(tables)):
         p, row, log_strike = tables[i], rows[i], math.log(strikes[i])
-        levels, width = shapes[p, 1], shapes[p, 2]
-        earlier, later = _time_cell(time, axes[p])
+        own, levels, width = axes[p], shapes[p, 1], shapes[p, 2]
+        earlier, later = _time_cell(time, own)
         for n in range(count):
-            columns[n], weights = _price_cell(log_prices[row, n] - log_strike, axes[p], width)
+            columns[n], weights = _price_cell(log_prices[row, n] - log_strike, own, width)
             for k in range(4):
                 across[n, k] = weights[k] * (strikes[i] + prices[row, n])
-        used = blended[columns[0] : columns[-1] + 4]
+        low, high = np.int64(columns[0]), np.int64(columns[-1]) + 4
+        used = blended[low:high]
         for v in range(vols.shape[1]):
-            level, down = _vol_cell(vols[row, v], axes[p], levels)
-            used[:] = 0.0
-            for j in range(min(levels, 4)):
-                first = starts[p] + (earlier * levels + level + j) * width + columns[0]
-                before, after = values[first:], values[first + levels * width :]
-                for c in range(len(used)):
-                    used[c] += down[j] * ((1 - later) * before[c] + later * after[c])
+            level, down = _vol_cell(vols[row, v], own, levels)
+            first = np.uint64(starts[p] + (earlier * levels + level) * width + low)
+            _blend_rows(
+                used, values, first, width if levels > 1 else 0, levels * width, down, later
+            )
             for n in range(count):
                 total = 0.0
-                for k in range(4):
+                for k in range(np.uint64(4)):
                     total += across[n, k] * blended[columns[n] + k]
                 found[i, v, n] = total
     return found

@@ -18,6 +18,8 @@ from riskcore.compiled import kernel
 Singles = NDArray[np.float32]
 Cells = NDArray[np.uint32]
 
+_AT_ONCE = 512
+
 
 @kernel
 def add_refined(tables: Floats, values: Floats, starts: Integers, weights: Floats) -> None:
@@ -61,32 +63,54 @@ def subtract_tables(
     cubic to look up once it is blended in, or -1. `axis` is the nodes' bend, edge and count, and
     `bands` where the first band starts, their width and their count.
     """
-    count = len(losses)
-    prices, vols = np.zeros(count, np.float32), np.zeros(count, np.float32)
-    cells, across = np.empty(count, np.uint32), np.empty(count, np.float32)
-    for term in range(terms.shape[1]):
-        row, is_vol, curve, cubic = terms[0, term], terms[1, term], terms[2, term], terms[3, term]
-        _blend(vols if is_vol else prices, keeps[term], adds[term], codes[row])
-        if curve >= 0 or cubic >= 0:
-            _find_nodes(cells, prices, axis[0], axis[1], axis[2])
-        if curve >= 0:
-            _subtract_curve(losses, curves[curve], cells)
-        if cubic >= 0:
-            _find_bands(cells, across, vols, bands[0], bands[1], bands[2], axis[2])
-            _subtract_cubic(losses, cubics[cubic], cells, across)
+    # A few scenarios at a time go through all of one factor's terms, and so stay in the L1 cache.
+    prices, vols = np.zeros(_AT_ONCE, np.float32), np.zeros(_AT_ONCE, np.float32)
+    cells, across = np.empty(_AT_ONCE, np.uint32), np.empty(_AT_ONCE, np.float32)
+    first, count = 0, terms.shape[1]
+    while first < count:
+        last = first + 1
+        while last < count and (keeps[last] != 0 or terms[1, last - 1] > terms[1, last]):
+            last += 1
+        for start in range(0, len(losses), _AT_ONCE):
+            size = min(_AT_ONCE, len(losses) - start)
+            for term in range(first, last):
+                row, curve, cubic = terms[0, term], terms[2, term], terms[3, term]
+                if terms[1, term]:
+                    _blend(vols, keeps[term], adds[term], codes, row, start, size)
+                    continue
+                _blend(prices, keeps[term], adds[term], codes, row, start, size)
+                if curve >= 0 or cubic >= 0:
+                    _find_nodes(cells, prices, axis[0], axis[1], axis[2], size)
+                if curve >= 0:
+                    _subtract_curve(losses, curves, curve, cells, start, size)
+                if cubic >= 0:
+                    _find_bands(cells, across, vols, bands[0], bands[1], bands[2], axis[2], size)
+                    _subtract_cubic(losses, cubics, cubic, cells, across, start, size)
+        first = last
 
 
 @kernel
-def _blend(shocks: Singles, keep: np.float32, add: np.float32, codes: Codes) -> None:
-    for i in range(len(shocks)):
-        shocks[i] = keep * shocks[i] + add * np.float32(codes[i])
+def _blend(
+    shocks: Singles,
+    keep: np.float32,
+    add: np.float32,
+    codes: Codes,
+    row: int,
+    start: int,
+    size: int,
+) -> None:
+    own, first = np.uint64(row), np.uint64(start)
+    for i in range(np.uint64(size)):
+        shocks[i] = keep * shocks[i] + add * np.float32(codes[own, first + i])
 
 
 @kernel
-def _find_nodes(cells: Cells, shocks: Singles, bend: float, edge: float, nodes: int) -> None:
+def _find_nodes(
+    cells: Cells, shocks: Singles, bend: float, edge: float, nodes: int, size: int
+) -> None:
     width, middle = np.float32(bend), np.float32(nodes / 2)
     scale, last = np.float32(nodes / (2 * edge)), np.int32(nodes - 1)
-    for i in range(len(shocks)):
+    for i in range(size):
         place = middle + scale * shocks[i] / (width + abs(shocks[i]))
         cells[i] = _within(_whole(place), last)
 
@@ -100,10 +124,11 @@ def _find_bands(
     width: float,
     bands: int,
     nodes: int,
+    size: int,
 ) -> None:
     scale, offset = np.float32(1 / width), np.float32(-start / width)
     last, stride = np.int32(bands - 1), np.int32(nodes)
-    for i in range(len(shocks)):
+    for i in range(size):
         place = offset + scale * shocks[i]
         band = _within(_whole(place), last)
         across[i] = place - np.float32(band)
@@ -111,22 +136,34 @@ def _find_bands(
 
 
 @kernel
-def _subtract_curve(losses: Floats, table: Floats, cells: Cells) -> None:
-    whole = len(losses) // 8 * 8
+def _subtract_curve(
+    losses: Floats, curves: Floats, table: int, cells: Cells, start: int, size: int
+) -> None:
+    whole, offset = size // 8 * 8, table * curves.shape[1]
     for i in range(0, whole, 8):
-        _subtract_eight_values(losses, table, cells, i)
-    for i in range(whole, len(losses)):
-        losses[i] -= table[cells[i]]
+        _subtract_eight_values(losses, start + i, curves, offset, cells, i)
+    for i in range(whole, size):
+        losses[start + i] -= curves[table, cells[i]]
 
 
 @kernel
-def _subtract_cubic(losses: Floats, table: Singles, cells: Cells, across: Singles) -> None:
-    whole = len(losses) // 8 * 8
+def _subtract_cubic(
+    losses: Floats,
+    cubics: Singles,
+    table: int,
+    cells: Cells,
+    across: Singles,
+    start: int,
+    size: int,
+) -> None:
+    whole, offset = size // 8 * 8, table * cubics.shape[1]
     for i in range(0, whole, 8):
-        _subtract_eight_cubics(losses, table, cells, across, i)
-    for i in range(whole, len(losses)):
-        c, x = table[4 * cells[i] :], across[i]
-        losses[i] -= c[0] + x * (c[1] + x * (c[2] + x * c[3]))
+        _subtract_eight_cubics(losses, start + i, cubics, offset, cells, across, i)
+    for i in range(whole, size):
+        value = np.float32(0)
+        for power in range(3, -1, -1):
+            value = value * across[i] + cubics[table, 4 * cells[i] + power]
+        losses[start + i] -= value
 
 
 # What follows is written as portable LLVM vectors, since numba makes slow gathers of such loops, or
@@ -204,26 +241,32 @@ def _mix_four(typing: Any, out: Any, to: Any, values: Any, start: Any, weights: 
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _subtract_eight_values(typing: Any, losses: Any, table: Any, cells: Any, start: Any) -> Any:
+def _subtract_eight_values(
+    typing: Any, losses: Any, to: Any, tables: Any, offset: Any, cells: Any, start: Any
+) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        losses, table, cells, start = _data(context, builder, signature, arguments)
+        losses, to, tables, offset, cells, start = _data(context, builder, signature, arguments)
+        table = builder.gep(tables, [offset])
         values = ir.Constant(ir.VectorType(_DOUBLE, 8), ir.Undefined)
         for lane, cell in enumerate(_eight_cells(builder, cells, start)):
             value = builder.load(builder.gep(table, [cell]))
             values = builder.insert_element(values, value, _INT(lane))
-        _take_off(builder, losses, start, values)
+        _take_off(builder, losses, to, values)
 
-    return types.void(losses, table, cells, start), build
+    return types.void(losses, to, tables, offset, cells, start), build
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _subtract_eight_cubics(
-    typing: Any, losses: Any, table: Any, cells: Any, across: Any, start: Any
+    typing: Any, losses: Any, to: Any, tables: Any, offset: Any, cells: Any, across: Any, start: Any
 ) -> Any:
     """Eight loads of four coefficients, a transpose, and Horner's rule on all eight at once."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        losses, table, cells, across, start = _data(context, builder, signature, arguments)
+        losses, to, tables, offset, cells, across, start = _data(
+            context, builder, signature, arguments
+        )
+        table = builder.gep(tables, [offset])
         fours = [
             builder.load(
                 _vector(builder, table, builder.mul(cell, cell.type(4)), _SINGLE, 4), align=4
@@ -240,6 +283,6 @@ def _subtract_eight_cubics(
         value = powers[3]
         for coefficient in powers[2::-1]:
             value = builder.fadd(builder.fmul(value, x, flags=_FUSED), coefficient, flags=_FUSED)
-        _take_off(builder, losses, start, builder.fpext(value, ir.VectorType(_DOUBLE, 8)))
+        _take_off(builder, losses, to, builder.fpext(value, ir.VectorType(_DOUBLE, 8)))
 
-    return types.void(losses, table, cells, across, start), build
+    return types.void(losses, to, tables, offset, cells, across, start), build

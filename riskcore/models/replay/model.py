@@ -22,6 +22,8 @@ from riskcore.schema import Count, Terms
 
 _COUNTS = {2**14: math.inf, 2**15: 512, 2**16: 32}
 """Each count of scenarios to try, with the most look-ups a scenario for which it is tried."""
+_MOST_TABLES = 24
+"""With more than these on the fast path, only the first count is tried."""
 _PROBABILITY_ERROR = 0.0006
 _TAIL_ERROR = 0.015
 
@@ -75,6 +77,8 @@ class Replay(Model):
         design = Design.plain(plan.correlations[: plan.horizon_runs])
         design = design.steered(losses_of, training.seed)
         affordable = [count for count, most in _COUNTS.items() if layout.work <= most]
+        if layout.tables > _MOST_TABLES:
+            affordable = affordable[:1]
         for count in [settings.scenarios] if settings.scenarios else affordable:
             scenarios = design.draw(count, training.seed, training.run)
             if count == affordable[-1] or cls(layout, scenarios, errors)._precise(training):

@@ -16,7 +16,7 @@ from riskcore.arrays import Floats, Integers
 BEND = 2.5
 """Look-up nodes are even in z / (BEND + |z|), so a fat tail takes few of them."""
 
-_GAPS = (1.0, 0.35, 0.1)
+_GAPS = (0.8, 0.25, 0.1)
 """Between the moves that are priced, near the middle, from the coarsest grid to the finest."""
 LEAST_SMOOTHNESS = np.array(_GAPS[::-1]) * 2.5
 """In standard deviations of the move, for each of those grids from the finest. The error of

@@ -101,7 +101,9 @@ class _Tables:
         smooth = None
         for level, (_, _, totals) in grids.items():
             if level:
-                refined = totals.reshape(vols.size, -1) @ nodes.refinements[level - 1]
+                refined = totals.reshape(vols.size, -1)
+                if level > 1:
+                    refined = refined @ nodes.refinements[level - 1]
                 smooth = refined if smooth is None else smooth + refined
         return (
             grids[0][2] if 0 in grids else None,
