@@ -39,6 +39,8 @@ class Candidate(Order):
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
+        if self.step and max(abs(self.min), abs(self.max)) > 1e15 * self.step:
+            raise ValueError(f"has a step of {self.step:g}, which is too fine for its bounds")
         if self.bounds[0] > self.bounds[1]:
             raise ValueError(f"allows no quantity from min {self.min:g} to max {self.max:g}")
         return self

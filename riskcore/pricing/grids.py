@@ -216,5 +216,5 @@ class TableSet:
         The result is in money, with shape (tables, vols, prices).
         """
         own = self._axes, self._shapes, self._starts, self._values
-        nodes = grid.log_prices, grid.prices, np.log(grid.vols)
+        nodes = grid.log_prices, grid.prices, np.log(np.maximum(grid.vols, 1e-300))
         return _read_grid(*own, grid.time, tables, strikes, rows, *nodes)
