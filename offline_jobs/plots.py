@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from offline_jobs.backtest import Backtest
+from offline_jobs.backtesting import Backtest
 from riskcore.errors import InputError
 from riskcore.measures.root_finding import Root
 from riskcore.monitor import Validation
@@ -59,19 +59,22 @@ def plot_backtest(backtest: Backtest, path: Path) -> None:
     figure = Figure(figsize=(11, 5), dpi=110, layout="constrained")
     tests = backtest.coverage
     name = backtest.book + (f", desk {backtest.desk}" if backtest.desk else "")
-    outcome = f"{tests.exceptions} exceptions in {tests.days} days, {tests.expected:.1f} expected"
+    spans = "days" if backtest.ahead == 1 else "spans"
+    outcome = (
+        f"{tests.exceptions} exceptions in {tests.days} {spans}, {tests.expected:.1f} expected"
+    )
     figure.suptitle(f"{name}: {outcome} ({tests.traffic_light})", parse_math=False)
     axes = figure.subplots()
     days = np.array([day.date for day in backtest.days], "datetime64[D]")
     var, cvar, loss, missed = np.array(
         [(d.var, d.cvar, d.loss, d.exception) for d in backtest.days]
     ).T
-    axes.bar(days, loss, width=1, color=np.where(missed, "C3", "0.7"))
+    axes.bar(days, loss, width=backtest.ahead, color=np.where(missed, "C3", "0.7"))
     axes.step(days, var, "C0", where="mid", label=f"{100 * backtest.level:g}% VaR")
     axes.step(days, cvar, "C0:", where="mid", linewidth=1, label="CVaR")
     axes.plot(days[missed > 0], loss[missed > 0], "C3x", label="loss above VaR")
     axes.yaxis.set_major_formatter("{x:,.10g}")
-    axes.set(ylabel="One day's loss")
+    axes.set(ylabel="One day's loss" if backtest.ahead == 1 else f"Loss over {backtest.ahead} days")
     _save(figure, path)
 
 

@@ -64,6 +64,13 @@ def _as_written(value: Any) -> Any:
     return repr(value) if type(value) in (int, float) else value
 
 
+def _iso_date(value: Any) -> date:
+    try:
+        return date.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError(f"must be a date such as 2019-12-31, not {value!r:.40}") from None
+
+
 def _printable(text: str) -> str:
     if not text.isprintable() or text != text.strip():
         raise ValueError("must be printable text with no space at either end")
@@ -103,6 +110,7 @@ Confidence = Annotated[float, _numeric, PERCENT, AfterValidator(_confidence)]
 Volatility = Annotated[Positive, PERCENT, AfterValidator(_volatility)]
 Fraction = Annotated[Number, PERCENT]
 Rate = Annotated[Fraction, AfterValidator(_rate)]
+Day = Annotated[date, BeforeValidator(_iso_date)]
 When = Annotated[str, BeforeValidator(_as_written)]
 """A time as it was written: years, a date or trading days. A clock gives it meaning."""
 Name = Annotated[
@@ -114,7 +122,7 @@ Name = Annotated[
 
 Document = TypeVar("Document", bound=BaseModel)
 
-_FORMS = ("<name>", "<terms>")
+_FORMS = ("<name>", "<terms>", "<episode>")
 
 
 def name_or(terms: type[Terms]) -> Any:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from app.settings import Settings as Settings
     from models_store import ModelCard as ModelCard
     from models_store import Store as Store
-    from offline_jobs.backtest import backtest as backtest
+    from offline_jobs.backtesting import backtest as backtest
     from offline_jobs.build import build as build
     from offline_jobs.cubes import export_cube as export_cube
     from offline_jobs.cubes import import_cube as import_cube
@@ -51,7 +51,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "app.settings": ["Settings"],
     "offline_jobs.reading.dialect": ["Dialect"],
-    "offline_jobs.backtest": ["backtest"],
+    "offline_jobs.backtesting": ["backtest"],
     "offline_jobs.rolling": ["roll"],
     "offline_jobs.reading.prices": ["read_closes"],
     "tailwatch.client": ["Client", "ServiceError"],

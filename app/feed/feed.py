@@ -111,7 +111,9 @@ class Feed:
             raise InputError.at(
                 "fill", f"{book} has no feed yet; post a snapshot, or fill from book"
             )
-        doubts = [w for w in reading.risk.warnings if w.code in ("stale", "stale_fixing")]
+        doubts = [
+            w for w in reading.risk.warnings if w.code in ("stale", "stale_fixing", "inferred")
+        ]
         return request.completed(reading.time, reading.factors, tuple(doubts))
 
     def follow_promotions(self) -> None:
@@ -196,6 +198,7 @@ def _read(state: FeedState, sequence: int) -> Reading:
         received_at=datetime.fromtimestamp(state.received, UTC) if state.received else None,
         stale_after=monitor.fitted.build_settings.terms.stale_after,
         stale=view.stale,
+        inferred=view.inferred,
         source=state.source,
         factors=view.factors,
         risk=risk,

@@ -38,6 +38,8 @@ class Reading(Answer):
     """The seconds since then."""
     stale_after: float
     stale: list[str]
+    inferred: list[str] = Field(default=[])
+    """The implied volatilities that have no recent quote, and so follow their stocks' prices."""
     source: str | None
     factors: dict[str, float]
     """The whole snapshot, with its fixings, averages and flags."""

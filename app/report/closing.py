@@ -12,7 +12,7 @@ from riskcore.dynamics.clock import Sessions
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import InputError, listing
 from riskcore.measures import Caveat
-from riskcore.monitor.market_data import FeedSnapshot, PriceRecord
+from riskcore.monitor.market_data import FeedSnapshot, PriceRecord, inferred_caveat
 
 ClosesByFactor = Mapping[str, Mapping[date, float]]
 """By factor and then by day."""
@@ -45,7 +45,9 @@ class Closing:
             prices, source = self._filed(self.closes, sessions, day), "closes file"
         if not prices and not years:
             source = "time 0"
-        view = recorder.view(self.state.market_data, years, prices)
+        view = recorder.view(
+            self.state.market_data, years, prices, infer=not self.request.carry_vols
+        )
         return day, self._close(view, source, f"no close on {day} for")
 
     @property
@@ -54,7 +56,7 @@ class Closing:
 
     def _latest(self) -> Close:
         """An undated book has no closes, only the newest of its feed."""
-        view = self.state.recorder.view(self.state.market_data)
+        view = self.state.recorder.view(self.state.market_data, infer=not self.request.carry_vols)
         if self.state.received is None:
             message = "it has no dates and no feed, so these figures are for its time 0"
             return Close(
@@ -124,6 +126,8 @@ class Closing:
             raise InputError.at("", f"no price is known at the time of {listing(view.doubtful)}")
         message = f"with no close, these are at their last known values: {listing(carried)}"
         warnings = [Caveat("carried", message)] if carried else []
+        if view.inferred:
+            warnings.append(inferred_caveat(view.inferred))
         return Close.model_validate(
             {"source": source, "time": view.time, "factors": view.factors, "warnings": warnings}
         )

@@ -6,13 +6,12 @@ from typing import Literal
 from pydantic import Field
 
 from riskcore.book.shocks import Shock
-from riskcore.book.terms import Day
 from riskcore.measures import Caveat
 from riskcore.models.limits import DEFAULT_LEVEL
 from riskcore.monitor import RiskAnswer
 from riskcore.monitor.answers import Answer, Difference, Histogram
 from riskcore.monitor.contributions import Contribution
-from riskcore.schema import Confidence, Name, Terms
+from riskcore.schema import Confidence, Day, Name, Terms
 
 Outcome = Literal["safe", "dangerous", "incomplete"]
 
@@ -24,7 +23,7 @@ class ReportRequest(Terms):
     """The latest close unless given."""
     level: Confidence = DEFAULT_LEVEL
     carry_vols: bool = False
-    """Take an implied volatility or variance that has no close at its last known value."""
+    """Take a volatility or variance that has no close at its last known value, and infer none."""
     notify: bool = False
     """Announce the report on the stream and the webhook."""
 

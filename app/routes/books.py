@@ -10,7 +10,7 @@ from app.problems import RESPONSES
 from app.routes import caller_of, service_of
 from models_store import ModelCard, VersionSummary
 from riskcore.book import Holding, Limit
-from riskcore.book.shocks import Shock, named_shocks
+from riskcore.book.shocks import Shock
 from riskcore.dynamics.clock import TRADING_DAYS
 from riskcore.dynamics.state import Kind
 from riskcore.measures import Shortfall
@@ -78,6 +78,8 @@ class BookDetail(Answer):
     """The spans that readings and reports show, in years."""
     longest_ahead: float | None = None
     """The longest that can be asked; null if none can."""
+    history: tuple[date, date] | None = None
+    """The first and last day of the history that its scenarios are from, if they are."""
     days_a_year: int = TRADING_DAYS
     ratings: dict[str, float]
     shortfall: Shortfall
@@ -137,10 +139,13 @@ def book_detail(book: str, request: Request, version: int | None = None) -> Book
         longest_ahead=source.context.longest_span
         if source and monitor.fitted.looks_ahead
         else None,
+        history=(source.history.day(0), source.history.day(-1))
+        if source and source.history
+        else None,
         days_a_year=profile.clock.days_a_year,
         ratings=dict(limits.terms.ratings),
         shortfall=limits.shortfall_for(None),
-        shocks=list(named_shocks(limits.terms.stresses, profile.variables).values()),
+        shocks=[each.shock for each in monitor.episodes.named.values()],
         value=profile.portfolios[None].value,
         positions=list(profile.holdings),
         request=opening.model_dump(exclude_unset=True),

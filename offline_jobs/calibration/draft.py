@@ -10,8 +10,14 @@ from typing import Any
 
 from offline_jobs.calendars import load_sessions
 from offline_jobs.calibration.dating import last_common_day, redate_weeks
+from offline_jobs.calibration.history import (
+    TOO_SHORT,
+    borrowing_notes,
+    calibrate_history,
+    history_of,
+)
 from offline_jobs.calibration.holdings import HoldingFilter, Marking, merge, ticker_of
-from offline_jobs.calibration.implied import implied_dynamics
+from offline_jobs.calibration.implied import OF_THE_VIX, ROUND_FIGURES, implied_dynamics
 from offline_jobs.calibration.market import Calibration, calibrate, rounded, short, unfit
 from offline_jobs.reading.book_file import make_book
 from offline_jobs.reading.dialect import Dialect
@@ -19,8 +25,11 @@ from offline_jobs.reading.lots import Lot
 from offline_jobs.reading.positions import Positions, read_positions
 from offline_jobs.reading.prices import Closes, read_prices
 from offline_jobs.reading.rates import read_rate
+from offline_jobs.reading.vols import read_vols
 from riskcore.book import Book
 from riskcore.dynamics.clock import Clock
+from riskcore.dynamics.filtered import is_enough
+from riskcore.dynamics.historical_process import HistoricalProcess
 from riskcore.errors import InputError, listing
 from riskcore.schema import Rate, Terms, validate
 from riskcore.symbols import ticker_key
@@ -45,6 +54,8 @@ class BookDraft:
     file_total: float | None
     """The positions file's own total, or else the sum of its values, if it has either."""
     notes: list[str]
+    scenario_notes: list[str]
+    """Those of the notes that the book file repeats."""
 
 
 def draft_book(
@@ -56,7 +67,8 @@ def draft_book(
     calendar: str,
     rate: float | str | Path | None = None,
     limit: float | None = None,
-    vols: Path | None = None,
+    vols: Sequence[Path] = (),
+    lognormal: bool = False,
     european: bool = False,
     fixed_vol: bool = False,
     as_of: date | None = None,
@@ -78,6 +90,13 @@ def draft_book(
     holdings.drop({lot: lot.objection or _foreign(lot, currency) for lot in holdings.lots})
     closes, as_of = _closes(holdings, prices, as_of, calendar, dialect)
     market = calibrate(closes, as_of, calendar, files)
+    scenario_notes = []
+    history = None if lognormal else history_of(closes, calendar, as_of)
+    if history and is_enough(history, list(closes)):
+        market = calibrate_history(history, market.spots, calendar, files)
+    elif history:
+        history = None
+        scenario_notes.append(TOO_SHORT)
     clock = Clock(load_sessions(calendar, as_of))
     try:
         days = round(clock.years(horizon) * clock.days_a_year)
@@ -100,6 +119,7 @@ def draft_book(
         "horizon": horizon,
         "steps": min(max(days, 1), _MOST_STEPS),
         "rate": interest,
+        **({"lognormal": True} if lognormal else {}),
         "limit": {"probability": 0.05} if limit is None else {"loss": limit, "probability": 0.05},
         **({"left_out": holdings.left_out} if holdings.left_out else {}),
         "factors": [
@@ -112,23 +132,32 @@ def draft_book(
     notes += market.notes + marking.notes()
     on_vols: list[str] = []  # Kept from the dialect, since a backtest has no use for them.
     if not fixed_vol:
-        history = (
-            read_prices([vols], market.spots, dialect, percent=True).as_traded() if vols else {}
-        )
-        dynamics = implied_dynamics(document, market, closes, history, str(vols))
+        given, source = read_vols(vols, market.spots, dialect), listing(map(str, vols), 3)
+        default = OF_THE_VIX if history else ROUND_FIGURES
+        dynamics = implied_dynamics(document, market, closes, given, source, default)
+        if history and dynamics.history:
+            quoted = {f"{ticker}.vol": series for ticker, series in dynamics.history.items()}
+            history = history_of(closes | quoted, calendar, as_of)
         names, correlation = dynamics.names, dynamics.correlation
         on_vols = dynamics.notes
         for factor in document["factors"]:
             if factor["name"] in dynamics.terms:
                 factor["implied_vol"] = dynamics.terms[factor["name"]]
     document["correlation"] = [{"factors": names, "matrix": rounded(correlation)}]
+    if history:
+        document["history"] = history
     if rate is None:
         notes.append("The interest rate is taken as 0; --rate sets it.")
     book = make_book(document)
+    if isinstance(book.process, HistoricalProcess):
+        scenario_notes += borrowing_notes(book.process.law)
+    notes += scenario_notes
     notes += (f"{each.message[0].upper()}{each.message[1:]}." for each in book.caveats)
     value = marking.value({name: book.context.equity(name).marking_vol for name in closes})
     total = _file_total(held, notes)
-    return BookDraft(document, book, market, len(held.lots), value, total, notes + on_vols)
+    return BookDraft(
+        document, book, market, len(held.lots), value, total, notes + on_vols, scenario_notes
+    )
 
 
 def _on_desks(lots: list[Lot], by_account: bool, notes: list[str]) -> list[Lot]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,26 @@ from offline_jobs.calendars import days_a_year
 from offline_jobs.calibration.market import WINDOW, Calibration
 from offline_jobs.calibration.marks import HIGHEST
 from offline_jobs.reading.prices import Closes
+from offline_jobs.reading.vols import VolHistories
 from riskcore.arrays import Floats
 from riskcore.errors import InputError, listing
 
-# Round figures of the size that single stocks show, for want of a history.
-DEFAULT_REVERSION, DEFAULT_VOL, DEFAULT_CORRELATION = 4.0, 1.0, -0.5
+
+class Relation(NamedTuple):
+    """How an implied volatility moves, for want of a history of its own."""
+
+    reversion: float
+    vol: float
+    correlation: float
+    """With its own stock."""
+
+
+ROUND_FIGURES = Relation(4.0, 1.0, -0.5)
+"""For a lognormal book."""
+OF_THE_VIX = Relation(7.0, 1.24, -0.83)
+"""A daily autoregression of the log of the VIX, and its shocks' correlation with the S&P 500's
+filtered returns, from 2010 to 2022."""
+
 _FEWEST_DAYS = 60
 
 
@@ -28,57 +43,68 @@ class ImpliedDynamics:
     names: list[str]
     """The prices, and then the volatilities."""
     correlation: Floats
+    history: Closes
+    """Of each stock with options that has one, or a stand-in."""
     notes: list[str]
 
 
 def implied_dynamics(
-    document: dict[str, Any], market: Calibration, closes: Closes, history: Closes, source: str
+    document: dict[str, Any],
+    market: Calibration,
+    closes: Closes,
+    given: VolHistories,
+    source: str,
+    default: Relation,
 ) -> ImpliedDynamics:
     """From a stock's volatility history if there is one, and otherwise from the defaults."""
     listed = [position for position in document["positions"] if "strike" in position]
     options: dict[str, list[dict[str, Any]]] = {}
     for position in sorted(listed, key=lambda each: each["underlying"]):
         options.setdefault(position["underlying"], []).append(position)
+    levels = {ticker: _level(held, market, ticker) for ticker, held in options.items()}
+    known = given.at_levels(levels, market.as_of)
+    history = {ticker: known[ticker] for ticker in options if ticker in known}
     terms, links = {}, {}
-    for ticker, held in options.items():
+    for ticker, level in levels.items():
+        found = {
+            "initial": level,
+            "mean": level,
+            "reversion": default.reversion,
+            "vol": default.vol,
+        }
+        links[ticker] = default.correlation
         if ticker in history:
-            found, link = _from_history(
-                history[ticker],
-                closes[ticker],
-                market.as_of,
-                ticker,
-                source,
-                days_a_year(document["calendar"]),
+            year = days_a_year(document["calendar"])
+            found, links[ticker] = _from_history(
+                history[ticker], closes[ticker], market.as_of, ticker, source, year
             )
-        else:
-            priced = [each for each in held if "vol" in each]
-            nearest = min(
-                priced, key=lambda each: abs(each["strike"] - market.spots[ticker]), default={}
-            )
-            level = nearest.get("vol", market.vols[ticker])
-            found = {
-                "initial": level,
-                "mean": level,
-                "reversion": DEFAULT_REVERSION,
-                "vol": DEFAULT_VOL,
-            }
-            link = DEFAULT_CORRELATION
         terms[ticker] = {key: float(f"{value:.4g}") for key, value in found.items()}
-        links[ticker] = link
-
     names, correlation = linked_correlation(list(market.spots), market.correlation, links)
     notes = []
     if terms:
         notes.append(
-            f"Snapshots must give implied volatilities too: {listing(f'{t}.vol' for t in terms)}."
+            "A question gives implied volatilities too, and the feed infers those that it is not "
+            f"given: {listing(f'{t}.vol' for t in terms)}."
+        )
+    if borrowed := [ticker for ticker in history if ticker not in given.own]:
+        notes.append(
+            f"The moves of {source} stand in for the volatility's own for {listing(borrowed)}."
         )
     if guessed := [ticker for ticker in terms if ticker not in history]:
+        like = "as the VIX does with the S&P 500" if default is OF_THE_VIX else "by defaults"
         notes.append(
-            f"Volatility moves by defaults for {listing(guessed)}: "
-            f"reversion {DEFAULT_REVERSION:g}, vol {DEFAULT_VOL:g}, and a correlation of "
-            f"{DEFAULT_CORRELATION:g} with the price. --vols estimates them."
+            f"Volatility moves {like} for {listing(guessed)}: "
+            f"reversion {default.reversion:g}, vol {default.vol:g}, and a correlation of "
+            f"{default.correlation:g} with the price. --vols estimates them."
         )
-    return ImpliedDynamics(terms, names, correlation, notes)
+    return ImpliedDynamics(terms, names, correlation, history, notes)
+
+
+def _level(options: list[dict[str, Any]], market: Calibration, ticker: str) -> float:
+    """The volatility of the option nearest the money, or else the stock's own."""
+    priced = [each for each in options if "vol" in each]
+    nearest = min(priced, key=lambda each: abs(each["strike"] - market.spots[ticker]), default={})
+    return float(nearest.get("vol", market.vols[ticker]))
 
 
 def linked_correlation(

@@ -48,6 +48,18 @@ def calibrate(closes: Closes, as_of: date, calendar: str, source: str) -> Calibr
     if faults := [Fault((t,), cause, source) for t in closes if (cause := unfit(closes[t], as_of))]:
         raise InputError(faults)
     histories = {ticker: _history(series, as_of) for ticker, series in closes.items()}
+    spots = {ticker: series[as_of] for ticker, series in closes.items()}
+    return calibrate_series(histories, spots, as_of, calendar, source)
+
+
+def calibrate_series(
+    histories: dict[str, tuple[Integers, Floats]],
+    spots: dict[str, float],
+    as_of: date,
+    calendar: str,
+    source: str,
+) -> Calibration:
+    """From each stock's days, as ordinals, and its log closes on them."""
     first = date.fromordinal(int(min(days[0] for days, _ in histories.values())))
     sessions = trading_days(calendar, first, as_of)
     vols = {}
@@ -63,7 +75,6 @@ def calibrate(closes: Closes, as_of: date, calendar: str, source: str) -> Calibr
         raise InputError.at("", f"the recent closes of {listing(flat)} never vary", source)
     returns = _aligned(histories, spacings, sessions)
     correlation, shrinkage = shrunk_correlation(returns)
-    spots = {ticker: series[as_of] for ticker, series in closes.items()}
     notes += _spacing_notes(spacings, returns)
     return Calibration(as_of, spots, vols, correlation, shrinkage, len(returns), notes)
 

@@ -3,8 +3,10 @@
 import csv
 import io
 import json
+import math
 import re
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ from typing import Any
 from offline_jobs.calibration.estimators import DECAY
 from offline_jobs.calibration.market import Calibration
 from offline_jobs.files import write_whole
+from riskcore.dynamics.history import History
 from riskcore.errors import InputError
 
 _MOST_INLINE = 24
@@ -26,10 +29,13 @@ _COMMENTS = {
     "limit": "The book is dangerous when the chance of losing `loss` or more is above\n"
     "`probability`. Without a `loss`, it is the 99% VaR at time 0.",
     "left_out": "These are not in the book, and every answer and report will say so.",
-    "factors": "spot is the last close, and vol an EWMA of log returns, decaying {decay} a day.\n"
+    "factors": "spot is the last close, and vol is {estimate}.\n"
     "No drift is estimated: a price history is too short to tell it from noise.\n"
     "implied_vol, on a stock with options: they are marked at it, and its log reverts from\n"
     "initial to mean at `reversion` a year, with a volatility of `vol`. In a snapshot: NAME.vol.",
+    "lognormal": "Without this, `roll` gives the book a history to draw its scenarios from.",
+    "history": "Scenarios are these days' joint moves, scaled to the volatilities below. The\n"
+    "correlations serve only for what the history lacks. Without it, moves are lognormal.",
     "correlation": "From {returns} returns, moved {shrinkage:.0%} of the way to the mean pair's.",
     "positions": "An option's vol is implied by its price; one without takes its stock's mark.",
 }
@@ -41,19 +47,25 @@ def write_book(
     path: Path,
     *,
     overwrite: bool,
-    table: str = "correlation",
+    notes: Sequence[str] = (),
+    stamp: str = "",
 ) -> None:
-    """Write the book, and beside it the correlation table if that is too large to read inline."""
+    """Write the book, and beside it its history, and its correlations if they are many.
+
+    `notes` head it as comments, and `stamp` ends the names of the tables.
+    """
     names, matrix = (document["correlation"][0][key] for key in ("factors", "matrix"))
     files = {}
-    bodies = {key: f" {_flow(value)}" for key, value in document.items() if key not in _LAST}
+    bodies = {
+        key: f" {_flow(value)}" for key, value in document.items() if key not in (*_LAST, "history")
+    }
     for key in document.keys() & {"left_out", "factors", "positions"}:
         bodies[key] = "".join(f"\n- {_flow(item)}" for item in document[key])
     if len(names) <= _MOST_INLINE:
         rows = "".join(f"\n  - {_flow(row)}" for row in matrix)
         bodies["correlation"] = f"\n- factors: {_flow(names)}\n  matrix:{rows}"
     else:
-        beside = path.with_name(f"{path.stem}-{table}.csv")
+        beside = path.with_name(f"{path.stem}-correlation{stamp}.csv")
         text = io.StringIO()
         # Quotes mark the names as text, for the spreadsheets that this table is edited in.
         writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
@@ -62,10 +74,19 @@ def write_book(
         )
         files[beside] = text.getvalue()
         bodies["correlation"] = f"\n  file: {_flow(beside.name)}"
-    lines = []
+    if history := document.get("history"):
+        beside = path.with_name(f"{path.stem}-history{stamp}.csv")
+        files[beside] = _history_table(history)
+        bodies["history"] = f" {_flow({'file': beside.name})}"
+    lines = [f"# {line}" for note in notes for line in textwrap.wrap(note, 98)]
     for key in [*(key for key in document if key not in _LAST), *_LAST]:
         if key in _COMMENTS:
-            comment = _COMMENTS[key].format(decay=DECAY, **vars(market))
+            estimate = (
+                "a GJR-GARCH filter's for the next day"
+                if history
+                else f"an EWMA that decays {DECAY} a day"
+            )
+            comment = _COMMENTS[key].format(estimate=estimate, **vars(market))
             lines += ["", *(f"# {line}" for line in comment.splitlines())]
         lines.append(f"{key}:{bodies[key]}")
     files[path] = "\n".join(lines).lstrip() + "\n"
@@ -74,6 +95,15 @@ def write_book(
             raise InputError.at("", "already exists; --force replaces it", str(file))
     for file, content in files.items():
         write_whole(file, content.encode())
+
+
+def _history_table(history: History) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL).writerow(["Date", *history.names])
+    for index, row in enumerate(history.closes.tolist()):
+        cells = ("" if math.isnan(close) else f"{close:.9g}" for close in row)
+        text.write(f"{history.day(index)},{','.join(cells)}\n")
+    return text.getvalue()
 
 
 def _flow(value: Any) -> str:

@@ -6,14 +6,25 @@ from pathlib import Path
 from typing import Any
 
 from offline_jobs.calendars import load_sessions
+from offline_jobs.calibration.history import history_of
 from offline_jobs.reading.correlations import read_correlations
 from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.documents import Lines, load_json, load_yaml, overlay
 from offline_jobs.reading.loans import read_loans
+from offline_jobs.reading.prices import read_prices
 from offline_jobs.reading.text import read_text
 from riskcore.book import Book, parse_book
-from riskcore.errors import Fault, InputError, Location
+from riskcore.book.parse import DEFAULT_CALENDAR
+from riskcore.errors import Fault, Faults, InputError, Location
 from riskcore.models import METHOD_SETTINGS
+from riskcore.schema import Day, Name, Terms, validate
+
+
+class _Dating(Terms):
+    """What a history needs of its book."""
+
+    as_of: Day
+    calendar: Name = DEFAULT_CALENDAR
 
 
 def read_book(
@@ -30,12 +41,16 @@ def read_book(
     else:
         data = load_yaml(text, str(path))
     data = overlay(data, options or {})
-    faults: list[Fault] = []
+    faults = Faults()
     if isinstance(data, dict) and "correlation" in data:
         try:
             data["correlation"] = _with_tables(data["correlation"], path.parent, dialect)
         except InputError as error:
-            faults, data["correlation"] = list(error.faults), None
+            faults, data["correlation"] = Faults(error.faults), None
+    with faults.under():
+        data = _with_history(data, path.parent, dialect)
+    if faults and isinstance(data, dict) and isinstance(data.get("history"), dict):
+        del data["history"]
     rows: dict[Location, str] = {}
     if isinstance(data, dict) and "loans" in data:
         table, listed = data.pop("loans"), data.get("positions") or []
@@ -67,7 +82,21 @@ def read_book(
 
 def make_book(data: Any) -> Book:
     """A book from the keys and values that a book file would hold."""
-    return parse_book(data, load_sessions, METHOD_SETTINGS)
+    return parse_book(_with_history(data, Path(), Dialect()), load_sessions, METHOD_SETTINGS)
+
+
+def _with_history(data: Any, folder: Path, dialect: Dialect) -> Any:
+    """The book with its `history: {file: name}` replaced by what that file holds."""
+    written = data.get("history") if isinstance(data, dict) else None
+    if not (isinstance(written, dict) and list(written) == ["file"]):
+        return data
+    timing = validate(_Dating, {key: data[key] for key in ("as_of", "calendar") if key in data})
+    factors = data["factors"] if isinstance(data.get("factors"), list) else []
+    names = [str(each.get("name")) for each in factors if isinstance(each, dict)]
+    wanted = [*names, *(f"{name}.vol" for name in names)]
+    closes = read_prices([folder / str(written["file"])], wanted, dialect).for_returns(timing.as_of)
+    ordered = {name: closes[name] for name in wanted if name in closes}
+    return data | {"history": history_of(ordered, timing.calendar, timing.as_of)}
 
 
 def _with_tables(correlation: Any, folder: Path, dialect: Dialect) -> Any:

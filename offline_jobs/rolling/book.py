@@ -1,10 +1,17 @@
 """The rolled book: new spots, new estimates, and positions that have aged."""
 
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
+from offline_jobs.calibration.history import (
+    TOO_SHORT,
+    borrowing_notes,
+    calibrate_history,
+    history_of,
+)
 from offline_jobs.calibration.implied import linked_correlation
 from offline_jobs.calibration.market import Calibration, calibrate, rounded, short
 from offline_jobs.reading.book_file import make_book
@@ -14,7 +21,10 @@ from offline_jobs.rolling.positions import age_positions, period_to
 from riskcore.book import Book
 from riskcore.book.valuation import Valuation
 from riskcore.dynamics import Equity
+from riskcore.dynamics.filtered import is_enough
 from riskcore.dynamics.gbm import Gbm
+from riskcore.dynamics.historical_process import HistoricalProcess
+from riskcore.dynamics.history import History
 from riskcore.errors import InputError, listing
 from riskcore.instruments import Position
 from riskcore.schema import Terms
@@ -26,6 +36,8 @@ class Rolled:
     book: Book
     calibration: Calibration
     notes: list[str]
+    scenario_notes: Sequence[str] = ()
+    """Those of the notes that the book file repeats."""
 
 
 def roll(
@@ -36,42 +48,92 @@ def roll(
     vols: Mapping[str, float] | None = None,
     touched: Collection[str] = (),
     source: str = "the closes",
+    vol_history: Closes | None = None,
+    lognormal: bool | None = None,
 ) -> Rolled:
     """The book at the close of `day`, estimated from the closes up to it and none later.
 
-    `vols` has the day's implied volatilities and variances by their names in a snapshot, and
-    `touched` the ids of barriers that are known to have been touched between closes. Closes from
-    `read_closes` know the prices as they were traded, and any others are taken to be those.
+    `vols` has the day's implied volatilities and variances by their names in a snapshot; the other
+    implied volatilities are inferred from prices. `touched` has the ids of barriers that are known
+    to have been touched between closes. `vol_history`, by stock, goes into the book's history.
+
+    The book keeps its kind of scenarios unless `lognormal` is given. Closes from `read_closes` know
+    the prices as they were traded, and any others are taken to be those.
     """
-    context, sessions, vols = book.context, book.context.clock.sessions, vols or {}
+    sessions = book.context.clock.sessions
     if sessions is None:
         raise InputError.at("as_of", "is required: only a dated book can be rolled")
-    if others := [f.name for f in context.factors.values() if not isinstance(f, Equity)]:
-        raise InputError.at(
-            "factors", f"closes say nothing of {listing(others)}; only prices can be rolled"
-        )
     if day <= sessions.day(0) or day.toordinal() not in sessions.days:
         raise InputError.at(
             "",
             f"{day} is not a trading day on {sessions.calendar} after the book's as_of, "
             f"{sessions.day(0)}",
         )
-    traded = as_traded(closes)
+    history = None
+    notes: list[str] = []
+    if lognormal is False or (lognormal is None and book.history):
+        history, notes = history_for(book, closes, vol_history or {}, day)
+    rolled = roll_with(book, closes, day, history, vols or {}, touched, source, lognormal)
+    if isinstance(rolled.book.process, HistoricalProcess):
+        notes += borrowing_notes(rolled.book.process.law)
+    return replace(rolled, notes=rolled.notes + notes, scenario_notes=notes)
+
+
+def history_for(
+    book: Book, closes: Closes, vols: Closes, day: date
+) -> tuple[History | None, list[str]]:
+    """A dated book's own history carried on by these up to a day; or None, and why."""
+    factors, calendar = book.context.factors, book.context.clock.require_sessions(day).calendar
+    if others := [name for name, factor in factors.items() if not factor.diffusions]:
+        return None, [f"Scenarios are not from history, since that cannot move {listing(others)}."]
+    series = {name: closes[name] for name in factors if name in closes}
+    series |= {
+        f"{name}.vol": own for name, own in vols.items() if f"{name}.vol" in book.process.column
+    }
+    history = history_of(series, calendar, day, book.history)
+    return (history, []) if is_enough(history, list(factors)) else (None, [TOO_SHORT])
+
+
+def roll_with(
+    book: Book,
+    closes: Closes,
+    day: date,
+    history: History | None,
+    vols: Mapping[str, float],
+    touched: Collection[str] = (),
+    source: str = "the closes",
+    lognormal: bool | None = None,
+) -> Rolled:
+    """As `roll`, given the new book's history if it is to have one. `day` may be its own date."""
+    context, sessions = book.context, book.context.clock.require_sessions(day)
+    if others := [f.name for f in context.factors.values() if not isinstance(f, Equity)]:
+        raise InputError.at(
+            "factors", f"closes say nothing of {listing(others)}; only prices can be rolled"
+        )
+    traded, end = as_traded(closes), context.clock.years(day.isoformat())
     if missing := [name for name in context.factors if day not in traded.get(name, {})]:
         raise InputError.at("", f"has no close on {day} for {listing(missing)}", source)
     known = {name: closes[name] for name in context.factors}
-    market = calibrate(known, day, sessions.calendar, source)
-    market = replace(market, spots={name: traded[name][day] for name in known})
+    spots = {name: traded[name][day] for name in known}
+    if history:
+        market = calibrate_history(history, spots, sessions.calendar, source)
+    else:
+        market = replace(calibrate(known, day, sessions.calendar, source), spots=spots)
     _check_no_split(book, known, market, sessions.day(0), source)
 
-    factors = [_factor(context.equity(name), market, vols) for name in context.factors]
-    marks = {f["name"]: f["implied_vol"]["initial"] for f in factors if "implied_vol" in f}
-    new_vols = {f["name"]: context.equity(f["name"]).model_validate(f).marking_vol for f in factors}
-    end = context.clock.years(day.isoformat())
-    aged = age_positions(book.positions, period_to(book, end, traded, new_vols, touched))
+    inferred = _inferred_vols(book, spots, end, vols)
+    factors = [_factor(context.equity(name), market, {**vols, **inferred}) for name in known]
+    marking = {f["name"]: context.equity(f["name"]).model_validate(f).marking_vol for f in factors}
+    aged = age_positions(book.positions, period_to(book, end, traded, marking, touched))
     column = book.process.column
-    links = {name: float(book.correlation[column[name], column[f"{name}.vol"]]) for name in marks}
-    names, correlation = linked_correlation(list(context.factors), market.correlation, links)
+    links = {
+        factor["name"]: float(
+            book.correlation[column[factor["name"]], column[f"{factor['name']}.vol"]]
+        )
+        for factor in factors
+        if "implied_vol" in factor
+    }
+    names, correlation = linked_correlation(list(known), market.correlation, links)
     document = {
         **_written(book.terms),
         **{method: own for method, each in book.settings.items() if (own := _written(each))},
@@ -80,14 +142,37 @@ def roll(
         "correlation": [{"factors": names, "matrix": rounded(correlation)}],
         "positions": aged.entries,
     }
+    if history:
+        document["history"] = history
+    if lognormal:
+        document["lognormal"] = True
+    elif lognormal is False:
+        document.pop("lognormal", None)
     rolled = make_book(document)
+
     notes = [*aged.notes, *_remarks(book, rolled, aged.remarked, end), *market.notes]
-    moving = [v.name for v in book.process.variables if v.kind in ("vol", "variance")]
-    if kept := [name for name in moving if name not in vols]:
+    if inferred:
+        notes.append(f"With no quote, these are inferred from prices: {listing(inferred)}.")
+    variances = [v.name for v in book.process.variables if v.kind == "variance"]
+    if kept := [name for name in variances if name not in vols]:
         notes.append(f"Kept as they were, for want of a new value: {listing(kept)}.")
     if unfitted := [f.name for f in context.factors.values() if not isinstance(f, Gbm)]:
         notes.append(f"Only the spot and correlations are new for {listing(unfitted)}.")
     return Rolled(document, rolled, market, notes)
+
+
+def _inferred_vols(
+    book: Book, spots: Mapping[str, float], years: float, quoted: Collection[str]
+) -> dict[str, float]:
+    process, inferred = book.process, {}
+    for column, variable in enumerate(process.variables):
+        if variable.kind == "vol" and variable.name not in quoted:
+            stock = process.variables[process.track_of[column].drivers[0]]
+            move = math.log(spots[stock.name] / stock.initial)
+            inferred[variable.name] = short(
+                process.inferred_vol(column, variable.initial, move, years), 6
+            )
+    return inferred
 
 
 def _remarks(old: Book, new: Book, positions: list[Position], end: float) -> list[str]:

@@ -87,7 +87,7 @@ def ahead_against_brute_force(
         compare = partial(_compare_ahead, fitted, book, portfolio, scenarios, span)
         pairs = list(run(f"Validating {label} ahead", compare, [(n, count) for n in range(count)]))
         scores = _scores(None, pairs, None)
-        scored.append(AheadScores(ahead=span, overall=scores))
+        scored.append(AheadScores(ahead=span, span=label, overall=scores))
         gate = fitted.build_settings.terms.gate
         failures += (f"{label} ahead, {failure}" for failure in _failures(scores, gate))
     return scored, failures

@@ -9,6 +9,7 @@ from offline_jobs.sampling import loss_sampler
 from offline_jobs.validation.brute_force import against_brute_force, ahead_against_brute_force
 from offline_jobs.validation.depth import DEEP, Depth
 from offline_jobs.validation.held_out import against_held_out
+from offline_jobs.validation.last_year import last_year
 from riskcore.book import Portfolio
 from riskcore.errors import InputError
 from riskcore.measures import Odds, shortfall_risk
@@ -58,6 +59,7 @@ def score(fitted: Fitted, depth: Depth, run: Runner, desk: str | None = None) ->
         passed=not methods[fitted.default_method].failures,
         methods=methods,
         ahead=ahead,
+        backtest=last_year(fitted.book, portfolio, run) if fitted.book else None,
         shortfall_check=_check_shortfall(fitted, portfolio, depth),
     )
 

@@ -17,6 +17,8 @@ from riskcore.book.terms import BookTerms
 from riskcore.book.valuation import Valuation
 from riskcore.credit import Copula
 from riskcore.dynamics import Process
+from riskcore.dynamics.historical_process import HistoricalProcess
+from riskcore.dynamics.history import History
 from riskcore.dynamics.state import INSTANT
 from riskcore.instruments import INSTRUMENTS, Context, Position
 from riskcore.instruments.loan import Loan
@@ -34,6 +36,8 @@ class Book:
     positions: tuple[Position, ...]
     settings: Mapping[str, Terms]
     """Each method's settings, by its name."""
+    history: History | None = None
+    """If its moves are filtered history, and not its factors' own models."""
 
     @property
     def build_settings(self) -> BuildSettings:
@@ -50,9 +54,10 @@ class Book:
         trackers = dict.fromkeys(
             t for position in self.positions for t in position.trackers(context)
         )
-        return Process(
-            list(context.factors.values()), list(trackers), self.correlation, context.horizon
-        )
+        parts = list(context.factors.values()), list(trackers), self.correlation, context.horizon
+        if self.history is None:
+            return Process(*parts)
+        return HistoricalProcess(*parts, self.history, context.clock.days_a_year, self.terms.seed)
 
     @cached_property
     def valuation(self) -> Valuation:
@@ -158,9 +163,10 @@ class Book:
         )
 
     def document(self) -> dict[str, Any]:
-        """The book as JSON that `parse_book` reads back, with every default spelled out."""
+        """As `parse_book` reads it back, with every default spelled out: JSON, and any history."""
         return {
             **self.build_settings.document(),
+            **({"history": self.history} if self.history else {}),
             "factors": [factor.document() for factor in self.context.factors.values()],
             "positions": [position.document() for position in self.positions],
         }

@@ -9,15 +9,17 @@ from typing import Any, TypeVar
 from riskcore.book.book import Book
 from riskcore.book.build_settings import parse_build_settings
 from riskcore.book.correlation import correlation_matrix
-from riskcore.book.terms import BookTerms, Day
+from riskcore.book.terms import BookTerms
 from riskcore.dynamics import DYNAMICS, Equity
 from riskcore.dynamics.clock import Clock, Sessions
 from riskcore.dynamics.credit import Credit
+from riskcore.dynamics.filtered import FEWEST_DAYS, is_enough
+from riskcore.dynamics.history import History
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import Fault, Faults, InputError, choices, listing
 from riskcore.instruments import INSTRUMENTS, Context
 from riskcore.instruments.schedule import LONGEST_TERM
-from riskcore.schema import Name, Terms, When, validate
+from riskcore.schema import Day, Name, Terms, When, validate
 
 DEFAULT_CALENDAR = "XNYS"
 _WORDS = ("model", "type", "right", "knock", "side", "of")
@@ -43,7 +45,8 @@ def parse_book(
     """
     if not isinstance(data, dict):
         raise InputError.at("", "a book must be a mapping with name, horizon, factors and so on")
-    faults = Faults()
+    faults, history = Faults(), data.get("history")
+    data = {key: value for key, value in data.items() if key != "history"}
     with faults.under():
         build_settings = parse_build_settings(data, methods, BookTerms)
 
@@ -68,6 +71,10 @@ def parse_book(
         faults += (_named(fault, "positions", index, position.id) for fault in found)
 
     faults.check()
+    if isinstance(history, History) and context.clock.as_of:
+        history = history.until(context.clock.as_of)
+    if history is not None:
+        Faults(fault.under("history") for fault in _history_faults(history, context, data)).check()
     terms = build_settings.terms
     assert isinstance(terms, BookTerms)
     has_loans = any(isinstance(factor, Credit) for factor in sound.values())
@@ -78,10 +85,10 @@ def parse_book(
         seed=terms.seed,
         correlation=correlation,
     )
-    book = Book(terms, context, tuple(positions.values()), build_settings.settings)
+    book = Book(terms, context, tuple(positions.values()), build_settings.settings, history)
     desks = dict.fromkeys(position.desk for position in book.positions if position.desk)
     faults += (*_credit_faults(book), *_span_faults(book))
-    faults += terms.faults(desks, book.process.variables)
+    faults += terms.faults(desks, book.process.variables, history)
     faults.check()
     names = Counter(variable.name for variable in book.process.variables)
     if twice := [name for name, count in names.items() if count > 1]:
@@ -89,6 +96,21 @@ def parse_book(
             "factors", f"{twice[0]!r} would name two things in a snapshot; rename one"
         )
     return book
+
+
+def _history_faults(history: Any, context: Context, data: Mapping[str, Any]) -> Iterator[Fault]:
+    others = [name for name, factor in context.factors.items() if not factor.diffusions]
+    if not isinstance(history, History):
+        yield Fault((), "must be {file: name}, a table of closes beside the book")
+    elif context.clock.as_of is None:
+        yield Fault((), "needs a book with as_of")
+    elif others:
+        yield Fault((), f"can move only gbm factors, and so not {listing(others)}")
+    elif data.get("lognormal") in (True, "true"):
+        yield Fault((), "cannot go with lognormal: true")
+    elif not is_enough(history, list(context.factors)):
+        cause = f"has fewer than {FEWEST_DAYS} recent daily returns of the book's prices"
+        yield Fault((), f"{cause}; without it, the book's moves are lognormal")
 
 
 def _longest_span(terms: BookTerms, context: Context) -> float:

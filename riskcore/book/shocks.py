@@ -1,13 +1,14 @@
 """Stress scenarios: instant moves of named factors, or of all factors of a kind."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from riskcore.dynamics import Variable
+from riskcore.dynamics.history import History
 from riskcore.errors import Fault, choices
-from riskcore.schema import Fraction, Name, Number, Terms
+from riskcore.schema import Day, Fraction, Name, Number, Terms
 
 GROUPS = {
     "prices": ("price",),
@@ -67,6 +68,51 @@ class Shock(Terms):
         return moved
 
 
+class Episode(Terms):
+    """The moves of the book's history from the close of one day to that of a later one."""
+
+    name: Name | None = None
+    first: Day = Field(alias="from")
+    last: Day = Field(alias="to")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.last <= self.first:
+            raise ValueError(
+                f"must go from one date to a later one, not {self.first} to {self.last}"
+            )
+        return self
+
+    @property
+    def label(self) -> str:
+        return self.name or f"{self.first} to {self.last}"
+
+    def date_faults(self, history: History | None) -> Iterator[Fault]:
+        """The dates that the history does not reach."""
+        if history is None:
+            yield Fault((), "needs a book with a history, as `init` writes it")
+            return
+        for key, day in (("from", self.first), ("to", self.last)):
+            if not history.day(0) <= day <= history.day(-1):
+                span = f"{history.day(0)} to {history.day(-1)}"
+                yield Fault((key,), f"{day} is outside the book's history, which runs from {span}")
+
+
+def kind_of_moves(value: Any) -> str:
+    """Which form a shock is written in."""
+    if isinstance(value, dict):
+        return "<episode>" if value.keys() & {"from", "to"} else "<terms>"
+    if isinstance(value, Episode):
+        return "<episode>"
+    return "<terms>" if isinstance(value, Shock) else "<name>"
+
+
+NamedMoves = Annotated[
+    Annotated[Shock, Tag("<terms>")] | Annotated[Episode, Tag("<episode>")],
+    Discriminator(lambda value: "<episode>" if kind_of_moves(value) == "<episode>" else "<terms>"),
+]
+
+
 def targets(variables: Sequence[Variable]) -> dict[str, None]:
     """All that a shock can name: the groups with a member, then the factors."""
     kinds = {variable.kind for variable in variables}
@@ -87,10 +133,10 @@ _STANDARD = (
 )
 
 
-def named_shocks(own: Sequence[Shock], variables: Sequence[Variable]) -> dict[str, Shock]:
-    """The standard ones whose leading move is of something in the book, then the book's own."""
+def standard_shocks(variables: Sequence[Variable]) -> list[Shock]:
+    """Those whose leading move is of something in the book."""
     groups = targets(variables).keys() - {variable.name for variable in variables}
-    standard = [
+    return [
         Shock(
             name=shock.name,
             relative={key: move for key, move in shock.relative.items() if key in groups},
@@ -99,4 +145,3 @@ def named_shocks(own: Sequence[Shock], variables: Sequence[Variable]) -> dict[st
         for shock in _STANDARD
         if next(iter(shock.relative or shock.absolute)) in groups
     ]
-    return {shock.name: shock for shock in (*standard, *own)}

@@ -2,16 +2,27 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from riskcore.book.shocks import Shock
+from riskcore.book.shocks import NamedMoves, Shock
 from riskcore.dynamics import Variable
+from riskcore.dynamics.history import History
 from riskcore.errors import Fault, choices
 from riskcore.measures import Shortfall
-from riskcore.schema import PERCENT, Count, Name, Number, Positive, Probability, Rate, Terms, When
+from riskcore.schema import (
+    PERCENT,
+    Count,
+    Day,
+    Name,
+    Number,
+    Positive,
+    Probability,
+    Rate,
+    Terms,
+    When,
+)
 
 
 def _book_name(name: str) -> str:
@@ -29,19 +40,11 @@ def _currency(code: str) -> str:
     return code
 
 
-def _iso_date(value: Any) -> date:
-    try:
-        return date.fromisoformat(str(value))
-    except ValueError:
-        raise ValueError(f"must be a date such as 2019-12-31, not {value!r:.40}") from None
-
-
 def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
 BookName = Annotated[Name, AfterValidator(_book_name)]
-Day = Annotated[date, BeforeValidator(_iso_date)]
 Proportion = Annotated[Positive, Field(le=1), PERCENT]
 
 Spans = Annotated[tuple[When, ...], Field(max_length=8), BeforeValidator(_as_list)]
@@ -97,7 +100,7 @@ class BuildTerms(Terms):
     """Holdings that the book lacks, of which every answer then warns."""
     limit: Limit = Limit()
     desk_limits: dict[Name, DeskLimit] = Field(default={})
-    stresses: tuple[Shock, ...] = Field(default=(), max_length=100)
+    stresses: tuple[NamedMoves, ...] = Field(default=(), max_length=100)
     stale_after: Positive = 300.0
     """The seconds after which a price in the feed is stale."""
     ratings: Annotated[dict[Name, Proportion], AfterValidator(_rising_to_one)] = Field(default={})
@@ -121,7 +124,9 @@ class BuildTerms(Terms):
         for desk in self.var_limits:
             yield Fault(("desk_limits", desk, "var") if desk else ("limit", "var"), cause)
 
-    def faults(self, desks: Collection[str], variables: Sequence[Variable]) -> Iterator[Fault]:
+    def faults(
+        self, desks: Collection[str], variables: Sequence[Variable], history: History | None = None
+    ) -> Iterator[Fault]:
         """The desks and factors that it names, and that the book does not have."""
         for desk in self.desk_limits:
             if desk not in desks:
@@ -131,7 +136,10 @@ class BuildTerms(Terms):
                 yield Fault(("stresses", index, "name"), "is required")
             elif any(shock.name == earlier.name for earlier in self.stresses[:index]):
                 yield Fault(("stresses", index, "name"), f"duplicate: {shock.name!r}")
-            yield from (fault.under("stresses", index) for fault in shock.faults(variables))
+            own = (
+                shock.faults(variables) if isinstance(shock, Shock) else shock.date_faults(history)
+            )
+            yield from (fault.under("stresses", index) for fault in own)
 
 
 class CopulaTerms(Terms):
@@ -160,6 +168,8 @@ class BookTerms(BuildTerms):
     paths: Annotated[Count, Field(ge=100, le=10_000_000)] = 10_000
     inner_paths: Annotated[Count, Field(le=100_000)] | None = None
     """Value the cube's options by nested simulation with this many paths, not by formula."""
+    lognormal: bool | None = None
+    """True keeps the `roll` and `backtest` commands from giving the book a history."""
     copula: CopulaTerms | None = None
     factors: tuple[Any, ...] = Field(min_length=1)
     correlation: Any = None

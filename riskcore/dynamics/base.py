@@ -30,6 +30,8 @@ class Step:
     """A standard normal for each of the factor's variables, correlated as the book says."""
     noise: Callable[[str], Floats]
     """Further standard normals, independent of all else; the same ones for the same name."""
+    variance: Any = None
+    """Of the log price over the step, where that is not the factor's own volatility's."""
 
     @property
     def years(self) -> float:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple, dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -15,6 +16,7 @@ from riskcore.dynamics.state import INSTANT
 from riskcore.dynamics.trackers import Tracker
 
 _MOST_STEPS = 64
+_DEEPEST_FALL = math.log(0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +118,19 @@ class Process:
         loadings = block_diag(*(track.factor.loadings() for track in self.tracks))
         correlation: Floats = loadings @ self.correlation @ loadings.T
         return correlation
+
+    def inferred_vol(self, column: int, vol: float, log_return: Any, years: float) -> Any:
+        """An implied volatility that was `vol`, after this long and this move in its price.
+
+        It rises by -correlation·(its own volatility) times a fall, which is what its law gives
+        while the price moves at that implied volatility. It falls ever more slowly in a rally.
+        """
+        law, price = self.diffusion[column], self.track_of[column].drivers[0]
+        change = self.correlation[column, price] * law.vol * log_return / vol
+        change = np.log1p(np.maximum(change, 0.0)) + np.clip(change, _DEEPEST_FALL, 0.0)
+        log = law.centre(math.log(vol), years) + change * math.exp(-law.reversion * years / 2)
+        low, high = self.variables[column].bounds
+        return np.exp(log).clip(100 * low, high)
 
     def extended(self, reach: float) -> "Process":
         """The same up to a later time, with its later fixings as its last variables."""

@@ -57,4 +57,5 @@ class Knock(Tracker):
         # Barriers on one side of one price share their draw, so the nearer is touched first.
         a, b = (np.maximum(self.side * (self.log_barrier - end), 0.0) for end in (before, after))
         draw = log_ndtr(step.noise("high" if self.side > 0 else "low"))
-        return np.maximum(value, 2 * a * b <= -draw * self.vol**2 * step.years)
+        variance = self.vol**2 * step.years if step.variance is None else step.variance
+        return np.maximum(value, 2 * a * b <= -draw * variance)

@@ -7,6 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import bdtr, chdtrc, xlogy
 
+from riskcore.arrays import Flags, Floats
+
+_TRIALS = 10_000
+
 
 @dataclass(frozen=True)
 class Ratio:
@@ -51,6 +55,48 @@ def coverage(exceeded: ArrayLike, level: float) -> Coverage:
         _ratio(kupiec + independence, 2),
         "red" if chance >= 0.9999 else "yellow" if chance >= 0.95 else "green",
     )
+
+
+@dataclass(frozen=True)
+class ShortfallTest:
+    """The second test of Acerbi and Székely (2014): is CVaR as large as the tail that came?"""
+
+    statistic: float
+    """Z₂: 0 if CVaR is right, and negative if the exceptions were too many or too large."""
+    p_value: float
+    """The chance of one as low, were every forecast right."""
+    tail_ratio: float | None
+    """The mean loss on the days of exceptions, over the mean CVaR forecast for them."""
+
+
+def shortfall_test(
+    losses: Floats,
+    exceeded: Flags,
+    cvars: Floats,
+    tails: Floats,
+    level: float,
+    rng: np.random.Generator,
+) -> ShortfallTest | None:
+    """`tails` has equally likely losses beyond each day's VaR, as forecast; shape (days, points).
+
+    It needs a CVaR that is a loss, so other days are left out. With none, it is None.
+    """
+    risky = cvars > 0
+    if not risky.any():
+        return None
+    losses, exceeded, cvars, tails = losses[risky], exceeded[risky], cvars[risky], tails[risky]
+    expected = len(cvars) * (1 - level)
+    statistic = 1 - float((losses / cvars)[exceeded].sum()) / expected
+    counts = rng.binomial(len(cvars), 1 - level, _TRIALS)
+    sizes = rng.choice((tails / cvars[:, None]).ravel(), counts.sum())
+    trials = 1 - np.bincount(np.repeat(np.arange(_TRIALS), counts), sizes, _TRIALS) / expected
+    ratio = float(losses[exceeded].sum() / cvars[exceeded].sum()) if exceeded.any() else None
+    return ShortfallTest(statistic, float((1 + np.sum(trials <= statistic)) / (1 + _TRIALS)), ratio)
+
+
+def quantile_loss(losses: Floats, forecasts: Floats, level: float) -> float:
+    """The mean pinball loss, which the true quantile makes least (Koenker and Bassett 1978)."""
+    return float(np.mean((losses - forecasts) * (level - (losses <= forecasts))))
 
 
 def _best_fit(misses: int, hits: int) -> float:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from riskcore.arrays import Floats, Integers
 from riskcore.errors import InputError
+from riskcore.measures.history_error import DaySource
 from riskcore.measures.kernels import (
     block_sums,
     excess_moments,
@@ -83,6 +84,8 @@ class Distribution:
     """For a fitted family: the standard error of its location, in money."""
     scale_error: float = 0.0
     """For a fitted family: the standard error of its scale, as a share of it."""
+    source: DaySource | None = None
+    """For scenarios from history: the days that they are made of."""
     low: float = field(init=False)
     high: float = field(init=False)
     mean: Estimate = field(init=False)
@@ -91,6 +94,8 @@ class Distribution:
     _masses: Floats = field(init=False)
     _worst: tuple[Floats, Floats, Integers, float] = field(init=False)
     """The scenarios from some cut up, which is all that most measures need to pass over."""
+    _ranked: tuple[float, Integers, Floats, Floats] = field(init=False)
+    """The weight that those hold at least, their order, and their losses and weights."""
 
     def __post_init__(self) -> None:
         losses, weights = self.losses, self.weights
@@ -107,6 +112,7 @@ class Distribution:
         above, error = mean_and_error(sums, self._masses)
         self.mean = Estimate(self.low + above, error)
         self._worst = (losses, weights, starts, -math.inf)
+        self._ranked = (-1.0, starts, losses, weights)
 
     @classmethod
     def of_sample(cls, losses: ArrayLike, resolution: float = 0.0) -> "Distribution":
@@ -141,11 +147,14 @@ class Distribution:
         if self.certain:
             return np.full(tails.shape, self.high)
         mass = max(tails.flat) * (1 + _RANK_SLACK)
-        starts = _block_starts(len(self.losses))
-        worst = worst_scenarios(self.losses, self.weights, starts, self.low, self.high, mass)
-        worst[1].flags.writeable = False
-        self._worst = worst
-        return ranked(worst[0], worst[1], worst[0].argsort(), tails.ravel()).reshape(tails.shape)
+        found, order, losses, weights = self._ranked
+        if mass > found:
+            starts = _block_starts(len(self.losses))
+            worst = worst_scenarios(self.losses, self.weights, starts, self.low, self.high, mass)
+            losses, weights, order = worst[0], worst[1], worst[0].argsort()
+            weights.flags.writeable = False
+            self._worst, self._ranked = worst, (mass, order, losses, weights)
+        return ranked(losses, weights, order, tails.ravel()).reshape(tails.shape)
 
     def fitting_error(self, loss: float) -> float:
         """How far the errors in a fitted location and scale may move this point."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from riskcore.measures.distribution import FEW_SCENARIOS, Caveat, Distribution, Estimate
+from riskcore.measures.history_error import history_errors
 
 
 def expected_loss(distribution: Distribution) -> Estimate:
@@ -80,3 +81,17 @@ def conditional_value_at_risk(
     if var.caveats:
         error = max(error, var.std_error)
     return distribution.estimate(var.value + excess.upper / (1 - level), error, var.caveats)
+
+
+def history_error(
+    distribution: Distribution, level: float, var: float
+) -> tuple[float, float] | None:
+    """Of VaR and CVaR, if the scenarios are from history."""
+    if distribution.source is None:
+        return None
+    if distribution.certain:
+        return 0.0, 0.0
+    tail = 1 - level
+    below, above = distribution.quantiles([level - tail / 4, level + tail / 4]).tolist()
+    losses = distribution.losses, distribution.weights, distribution.mean.value
+    return history_errors(distribution.source, *losses, var, tail, (above - below) / (tail / 2))

@@ -8,6 +8,7 @@ import numpy as np
 
 from riskcore.arrays import Artifact, Floats, pack, unpack
 from riskcore.book import Book, BuildSettings, Profile, parse_book, parse_build_settings
+from riskcore.dynamics.history import History
 from riskcore.models import METHOD_SETTINGS, MODELS, Replay
 from riskcore.models.base import FittedModel, Training
 from riskcore.models.cube import Cube
@@ -62,10 +63,11 @@ class Fitted:
         priced = self.book.context.tables if self.book else {}
         looks_ahead = bool(self.book and self.book.context.longest_span)
         tables = {name: table for name, table in sorted(priced.items()) if table}
+        document = (self.book or self.build_settings).document()
+        history = document.pop("history", None)
         return {
-            "book" if self.book else "recipe": Artifact(
-                (self.book or self.build_settings).document()
-            ),
+            **({"history": history.to_artifact()} if history else {}),
+            "book" if self.book else "recipe": Artifact(document),
             "pricing": Artifact(
                 {"positions": list(tables), "looks_ahead": looks_ahead},
                 pack("tables", list(tables.values())),
@@ -81,8 +83,11 @@ class Fitted:
         profile, book = Profile.from_artifact(artifacts["profile"]), None
         if "book" in artifacts:
             pricing = artifacts["pricing"]
+            document = dict(artifacts["book"].facts)
+            if "history" in artifacts:
+                document["history"] = History.from_artifact(artifacts["history"])
             book = parse_book(
-                artifacts["book"].facts,
+                document,
                 lambda *_: profile.clock.require_sessions("calendar"),
                 METHOD_SETTINGS,
                 looks_ahead=pricing.facts.get("looks_ahead", False),

@@ -28,6 +28,13 @@ class StandardErrors(Answer):
     expected_loss: float | None = None
 
 
+class HistoryError(Answer):
+    """One standard deviation of what another sample of as many days would make each figure."""
+
+    var: float
+    cvar: float
+
+
 class VarLimit(Answer):
     """The 99% VaR over the book's first span, beside the most that it may be."""
 
@@ -81,6 +88,8 @@ class RiskAnswer(Answer):
     current_loss: float | None
     """The loss so far, marked at the snapshot. An imported cube has no means to mark it."""
     std_error: StandardErrors
+    history_error: HistoryError | None = None
+    """Null unless replay answered from the book's history."""
     warnings: list[Caveat]
 
     @property

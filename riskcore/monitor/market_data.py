@@ -4,6 +4,7 @@ Ticks may be recorded in any order, and any number of times, with the same resul
 is a Unix time for a dated book and years for any other.
 """
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -28,6 +29,8 @@ class MarketData:
     """The best price so far for each time at which a position needs one."""
     flags: dict[str, float] = field(default_factory=dict)
     """When each barrier was first touched, and each loan first defaulted."""
+    anchors: dict[str, list[float]] = field(default_factory=dict)
+    """For each implied volatility's latest quote: its stock's price then, and the moment."""
     at: float | None = None
     """The newest tick's."""
 
@@ -42,6 +45,8 @@ class FeedSnapshot:
     """The factors that had no price at this time."""
     doubtful: list[str]
     """The fixings and averages made from such a price."""
+    inferred: list[str]
+    """The implied volatilities that had no recent quote, and so follow their stocks' prices."""
 
     @property
     def caveats(self) -> tuple[Caveat, ...]:
@@ -53,9 +58,13 @@ class FeedSnapshot:
                 "is used until the right value is posted under that name",
             ),
         ]
-        return tuple(
-            c for c, names in zip(found, (self.stale, self.doubtful), strict=True) if names
-        )
+        found.append(inferred_caveat(self.inferred))
+        lists = self.stale, self.doubtful, self.inferred
+        return tuple(caveat for caveat, names in zip(found, lists, strict=True) if names)
+
+
+def inferred_caveat(names: list[str]) -> Caveat:
+    return Caveat("inferred", f"with no quote, these are inferred from prices: {listing(names)}")
 
 
 class Recorder:
@@ -78,6 +87,12 @@ class Recorder:
             if INSTANT < date <= monitor.profile.horizon + INSTANT
         }
         self._free = {v.name: v for v in variables if v.moves_freely}
+        self._stock_of = {
+            v.name: variables[book.process.track_of[column].drivers[0]].name
+            for column, v in enumerate(variables)
+            if book and v.kind == "vol"
+        }
+        """Each implied volatility's stock."""
         self._patience = monitor.fitted.build_settings.terms.stale_after
         self.start = self.moment(float(monitor.profile.times[0]))
 
@@ -120,6 +135,10 @@ class Recorder:
                 late.append(name)
             else:
                 market_data.latest[name] = [value, at, received]
+        for name, stock in self._stock_of.items():
+            quote, spot = market_data.latest.get(name), market_data.latest.get(stock)
+            if quote and spot and self.start <= spot[1] <= quote[1]:
+                market_data.anchors[name] = [spot[0], quote[1]]
         for key, (name, date) in self._fixings.items():
             if name in values and years <= date + INSTANT:
                 self._offer(market_data.fixings, key, [values[name], at, received])
@@ -152,6 +171,8 @@ class Recorder:
         market_data: MarketData,
         years: float | None = None,
         prices: Mapping[str, PriceRecord] | None = None,
+        *,
+        infer: bool = True,
     ) -> FeedSnapshot:
         """At the newest tick; or at an earlier time, given the prices then."""
         years = self.years(max(market_data.at or 0.0, self.start)) if years is None else years
@@ -166,6 +187,14 @@ class Recorder:
             factors[name], at, received = prices.get(name) or [variable.initial, self.start, heard]
             if self._lags(at, years) or heard - received > self._patience:
                 stale.append(name)
+        inferred = []
+        for name, stock in self._stock_of.items() if infer else ():
+            if stock in prices and (name in stale or name not in prices):
+                factors[name] = self._inferred(
+                    market_data, name, prices.get(name), factors[stock], years
+                )
+                inferred.append(name)
+        stale = [name for name in stale if name not in inferred]
         for average in self._averages:
             if average.dates[0] <= years + INSTANT:
                 factors[average.variable.name], sound = self._average(market_data, average, years)
@@ -177,7 +206,26 @@ class Recorder:
         for name in self.monitor.snapshots.defaults:
             if name in raised or name in prices:
                 factors[name] = float(name in raised)
-        return FeedSnapshot(years, factors, stale, doubtful)
+        return FeedSnapshot(years, factors, stale, doubtful, inferred)
+
+    def _inferred(
+        self,
+        market_data: MarketData,
+        name: str,
+        quote: PriceRecord | None,
+        price: float,
+        years: float,
+    ) -> float:
+        """From its last quote and the move since, or else from time 0."""
+        book, anchor = self.monitor.fitted.book, market_data.anchors.get(name)
+        assert book is not None
+        vol, then, since = self._free[name].initial, self._free[self._stock_of[name]].initial, 0.0
+        if quote:
+            vol, since = quote[0], self.years(quote[1])
+            if anchor:  # One that is for a later quote says nothing of the price at this one.
+                then = anchor[0] if anchor[1] == quote[1] else price
+        column = book.process.column[name]
+        return float(book.process.inferred_vol(column, vol, math.log(price / then), years - since))
 
     def _average(
         self, market_data: MarketData, average: Average, years: float

@@ -5,6 +5,9 @@ from datetime import datetime
 from itertools import product
 from typing import Any
 
+import numpy as np
+
+from riskcore.arrays import Floats
 from riskcore.errors import InputError
 from riskcore.measures import (
     Caveat,
@@ -18,6 +21,7 @@ from riskcore.measures import (
     shortfall_risk,
     value_at_risk,
 )
+from riskcore.measures.tail import history_error
 from riskcore.models.base import Forecaster
 from riskcore.models.fitted import Fitted
 from riskcore.models.forecast import Forecast, KnownForecast
@@ -26,14 +30,18 @@ from riskcore.monitor.answers import (
     Breach,
     DistributionAnswer,
     Histogram,
+    HistoryError,
     Quantile,
     RiskAnswer,
     VarLimit,
 )
 from riskcore.monitor.contracts import Contracts
+from riskcore.monitor.episodes import Episodes
 from riskcore.monitor.requests import DistributionRequest, RiskRequest
 from riskcore.monitor.resolving import ResolvedRequest, Resolver
 from riskcore.monitor.scores import Validation
+
+_CELLS_AT_ONCE = 2**18
 
 
 class Monitor:
@@ -46,6 +54,7 @@ class Monitor:
         self.snapshots = self.resolver.snapshots
         self.resolve = self.resolver.resolve
         self.contracts = Contracts(fitted)
+        self.episodes = Episodes(fitted)
         self._forecasters: dict[tuple[str, str | None], Forecaster] = {}
 
     def risk(self, request: RiskRequest, now: datetime | None = None) -> RiskAnswer:
@@ -111,6 +120,16 @@ class Monitor:
             forecast = self._forecaster(query).forecast(*asked)
         return forecast.after(query.change(portfolio.fills)) if portfolio.fills else forecast
 
+    def instant_losses(self, query: ResolvedRequest, states: Floats) -> Floats:
+        """A book's loss so far, were the market in each of these states at the snapshot's time."""
+        book, time, portfolio = self.fitted.book, query.snapshot.time, query.portfolio
+        assert book is not None
+        size = max(_CELLS_AT_ONCE // len(book.positions), 1)
+        blocks = (states[first : first + size] for first in range(0, len(states), size))
+        return np.concatenate(
+            [portfolio.losses(book.valuation.values(time, each)) for each in blocks]
+        )
+
     def answer(self, query: ResolvedRequest, loss: Distribution | Odds) -> RiskAnswer:
         """Read every measure off a forecast, and set them against the limits."""
         limits, level, desk = self.fitted.limits, query.request.level, query.portfolio.desk
@@ -156,6 +175,7 @@ class Monitor:
             shortfall_definition=definition if "shortfall" in estimates else None,
             current_loss=query.marks.current_loss if query.marks else None,
             std_error=errors,
+            history_error=_history_error(loss, level, estimates),
             warnings=list(dict.fromkeys(caveats)),
             **fields,
         )
@@ -184,6 +204,13 @@ def measure(
         "shortfall": shortfall_risk(loss, definition),
         "expected_loss": expected_loss(loss),
     }
+
+
+def _history_error(
+    loss: Distribution | Odds, level: float, estimates: dict[str, Estimate]
+) -> HistoryError | None:
+    found = isinstance(loss, Distribution) and history_error(loss, level, estimates["var"].value)
+    return HistoryError(var=found[0], cvar=found[1]) if found else None
 
 
 def _near_limit(what: str, figure: Estimate, limit: float) -> Iterable[Caveat]:

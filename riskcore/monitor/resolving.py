@@ -104,6 +104,14 @@ class Resolver:
         self._standing = _left_out(fitted.build_settings.terms.left_out)
         if fitted.book:
             self._standing += fitted.book.caveats
+        recent = validation.backtest if validation else None
+        if recent and recent.traffic_light == "red":
+            message = (
+                f"these positions would have lost more than the book's 99% VaR on "
+                f"{recent.exceptions} of the last {recent.days} days, which is Basel's red zone; "
+                "the risk may be higher"
+            )
+            self._standing += (Caveat("backtest_red", message),)
         self._doubts = {
             method: (
                 Caveat("failed_validation", f"{method} failed validation: {scores.failures[0]}"),

@@ -48,7 +48,17 @@ class AheadScores(Answer):
 
     ahead: float
     """In years."""
+    span: str
+    """As it could be asked for, such as `1d`."""
     overall: Scores
+
+
+class RecentBacktest(Answer):
+    """Today's positions on each day of the last year, against the 99% VaR of the night before."""
+
+    days: int
+    exceptions: int
+    traffic_light: Literal["green", "yellow", "red"]
 
 
 class ShortfallCheck(Answer):
@@ -76,5 +86,7 @@ class Validation(Answer):
     methods: dict[str, MethodScores]
     ahead: list[AheadScores] = Field(default=[])
     """For each of the book's spans, or else for its horizon. A failure counts as replay's."""
+    backtest: RecentBacktest | None = None
+    """Null without two years of history. It is no part of the gate, but a red light warns."""
     shortfall_check: ShortfallCheck | None = None
     """Null for an imported cube, and where too few draws reach the root to find it."""

@@ -19,7 +19,6 @@ from riskcore.monitor.resolving import ResolvedRequest
 
 _STEP = 0.1
 """In standard deviations of a factor's move over the span."""
-_PAIRS_AT_ONCE = 32
 
 
 def free_columns(monitor: Monitor) -> list[int]:
@@ -70,31 +69,15 @@ def slopes(
     shifts = {}
     if masses is not None and not query.portfolio.fills:
         shifts = forecast.shifts(masses, states)
-        if query.span is not None:
-            for column, lost in _instant_losses(monitor, query, states).items():
-                if column in shifts:
-                    shifts[column] -= lost * masses.sum(axis=1)
+        if query.span is not None and shifts:
+            lost = monitor.instant_losses(query, np.vstack([states[column] for column in shifts]))
+            for column, instant in zip(shifts, lost[1::2] - lost[::2], strict=True):
+                shifts[column] -= instant * masses.sum(axis=1)
     for column in states.keys() - shifts.keys():
         losses = (monitor.loss(monitor.resolver.at_state(query, each)) for each in states[column])
         down, up = (_figures(loss, query.threshold, level) for loss in losses)
         shifts[column] = up - down
     return {c: shifts[c] / (up[c] - down[c]) for c, (down, up) in states.items() if up[c] > down[c]}
-
-
-def _instant_losses(
-    monitor: Monitor, query: ResolvedRequest, states: Mapping[int, tuple[Floats, Floats]]
-) -> dict[int, float]:
-    """What the portfolio loses at once, from the first of each pair of states to the second."""
-    book = monitor.fitted.book
-    losses: dict[int, float] = {}
-    assert book is not None
-    columns = list(states)
-    for first in range(0, len(columns), _PAIRS_AT_ONCE):
-        some = columns[first : first + _PAIRS_AT_ONCE]
-        pairs = np.vstack([states[column] for column in some])
-        lost = query.portfolio.losses(book.valuation.values(query.snapshot.time, pairs))
-        losses |= dict(zip(some, (lost[1::2] - lost[::2]).tolist(), strict=True))
-    return losses
 
 
 def _figures(loss: Distribution | Odds, threshold: float, level: float) -> Floats:

@@ -2,21 +2,23 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from riskcore.book.shocks import RelativeMove, Shock, named_shocks, targets
+from riskcore.book.shocks import Episode, RelativeMove, Shock, kind_of_moves, targets
 from riskcore.errors import Fault, Faults, InputError, choices
 from riskcore.measures import Caveat
 from riskcore.models.limits import Band
 from riskcore.monitor.answers import Answer, Difference, RiskAnswer
+from riskcore.monitor.episodes import NamedShock
 from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.nearest import Nearest
 from riskcore.monitor.requests import RiskRequest
 from riskcore.monitor.resolving import ResolvedRequest
 from riskcore.monitor.sensitivity import free_columns
-from riskcore.schema import Name, Number, Terms, name_or
+from riskcore.schema import Name, Number, Terms
 
 
 class Axis(Terms):
@@ -45,16 +47,23 @@ class Grid(Terms):
 
 
 if TYPE_CHECKING:
-    _Asked = str | Shock
+    _Asked = str | Shock | Episode
 else:
-    _Asked = name_or(Shock)
+    _Asked = Annotated[
+        Annotated[Name, Tag("<name>")]
+        | Annotated[Shock, Tag("<terms>")]
+        | Annotated[Episode, Tag("<episode>")],
+        Discriminator(kind_of_moves),
+    ]
 
 
 class StressRequest(RiskRequest):
     """A risk request, and the moves to make from its snapshot."""
 
     shocks: list[_Asked] | None = Field(default=None, max_length=200)
-    """Each is a name, or its own moves. All the named ones unless given."""
+    """Each is a name, its own moves, or two dates of the history. By default, every name."""
+    worst_days: Annotated[int, Field(ge=0, le=50)] = 0
+    """How many of the history's days to give, of those whose moves would lose most at once."""
     grid: Grid | None = None
     nearest: bool = True
     """Whether to search for the most plausible move that makes the book dangerous."""
@@ -102,6 +111,8 @@ class StressAnswer(RiskAnswer):
     """The risk at the posted snapshot, and after each move from it."""
 
     shocks: list[Stressed]
+    worst_days: list[Stressed] = Field(default=[])
+    """The worst first, each named by its date."""
     grid: GridAnswer | None
     nearest: NearestAnswer | None
     """Null if it was not asked for, or if none was found within 12 standard deviations."""
@@ -113,21 +124,35 @@ def stress(monitor: Monitor, request: StressRequest, now: datetime | None = None
     base = monitor.answer(query, monitor.loss(query))
     variables = monitor.profile.variables
     values = dict(zip((v.name for v in variables), query.snapshot.state.tolist(), strict=True))
-    named = named_shocks(monitor.fitted.build_settings.terms.stresses, variables)
+    named = monitor.episodes.named
+
+    def stressed(each: NamedShock) -> Stressed:
+        Faults(each.shock.faults(variables)).check()
+        risk = _risk_at(monitor, query, each.shock.moved(variables, values))
+        risk = risk.model_copy(update={"warnings": [*risk.warnings, *each.caveats]})
+        return Stressed(shock=each.shock, risk=risk, change=Difference.of(base, risk))
+
     faults, results, warnings = Faults(), [], list(base.warnings)
     for index, asked in enumerate(list(named) if request.shocks is None else request.shocks):
         with faults.under("shocks", index):
             if isinstance(asked, str) and asked not in named:
                 raise InputError.at("", f"no shock is named {asked!r:.60}; {choices(asked, named)}")
-            shock = named[asked] if isinstance(asked, str) else asked
-            Faults(shock.faults(variables)).check()
-            risk = _risk_at(monitor, query, shock.moved(variables, values))
-            results.append(Stressed(shock=shock, risk=risk, change=Difference.of(base, risk)))
+            if isinstance(asked, Shock):
+                results.append(stressed(NamedShock(asked)))
+            else:
+                results.append(
+                    stressed(named[asked] if isinstance(asked, str) else monitor.episodes.of(asked))
+                )
         if faults and request.shocks is None:
             warnings.append(
                 Caveat("shock_left_out", f"{asked} cannot be applied: {faults[0].message}")
             )
             faults.clear()
+    worst = []
+    if request.worst_days:
+        with faults.under("worst_days"):
+            days = _worst_days(monitor, query, request.worst_days)
+            worst = [stressed(monitor.episodes.of(day)) for day in days]
     grid = None
     if request.grid:
         with faults.under("grid"):
@@ -136,9 +161,21 @@ def stress(monitor: Monitor, request: StressRequest, now: datetime | None = None
     return StressAnswer(
         **{**dict(base), "warnings": warnings},
         shocks=results,
+        worst_days=worst,
         grid=grid,
         nearest=_nearest(monitor, query) if request.nearest else None,
     )
+
+
+def _worst_days(monitor: Monitor, query: ResolvedRequest, count: int) -> list[Episode]:
+    days, moves = monitor.episodes.days
+    time, state = query.snapshot.time, query.snapshot.state
+    states = np.tile(state, (len(days), 1))
+    states[:, : moves.shape[1]] *= np.exp(moves)
+    for column, price in monitor.snapshots.followers(time):
+        states[:, column] = states[:, price]
+    losses = monitor.instant_losses(query, states)
+    return [days[index] for index in np.argsort(-losses, kind="stable")[:count].tolist()]
 
 
 def _risk_at(monitor: Monitor, query: ResolvedRequest, moved: Mapping[str, float]) -> RiskAnswer:

@@ -24,6 +24,8 @@ class Term(NamedTuple):
     later: float = math.inf
     """That it steps back from. Infinity stands for the span's end."""
     is_vol: bool = False
+    completes: bool = True
+    """Whether the blend is the move to its date once this row is in it."""
 
 
 class Blends(NamedTuple):
@@ -38,7 +40,7 @@ class Blends(NamedTuple):
 
     @classmethod
     def of(cls, terms: Sequence[Term]) -> "Blends":
-        drivers, rows, roles, dates, laters, is_vol = np.array(terms, float).reshape(-1, 6).T
+        drivers, rows, roles, dates, laters, is_vol, _ = np.array(terms, float).reshape(-1, 7).T
         return cls(
             integers(drivers), integers(rows), integers(roles), dates, laters, integers(is_vol)
         )

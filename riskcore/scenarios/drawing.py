@@ -100,4 +100,5 @@ def with_later_rows(scenarios: Scenarios, plan: ShockPlan, run: Runner) -> Scena
     # Two Sobol sequences taken in step are not independent, so one is shuffled within its blocks.
     blocks = np.arange(count).reshape(BLOCKS, -1)
     order = stream(plan.seed, "replay order").permuted(blocks, axis=1).ravel()
-    return Scenarios(np.vstack([scenarios.steps, later.steps[:, order]]), scenarios.weights)
+    steps = np.vstack([scenarios.steps, later.steps[:, order]], dtype=np.uint16)
+    return Scenarios(steps, scenarios.weights)

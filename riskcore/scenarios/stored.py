@@ -9,17 +9,19 @@ from scipy.special import ndtri
 from riskcore.arrays import Codes, Floats, Integers, Steps
 from riskcore.compiled import kernel
 from riskcore.measures.distribution import BLOCKS
-from riskcore.scenarios.lattice import NODES, to_codes
+from riskcore.scenarios.lattice import CODE, NODES, to_codes
 from riskcore.seeds import stream
 
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """Standardised shocks, in the rows of a `ShockPlan`, and each scenario's weight."""
+    """Standardised shocks, in the rows of a plan, and each scenario's weight."""
 
-    steps: Steps
-    """Shape (rows, scenarios)."""
+    steps: Steps | Codes
+    """Shape (rows, scenarios): steps of a normal shock, or codes of any other."""
     weights: Floats
+    days: Steps | None = None
+    """For filtered history: which of its days each scenario has; shape (days ahead, scenarios)."""
     whole: "tuple[Scenarios, Integers] | None" = None
     """If these are only some: all of them, and which these are."""
 
@@ -30,10 +32,14 @@ class Scenarios:
     @cached_property
     def codes(self) -> Codes:
         """The same shocks, for blending."""
+        if self.steps.dtype == np.int16:
+            return self.steps.view(np.int16)
         return to_codes(NODES)[self.steps]
 
     def some(self, chosen: Integers) -> "Scenarios":
-        return Scenarios(self.steps.take(chosen, axis=1), self.weights[chosen], (self, chosen))
+        return Scenarios(
+            self.steps.take(chosen, axis=1), self.weights[chosen], None, (self, chosen)
+        )
 
     def shocks(self, row: int) -> Floats:
         """One row, as a new array."""
@@ -43,7 +49,11 @@ class Scenarios:
 
     def blend(self, shocks: Floats, keep: float, add: float, row: int) -> None:
         """Replace `shocks` by keep·shocks + add·(a row)."""
-        _blend(shocks, keep, add, self.steps[row], NODES)
+        if self.steps.dtype == np.int16:
+            shocks *= keep
+            shocks += add * CODE * self.steps[row]
+        else:
+            _blend(shocks, keep, add, self.steps[row], NODES)
 
     def spare(self, seed: int, purpose: str) -> Floats:
         """Normals that are independent of the stored shocks, and the same for the same purpose."""
@@ -62,6 +72,6 @@ def _blend(shocks: Floats, keep: float, add: float, steps: Steps, nodes: Floats)
 @lru_cache(maxsize=64)
 def _spare_normals(seed: int, purpose: str, count: int) -> Floats:
     """Evenly spread within each block."""
-    size = count // BLOCKS
+    size = -(-count // BLOCKS)
     normals = np.tile(ndtri((np.arange(size) + 0.5) / size), (BLOCKS, 1))
-    return stream(seed, f"spare {purpose}").permuted(normals, axis=1).ravel()
+    return stream(seed, f"spare {purpose}").permuted(normals, axis=1).ravel()[:count]

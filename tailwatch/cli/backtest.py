@@ -14,6 +14,7 @@ from tailwatch.cli.options import (
     AsJson,
     Desk,
     Jobs,
+    Lognormal,
     NoPlot,
     Plot,
     PricesFlag,
@@ -22,10 +23,10 @@ from tailwatch.cli.options import (
     SkipUnmodelled,
     Vols,
 )
-from tailwatch.cli.output import print_json, print_table, progress_bars, tell
+from tailwatch.cli.output import money, print_json, print_table, progress_bars, tell
 
 if TYPE_CHECKING:
-    from offline_jobs.backtest import Backtest
+    from offline_jobs.backtesting import Backtest
 
 
 def backtest(
@@ -53,6 +54,10 @@ def backtest(
     skip: Skip = None,
     skip_unmodelled: SkipUnmodelled = False,
     vols: Vols = None,
+    ahead: Annotated[
+        str, typer.Option(metavar="1d", help="The span of each VaR, in trading days.")
+    ] = "1d",
+    lognormal: Lognormal = None,
     level: Annotated[float, typer.Option(help="VaR's confidence.")] = 0.99,
     desk: Desk = None,
     plot: Plot = None,
@@ -61,10 +66,11 @@ def backtest(
     as_json: AsJson = False,
 ) -> None:
     """Walk positions through a price history, and test each day's VaR against the loss."""
-    from offline_jobs.backtest import backtest as job
+    from offline_jobs.backtesting import backtest as job
     from offline_jobs.calibration.draft import draft_book
     from offline_jobs.reading.book_file import read_book
     from offline_jobs.reading.prices import read_prices
+    from offline_jobs.reading.vols import read_vols
 
     rest, dialect = list(arguments or []), files.dialect()
     if positions and first:
@@ -76,7 +82,8 @@ def backtest(
             horizon="1d",
             calendar=calendar,
             rate=rate,
-            vols=vols,
+            vols=vols or (),
+            lognormal=bool(lognormal),
             as_of=first.date(),
             accounts_as_desks=accounts_as_desks,
             skip=skip or (),
@@ -90,7 +97,7 @@ def backtest(
             "", "give a BOOK, or else --positions and --from with any flags of init's"
         )
     closes = read_prices(paths, book.context.factors, dialect).for_returns(book.terms.as_of)
-    history = read_prices([vols] if vols else [], book.context.factors, dialect, percent=True).raw
+    history = read_vols(vols or (), book.context.factors, dialect).for_book(book)
     tell_notes(dialect)
     with progress_bars() as progress:
         found = job(
@@ -102,6 +109,8 @@ def backtest(
             desk=desk,
             workers=workers,
             progress=progress,
+            ahead=ahead,
+            lognormal=bool(book.terms.lognormal) if lognormal is None else lognormal,
         )
     if as_json:
         print_json(found)
@@ -116,27 +125,43 @@ def backtest(
 
 
 def _print(found: "Backtest", level: float) -> None:
-    tests = found.coverage
+    tests, spans = found.coverage, "days" if found.ahead == 1 else f"spans of {found.ahead} days"
     print(
         f"From {found.days[0].date} to {found.days[-1].date}, "
         f"the loss was above the {100 * level:g}% VaR "
-        f"on {tests.exceptions} of {tests.days} days; {tests.expected:.1f} would be right."
+        f"on {tests.exceptions} of {tests.days} {spans}; {tests.expected:.1f} would be right."
     )
-    print(f"The Basel traffic light is {tests.traffic_light}.\n")
+    print(f"The Basel traffic light is {tests.traffic_light}. Scenarios: {found.scenarios}.\n")
+    parts = [found, *found.desks]
+    columns = [_column(part) for part in parts]
+    rows = ([label, *(column[label] for column in columns)] for label in columns[0])
+    print_table(["", *(part.desk or "whole book" for part in parts)], rows)
+    print(
+        "\nA test's p-value is in brackets, and ✕ marks one under 5%. "
+        "A lower quantile loss is better."
+    )
+    for note in found.notes:
+        print(f"- {note}")
+
+
+def _column(part: "Backtest") -> dict[str, str]:
+    def verdict(statistic: float, p_value: float) -> str:
+        return f"{'✕ ' if p_value < 0.05 else ''}{statistic:.2f} ({p_value:.2g})"
+
+    tests, tail = part.coverage, part.cvar_test
     ratios = {
         "Kupiec: how many": tests.kupiec,
         "Christoffersen: independence": tests.independence,
         "Christoffersen: both": tests.conditional_coverage,
     }
-    rows = (
-        [
-            name,
-            f"{r.statistic:.3f}",
-            f"{r.p_value:.3g}",
-            "rejected" if r.p_value < 0.05 else "passed",
-        ]
-        for name, r in ratios.items()
-    )
-    print_table(["Test", "Statistic", "p-value", "At 5%"], rows)
-    for note in found.notes:
-        print(f"- {note}")
+    scale = part.quantile_losses["tailwatch"]
+    return {
+        "Exceptions": f"{tests.exceptions}, {tests.traffic_light}",
+        **{name: verdict(ratio.statistic, ratio.p_value) for name, ratio in ratios.items()},
+        "Acerbi and Székely: CVaR": verdict(tail.statistic, tail.p_value) if tail else "-",
+        "Loss beyond VaR / CVaR": f"{tail.tail_ratio:.2f}" if tail and tail.tail_ratio else "-",
+        **{
+            f"Quantile loss: {name}": money(loss, scale)
+            for name, loss in part.quantile_losses.items()
+        },
+    }

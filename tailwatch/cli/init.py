@@ -49,6 +49,9 @@ def init(
     fixed_vol: Annotated[
         bool, typer.Option("--fixed-vol", help="Leave out volatility risk.")
     ] = False,
+    lognormal: Annotated[
+        bool, typer.Option("--lognormal", help="Lognormal moves, not filtered history.")
+    ] = False,
     accounts_as_desks: AccountsAsDesks = False,
     skip: Skip = None,
     skip_unmodelled: SkipUnmodelled = False,
@@ -67,7 +70,8 @@ def init(
         calendar=calendar,
         rate=rate,
         limit=limit,
-        vols=vols,
+        vols=vols or (),
+        lognormal=lognormal,
         european=european,
         fixed_vol=fixed_vol,
         as_of=as_of.date() if as_of else None,
@@ -77,7 +81,7 @@ def init(
         skip_unmodelled=skip_unmodelled,
         dialect=files.dialect(),
     )
-    write_book(draft.document, draft.calibration, out, overwrite=force)
+    write_book(draft.document, draft.calibration, out, overwrite=force, notes=draft.scenario_notes)
     book, clock = draft.book, draft.book.context.clock
     summary = {
         "book": book.terms.name,
@@ -99,6 +103,8 @@ def init(
         f"Read {counted(draft.rows, 'holding')}, and {draft.calibration.returns:,} "
         f"returns up to {clock.as_of}."
     )
+    if book.history:
+        print(f"- Scenarios are from its history since {book.history.day(0)}, which is beside it.")
     for note in draft.notes:
         print(f"- {note}")
     for holding in book.terms.left_out:

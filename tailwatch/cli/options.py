@@ -53,7 +53,19 @@ SkipUnmodelled = Annotated[
     bool, typer.Option("--skip-unmodelled", help="Leave out all that cannot be modelled.")
 ]
 Vols = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Daily implied volatilities, a column a ticker.")
+    list[Path] | None,
+    typer.Option(
+        metavar="FILE",
+        help="Daily implied volatilities: a column a ticker, A,B=FILE, or one series such as the "
+        "VIX for all; repeatable.",
+    ),
+]
+Lognormal = Annotated[
+    bool | None,
+    typer.Option(
+        "--lognormal/--history",
+        help="Lognormal moves, or filtered history, which is used unless the book says otherwise.",
+    ),
 ]
 Plot = Annotated[
     Path | None,

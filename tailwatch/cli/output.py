@@ -78,6 +78,11 @@ def _limit_use(answer: "RiskAnswer") -> str:
     return f"{use}, warning" if answer.band == "warning" and is_nearer else use
 
 
+def _history_error(answer: "RiskAnswer", scale: float) -> str:
+    error = answer.history_error
+    return f"± {money(error.var, scale)}, ± {money(error.cvar, scale)}" if error else "-"
+
+
 def _var_limit(answer: "RiskAnswer", scale: float) -> str:
     if (limit := answer.var_limit) is None:
         return "-"
@@ -120,12 +125,14 @@ def print_risks(answers: Sequence["RiskAnswer"], names: Sequence[str] = ()) -> N
             _limit_use(answer),
             _var_limit(answer, scale),
             *figures,
+            _history_error(answer, scale),
             money(answer.current_loss, scale),
         ]
 
     level = f"{100 * answers[0].level:.10g}%"
     labels = ["Status", "Threshold", "P(loss ≥ threshold)", "Limit use", "VaR limit use"]
-    labels += [f"VaR {level}", f"CVaR {level}", "Shortfall", "Expected loss", "Loss so far"]
+    labels += [f"VaR {level}", f"CVaR {level}", "Shortfall", "Expected loss"]
+    labels += ["With other days: VaR, CVaR", "Loss so far"]
     names = names or [answer.desk or "whole book" for answer in answers]
     rows = zip(labels, *map(column, answers), strict=True)
     print_table(["", *names], (row for row in rows if set(row[1:]) != {"-"}))

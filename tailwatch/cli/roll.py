@@ -13,6 +13,7 @@ from tailwatch.cli.options import (
     DATE_FORMATS,
     AsJson,
     Jobs,
+    Lognormal,
     MorePriceFiles,
     PricesFlag,
     Promote,
@@ -36,6 +37,7 @@ def roll(
         typer.Option("--date", formats=DATE_FORMATS, help="The new close; else the last."),
     ] = None,
     vols: Vols = None,
+    lognormal: Lognormal = None,
     out: Annotated[
         Path | None, typer.Option(metavar="BOOK", help="Write here, and leave BOOK.")
     ] = None,
@@ -54,6 +56,7 @@ def roll(
     from offline_jobs.files import write_whole
     from offline_jobs.reading.book_file import read_book
     from offline_jobs.reading.prices import read_prices
+    from offline_jobs.reading.vols import read_vols
 
     dialect, paths = files.dialect(), [*prices, *(more_prices or [])]
     old, target = read_book(book, dialect=dialect), out or book
@@ -66,17 +69,37 @@ def roll(
         tell(f"{book} is at the close of {last} already.")
         return
     marks, touched = _from_feed(old, last, store)
-    history = read_prices([vols] if vols else [], old.context.factors, dialect, percent=True)
-    marks |= {f"{name}.vol": days[last] for name, days in history.raw.items() if last in days}
+    history = read_vols(vols or (), old.context.factors, dialect).for_book(old)
+    marks |= {f"{name}.vol": days[last] for name, days in history.items() if last in days}
     closes = found.for_returns(last)
     source = listing(map(str, paths), 3)
-    new = rolling.roll(old, closes, last, vols=marks, touched=touched, source=source)
+    new = rolling.roll(
+        old,
+        closes,
+        last,
+        vols=marks,
+        touched=touched,
+        source=source,
+        vol_history=history,
+        lognormal=bool(old.terms.lognormal) if lognormal is None else lognormal,
+    )
+    if new.book.history and not old.history:
+        dialect.note(
+            "Its scenarios are now from filtered history; --lognormal keeps them as they were."
+        )
     dialect.notes.extend(new.notes)
     tell_notes(dialect)
     publish(lambda **common: build(new.book, **common), store, promote, workers, as_json)
     if target == book:
         write_whole(book.with_suffix(f".{as_of}{book.suffix}"), book.read_bytes())
-    write_book(new.document, new.calibration, target, overwrite=True, table=f"correlation.{last}")
+    write_book(
+        new.document,
+        new.calibration,
+        target,
+        overwrite=True,
+        notes=new.scenario_notes,
+        stamp=f".{last}",
+    )
     tell(f"Wrote {target}, at the close of {last}.")
 
 
@@ -96,4 +119,4 @@ def _from_feed(book: "Book", day: date, store: Path | None) -> tuple[dict[str, f
     touched = [
         n.removesuffix(".knocked") for n, v in view.factors.items() if v and n.endswith(".knocked")
     ]
-    return {name: price[0] for name, price in prices.items()}, touched
+    return {name: view.factors[name] for name in prices.keys() & view.factors.keys()}, touched

@@ -1,17 +1,18 @@
 """`stress`."""
 
+import re
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from riskcore.errors import InputError
-from tailwatch.cli.output import print_risks, print_table
+from tailwatch.cli.output import money, print_risks, print_table, scale_of
 from tailwatch.cli.question import Question
 
 if TYPE_CHECKING:
     from riskcore.monitor import StressAnswer
-    from riskcore.monitor.stressing import Cell
+    from riskcore.monitor.stressing import Cell, Stressed
 
 
 def stress(
@@ -21,12 +22,16 @@ def stress(
         typer.Option(
             "--shock",
             metavar="SHOCK",
-            help="A name, or moves such as prices=-10%,A.vol=0.05; repeatable.",
+            help="A name, moves such as prices=-10%,A.vol=0.05, or two dates of the history as "
+            "2020-02-19..2020-03-23; repeatable.",
         ),
     ] = None,
     axes: Annotated[
         list[str] | None,
         typer.Option("--grid", metavar="A=-10%,0%,10%", help="Give it twice: rows, then columns."),
+    ] = None,
+    worst_days: Annotated[
+        int | None, typer.Option(help="How many of the history's worst days to show.")
     ] = None,
     nearest: Annotated[bool, typer.Option(help="Search for the nearest dangerous market.")] = True,
 ) -> None:
@@ -39,13 +44,15 @@ def stress(
         core.StressRequest,
         shocks=shocks and [_shock(each) for each in shocks],
         grid=axes and {"rows": _axis(axes[0]), "columns": _axis(axes[1])},
+        worst_days=worst_days,
         nearest=None if nearest else False,
     )
     answer = core.stress(monitor, asked, datetime.now(UTC))
     if not question.begin(monitor, answer, answer):
         return
-    labels = ["as posted", *(each.shock.name for each in answer.shocks)]
-    print_risks([answer, *(each.risk for each in answer.shocks)], labels)
+    print_risks([answer], ["as posted"])
+    _print_shocks("Shock", answer, answer.shocks)
+    _print_shocks("Worst day", answer, answer.worst_days)
     _print_grid(answer)
     if asked.nearest:
         _print_nearest(answer)
@@ -63,6 +70,8 @@ def _move(text: str, flag: str) -> tuple[str, float]:
 
 
 def _shock(text: str) -> str | dict[str, Any]:
+    if dates := re.fullmatch(r"([\d-]{10})(?:\.\.|:)([\d-]{10})", text):
+        return {"from": dates[1], "to": dates[2]}
     if "=" not in text:
         return text
     shock: dict[str, Any] = {"name": text[:200]}
@@ -77,6 +86,23 @@ def _axis(text: str) -> dict[str, Any]:
     moves = [_move(each.strip(), f"--grid {text}") for each in written.split(",")]
     kinds = {kind for kind, size in moves if size} or {"absolute"}
     return {"factor": name} | {kind: [size for _, size in moves] for kind in kinds}
+
+
+def _print_shocks(title: str, base: "StressAnswer", shocks: list["Stressed"]) -> None:
+    scale, rows = scale_of(base), []
+    for each in shocks:
+        risk = each.risk
+        amounts = (
+            money(amount, scale) for amount in (each.change.current_loss, risk.var, risk.cvar)
+        )
+        rows.append([each.shock.name, risk.status, f"{risk.exceedance_probability:.2%}", *amounts])
+    if rows:
+        print()
+        print_table([title, "Status", "Probability", "Loss at once", "VaR", "CVaR"], rows, labels=2)
+    for each in shocks:
+        for warning in each.risk.warnings:
+            if warning not in base.warnings and warning.code != "rare_event":
+                print(f"warning ({each.shock.name}): {warning.message}")
 
 
 def _print_grid(answer: "StressAnswer") -> None:

@@ -92,7 +92,7 @@ def print_scores(card: "ModelCard", validation: "Validation", *, by_time: bool) 
         for method, each in validation.methods.items()
         for scores in [*(each.by_time if by_time else ()), each.overall]
     ]
-    rows += ((f"replay, {each.ahead:.4g} years ahead", each.overall) for each in validation.ahead)
+    rows += ((f"replay, {each.span} ahead", each.overall) for each in validation.ahead)
     shown = {k: v for k, v in _COLUMNS.items() if any(getattr(s, k) is not None for _, s in rows)}
     print(f"\nAgainst {validation.against}:\n")
     print_table(
@@ -111,6 +111,11 @@ def print_scores(card: "ModelCard", validation: "Validation", *, by_time: bool) 
     if overall.probability_noise is not None:
         tails = f" and {overall.tail_noise:.3f} in the tail" if overall.tail_noise else ""
         print(f"Brute force's own noise is {overall.probability_noise:.4f} in RMSE{tails}.")
+    if recent := validation.backtest:
+        print(
+            f"On the last {recent.days} days these positions would have lost more than their 99% "
+            f"VaR on {recent.exceptions}: Basel's {recent.traffic_light} zone."
+        )
     if check := validation.shortfall_check:
         verdict = "agrees with" if check.agrees else "DISAGREES with"
         root = f"{money(check.root)} ± {money(check.std_error, check.root)}"

@@ -67,7 +67,7 @@ class Basket:
         """Take its value in each scenario off `losses`. Gives the grain that this adds."""
         if len(self._curves.rows):
             scales = moves.scales(self._curves.rows)
-            self._curves.subtract(losses, moves.scenarios.steps, *scales, NODES)
+            self._curves.subtract(losses, moves.scenarios.steps.view(np.uint16), *scales, NODES)
         for surface, pieces in self._stepped:
             surface.subtract(losses, pieces, surface.coordinates(moves))
         return max((each.subtract(losses, moves) for each in self._revaluations), default=0.0)

@@ -25,27 +25,29 @@ class ReplayForecaster(Forecaster):
         self._basket = cache(self._new_basket)
 
     def __call__(self, time: float, state: Floats, ahead: Ahead | None = None) -> Distribution:
-        return self._loss(self._moves(time, state, ahead), ahead)
+        return self.loss_under(self._moves(time, state, ahead), ahead)
 
     def forecast(
         self, training: Training, time: float, state: Floats, ahead: Ahead | None = None
     ) -> ReplayForecast:
         moves, stored = self._moves(time, state, ahead), ahead is None
         by_track = partial(self._basket, stored)
-        return ReplayForecast(self._loss(moves, ahead), self._layout, moves, stored, by_track)
+        return ReplayForecast(self.loss_under(moves, ahead), self._layout, moves, stored, by_track)
 
-    def _loss(self, moves: Moves, ahead: Ahead | None) -> Distribution:
-        portfolio, weights = self._portfolio, self._scenarios.weights
+    def loss_under(self, moves: Moves, ahead: Ahead | None) -> Distribution:
+        """Under any moves of the book's own plan, whose scenarios need not be the stored ones."""
+        portfolio, weights = self._portfolio, moves.scenarios.weights
         basket = self._basket(ahead is None, None)
         losses = np.full(len(weights), portfolio.value - (ahead.current_loss if ahead else 0.0))
         grain = math.hypot(GRAIN, basket.subtract(losses, moves))
+        caveats = basket.caveats(moves.state)
         return Distribution(
-            losses, weights, portfolio.resolution, grain, basket.caveats(moves.state)
+            losses, weights, portfolio.resolution, grain, caveats, source=moves.source
         )
 
     def _moves(self, time: float, state: Floats, ahead: Ahead | None) -> Moves:
         until = ahead.until if ahead else self._layout.book.context.horizon
-        return Moves(self._layout.plan, self._scenarios, time, until, state)
+        return self._layout.moves(self._scenarios, time, until, state)
 
     def _new_basket(self, stored: bool, track: Track | None) -> Basket:
         """Of all that is held, or of what is held on one factor."""

@@ -5,13 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from riskcore.arrays import Integers, integers
+from riskcore.arrays import Floats, Integers, integers
 from riskcore.book import Book
 from riskcore.book.valuation import column_of
+from riskcore.dynamics.historical_process import HistoricalProcess
 from riskcore.dynamics.process import Process, Track
 from riskcore.models.replay.revaluation import FullPricing
 from riskcore.models.replay.surfaces import Surface
+from riskcore.scenarios.history_moves import HistoryMoves
+from riskcore.scenarios.history_plan import HistoryPlan
+from riskcore.scenarios.model_moves import ModelMoves
+from riskcore.scenarios.moves import Moves
 from riskcore.scenarios.plan import ShockPlan
+from riskcore.scenarios.stored import Scenarios
 
 _TABLE_WORK = 3
 """The plain look-ups that one on the fast path costs as much as, with its blending."""
@@ -35,7 +41,16 @@ class Layout:
         }
         """The curves in one lognormal price, which a scenario's step indexes directly."""
         span = book.context.longest_span
-        self.plan = ShockPlan.of(process, self._stepped(), span, book.terms.seed)
+        self.plan: ShockPlan | HistoryPlan
+        if isinstance(process, HistoricalProcess):
+            self.plan = HistoryPlan(process, process.law, span, book.terms.seed)
+        else:
+            self.plan = ShockPlan.of(process, self._stepped(), span, book.terms.seed)
+
+    def moves(self, scenarios: Scenarios, time: float, until: float, state: Floats) -> Moves:
+        if isinstance(self.plan, HistoryPlan):
+            return HistoryMoves(self.plan, scenarios, time, until, state)
+        return ModelMoves(self.plan, scenarios, time, until, state)
 
     @cached_property
     def positions_on(self) -> dict[Track, list[int]]:
@@ -92,6 +107,8 @@ def positions_on(book: Book) -> dict[Track, list[int]]:
 def worth_storing(book: Book) -> list[int]:
     """The positions on a stepped factor, or on one whose values at the horizon are all curves in
     its price. There, a stored total costs a query the same however many they are."""
+    if book.history:
+        return []
     chosen = set()
     for track, positions in positions_on(book).items():
         plain = all(book.final_columns[each] == (track.drivers[0],) for each in positions)

@@ -99,6 +99,8 @@ def _blend(
     start: int,
     size: int,
 ) -> None:
+    if keep == 1 and add == 0:
+        return
     own, first = np.uint64(row), np.uint64(start)
     for i in range(np.uint64(size)):
         shocks[i] = keep * shocks[i] + add * np.float32(codes[own, first + i])

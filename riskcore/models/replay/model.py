@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 from pydantic import field_validator
 
-from riskcore.arrays import Artifact, Floats, pack, unpack
+from riskcore.arrays import Artifact, pack, unpack
 from riskcore.book import Book, Portfolio, Profile
 from riskcore.measures import conditional_value_at_risk, exceedance_probability, value_at_risk
 from riskcore.models.base import FittedModel, Model, Training
 from riskcore.models.replay.forecaster import ReplayForecaster
 from riskcore.models.replay.layout import Layout, worth_storing
 from riskcore.models.replay.loans import CreditReplay
+from riskcore.models.replay.sampling import history_scenarios, model_scenarios
 from riskcore.models.replay.surfaces import Surface, fit_surfaces, held_out_error
-from riskcore.scenarios.drawing import Design, with_later_rows
+from riskcore.scenarios.drawing import with_later_rows
+from riskcore.scenarios.history_plan import HistoryPlan
 from riskcore.scenarios.stored import Scenarios
 from riskcore.schema import Count, Terms
 
@@ -69,19 +71,20 @@ class Replay(Model):
             for surface in surfaces
         ]
 
-        def losses_of(scenarios: Scenarios) -> Floats:
-            forecaster = ReplayForecaster(layout, scenarios, profile.portfolios[None])
-            return forecaster(0.0, profile.initial).losses
-
         plan = layout.plan
-        design = Design.plain(plan.correlations[: plan.horizon_runs])
-        design = design.steered(losses_of, training.seed)
-        affordable = [count for count, most in _COUNTS.items() if layout.work <= most]
-        if layout.tables > _MOST_TABLES:
-            affordable = affordable[:1]
-        for count in [settings.scenarios] if settings.scenarios else affordable:
-            scenarios = design.draw(count, training.seed, training.run)
-            if count == affordable[-1] or cls(layout, scenarios, errors)._precise(training):
+        counts = [count for count, most in _COUNTS.items() if layout.work <= most]
+        if layout.tables > _MOST_TABLES or isinstance(plan, HistoryPlan):
+            counts = counts[:1]
+        if settings.scenarios:
+            counts = [settings.scenarios]
+        if isinstance(plan, HistoryPlan):
+            steering = plan.law.residuals, list(profile.portfolios.values())
+            return cls(
+                layout, history_scenarios(layout, plan, *steering, counts[0], training.run), []
+            )
+        for scenarios in model_scenarios(layout, plan, counts, training.run):
+            last = len(scenarios.weights) == counts[-1]
+            if last or cls(layout, scenarios, errors)._precise(training):
                 break
         return cls(layout, with_later_rows(scenarios, plan, training.run), errors)
 
@@ -110,7 +113,12 @@ class Replay(Model):
         return len(self.scenarios.weights) * self.layout.work
 
     def describe(self) -> dict[str, Any]:
-        return {
+        plan = self.layout.plan
+        facts: dict[str, Any] = {}
+        if isinstance(plan, HistoryPlan):
+            law = plan.law
+            facts["history"] = {"days": law.sample_days, "borrowed_days": law.borrowing}
+        return facts | {
             "scenarios": len(self.scenarios.weights),
             "shocks": self.layout.plan.rows,
             "surfaces": self.surface_errors,
@@ -118,6 +126,8 @@ class Replay(Model):
 
     def to_artifact(self) -> Artifact:
         drawn: dict[str, Any] = {"steps": self.scenarios.steps, "weights": self.scenarios.weights}
+        if self.scenarios.days is not None:
+            drawn["days"] = self.scenarios.days
         return Artifact(
             {"surfaces": self.surface_errors}, drawn | pack("surfaces", self.layout.surfaces)
         )
@@ -128,7 +138,7 @@ class Replay(Model):
         if book.copula:
             return CreditReplay.restore(book, book.copula, artifact)
         arrays = artifact.arrays
-        scenarios = Scenarios(arrays["steps"], arrays["weights"])
+        scenarios = Scenarios(arrays["steps"], arrays["weights"], arrays.get("days"))
         return cls(
             Layout(book, unpack("surfaces", Surface, arrays)),
             scenarios,

@@ -23,7 +23,9 @@ LEAST_SMOOTHNESS = np.array(_GAPS[::-1]) * 2.5
 interpolating is then about 10⁻⁴ of what the value bends by."""
 
 _HERMITE = np.polynomial.hermite_e.hermegauss(4)[0]
-_BAND = 0.8
+_FAT_POINTS, _FAT_RANGE = np.array([-2.2, -0.3, 2.0, 5.0]), (-3.0, 6.0)
+"""For a volatility from history, which leaps up further than it ever falls."""
+_BAND, _FAT_BAND = 0.8, 1.1
 """The widest range of the log volatility that one cubic serves."""
 _MOST_BANDS = 12
 VOL_REACH = 3.6
@@ -61,7 +63,7 @@ def price_nodes(extent: float, density: int) -> PriceNodes:
     nodes = BEND * bent / (1 - np.abs(bent))
 
     def stretched(u: Floats) -> Floats:
-        return u * (1 + (u / 6) ** 4)
+        return u * (1 + (u / 6) ** 4 + (u / 6) ** 10)
 
     trials = np.linspace(0, 10, 1001)
     last = float(trials[stretched(trials).searchsorted(extent)])
@@ -101,15 +103,19 @@ class VolNodes:
     across it, lowest power first; shape (4·bands, moves)."""
 
 
-def bands_for(spread: float) -> int:
+def bands_for(spread: float, fat: bool) -> int:
     """For a log volatility with this standard deviation."""
-    return min(max(math.ceil(2 * VOL_REACH * spread / _BAND), 1), _MOST_BANDS)
+    widths = np.ptp(_FAT_RANGE) / _FAT_BAND if fat else 2 * VOL_REACH / _BAND
+    return min(max(math.ceil(widths * spread), 1), _MOST_BANDS)
 
 
 @cache
-def vol_nodes(bands: int) -> VolNodes:
-    """A single cubic goes through the Gauss-Hermite points, and so is right on average."""
-    moves = _HERMITE if bands == 1 else np.linspace(-VOL_REACH, VOL_REACH, 3 * bands + 1)
+def vol_nodes(bands: int, fat: bool = False) -> VolNodes:
+    """A single cubic in a normal move goes through the Gauss-Hermite points, so that it is right
+    on average."""
+    moves = np.linspace(*(_FAT_RANGE if fat else (-VOL_REACH, VOL_REACH)), 3 * bands + 1)
+    if bands == 1:
+        moves = _FAT_POINTS if fat else _HERMITE
     across = (moves[:4] - moves[0]) / (moves[3] - moves[0])
     matrix = np.zeros((4 * bands, len(moves)))
     for band in range(bands):

@@ -30,7 +30,7 @@ from riskcore.scenarios.blends import Blends, Term
 from riskcore.scenarios.lattice import CODE, to_codes
 from riskcore.scenarios.moves import Moves
 
-_GAUSSIAN_EXTENT, _ANY_EXTENT = 6.5, 30.0
+_STEPPED_EXTENT = 30.0
 _DENSITY, _DENSITY_FOR_FEW, _FEW_TABLES = 512, 2048, 8
 """With few tables, nothing evens out the rounding to their nodes."""
 _SMOOTHEST = 0.5
@@ -140,7 +140,7 @@ class Tabulation:
             if moves.is_blend(column, [date for date in own_dates if date < math.inf]):
                 if (column, math.inf) in self._cubics.place:
                     terms += moves.vol_terms(tracks[column].drivers[1])
-                terms += moves.price_terms(column, min(own_dates))
+                terms += moves.price_terms(column, own_dates)
             else:
                 self._sampled += ((column, date) for date in sorted(own_dates))
         self._blends = Blends.of(terms)
@@ -150,11 +150,13 @@ class Tabulation:
         )
         gaussian = all(tracks[column].factor.diffusions for column, _ in self._sampled)
         few = len(self._curves.place) + len(self._cubics.place) <= _FEW_TABLES
-        self._extent = _GAUSSIAN_EXTENT if gaussian else _ANY_EXTENT
+        self._extent = moves.extent if gaussian else _STEPPED_EXTENT
         self.nodes = price_nodes(self._extent, _DENSITY_FOR_FEW if few else _DENSITY)
 
     def _lookups(self, term: Term, dates: set[float]) -> tuple[int, int]:
         """The curve and the cubic that are read once a term has been blended in."""
+        if not term.completes:
+            return _NONE, _NONE
         near = (d for d in dates if d == term.date or abs(d - term.date) <= INSTANT)
         key = term.driver, next(near, math.nan)
         return self._curves.place.get(key, _NONE), self._cubics.place.get(key, _NONE)
@@ -166,8 +168,9 @@ class Tabulation:
         vols = _Scales(*moves.scales(self._vol_columns))
         runs = [self._sample(moves, curves, prices, vols)] if self._sampled else []
         if len(self._blends.rows):
-            keeps, adds = moves.weights(self._blends)
-            runs.append((moves.scenarios.codes, self._terms, keeps, adds))
+            terms = self._terms.copy()
+            terms[0], keeps, adds = moves.weights(self._blends)
+            runs.append((moves.scenarios.codes, terms, keeps, adds))
 
         curve_tables = self._curve_tables(moves.until, curves)
         cubic_tables, middle, bands = self._cubic_tables(moves, prices, vols)
@@ -198,10 +201,10 @@ class Tabulation:
         nodes, count = self.nodes, len(self._cubics.place)
         if not count:
             return np.empty((0, 0), np.float32), 0.0, vol_nodes(1)
-        bands = bands_for(float(vols.spreads.max()))
+        bands = bands_for(float(vols.spreads.max()), moves.has_fat_tails)
         if self._sampled:
             bands = max(bands, _STEPPED_BANDS)
-        across = vol_nodes(bands)
+        across = vol_nodes(bands, moves.has_fat_tails)
         coordinates = vols.centres[:, None] + vols.spreads[:, None] * across.moves
         levels = np.exp(coordinates)
         if self._sampled:

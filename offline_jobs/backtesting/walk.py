@@ -1,0 +1,234 @@
+"""Rolling a book from close to close, and forecasting from each."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from offline_jobs.backtesting import peers
+from offline_jobs.backtesting.results import Backtest, BacktestDay
+from offline_jobs.calibration.history import TOO_SHORT, history_of
+from offline_jobs.parallel import pool
+from offline_jobs.reading.book_file import make_book
+from offline_jobs.reading.prices import Closes
+from offline_jobs.reading.prices.closes import CloseHistory, in_shares_of
+from offline_jobs.rolling.book import roll_with
+from riskcore.arrays import Floats
+from riskcore.book import Book
+from riskcore.dynamics.filtered import is_enough
+from riskcore.dynamics.history import History
+from riskcore.errors import InputError, listing
+from riskcore.measures import conditional_value_at_risk, value_at_risk
+from riskcore.measures.coverage import coverage, quantile_loss, shortfall_test
+from riskcore.models.base import Ahead
+from riskcore.models.replay.forecaster import ReplayForecaster
+from riskcore.models.replay.layout import Layout
+from riskcore.models.replay.sampling import scenarios_for
+from riskcore.runner import Progress
+from riskcore.schema import Confidence, Terms, validate
+from riskcore.seeds import stream
+
+_SCENARIOS = 2**14
+_TAIL_POINTS = 64
+_AT_ONCE = 64
+"""Days whose books are held together."""
+
+
+class _Level(Terms):
+    level: Confidence
+
+
+@dataclass(frozen=True)
+class _Span:
+    """From one close to a later one."""
+
+    book: Book
+    history: History
+    """Up to the first of them."""
+    end: date
+    losses: Floats
+    desks: list[str | None]
+    """Whose those are, with None for the whole book."""
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """Arrays are by portfolio."""
+
+    days: list[BacktestDay]
+    tails: Floats
+    """Equally likely losses beyond each VaR, as they were forecast; shape (portfolios, points)."""
+    peers: Floats | None
+    from_history: bool
+
+
+def backtest(
+    book: Book,
+    closes: Closes,
+    *,
+    vols: Closes | None = None,
+    last: date | None = None,
+    level: float = 0.99,
+    desk: str | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    ahead: str | float = "1d",
+    lognormal: bool | None = None,
+) -> Backtest:
+    """From the book's `as_of` to `last`, or to the end of the closes. Both tables are by stock.
+
+    Nothing is traded. After each span the book is rolled on what was known by then. It keeps its
+    kind of scenarios unless `lognormal` is given.
+    """
+    level = validate(_Level, {"level": level}).level
+    book.profile.portfolio(desk)
+    vols, sessions = vols or {}, book.context.clock.sessions
+    if sessions is None:
+        raise InputError.at("as_of", "is required: only a dated book can be backtested")
+    length = _whole_days(book, ahead)
+    last = last or max((max(days) for days in closes.values()), default=sessions.day(0))
+    ends = sessions.days[length::length]
+    days = [date.fromordinal(day) for day in ends[ends <= last.toordinal()].tolist()]
+    if not days:
+        start = f"the book's as_of, {sessions.day(0)}"
+        raise InputError.at("", f"there is no close {ahead} after {start}, and up to {last}")
+
+    notes = [f"LEFT OUT: {holding}." for holding in book.terms.left_out]
+    filtered = book.history is not None if lognormal is None else not lognormal
+    filtered &= all(factor.diffusions for factor in book.context.factors.values())
+    book = _for_one_span(book, length, vols, notes)
+    traded, splits = in_shares_of(sessions.day(0), closes)
+    if splits:
+        notes.append(f"Prices are for shares as they were before the splits of {listing(splits)}.")
+    spans = _spans(book, CloseHistory(closes, traded), vols, days, filtered)
+
+    outcomes: list[_Outcome] = []
+    report, label = progress or (lambda *_: None), f"Backtesting {len(days)} spans"
+    with pool(workers) as run:
+        while some := list(islice(spans, _AT_ONCE)):
+            outcomes += run(label, partial(_forecast, level, length), some)
+            report(label, len(outcomes), len(days))
+    if filtered and not outcomes[0].from_history:
+        notes.append(f"At the start: {TOO_SHORT}")
+    whole, *desks = (
+        _summary(book, name, level, length, outcomes, index)
+        for index, name in enumerate(book.profile.portfolios)
+    )
+    if desk is None:
+        return replace(whole, notes=notes, desks=desks)
+    return replace(next(each for each in desks if each.desk == desk), notes=notes)
+
+
+def _whole_days(book: Book, ahead: str | float) -> int:
+    clock = book.context.clock
+    try:
+        days = clock.span(ahead) * clock.days_a_year
+    except ValueError as error:
+        raise InputError.at("ahead", str(error)) from None
+    if abs(days - round(days)) > 1e-6 or days < 0.5:
+        raise InputError.at("ahead", f"must be a whole number of trading days, not {days:g}")
+    return round(days)
+
+
+def _for_one_span(book: Book, length: int, vols: Closes, notes: list[str]) -> Book:
+    """A volatility with no history cannot move the realised loss, so it must not move the VaR."""
+    document = book.document() | {"horizon": f"{length}d", "ahead": [], "lognormal": None}
+    document |= {"stresses": [], "limit": {}, "desk_limits": {}}
+    variables = [variable for variable in book.process.variables if variable.moves_freely]
+    if variances := [v.name for v in variables if v.kind == "variance"]:
+        raise InputError.at("factors", f"closes give no history of {listing(variances)}")
+    still = [f for f in document["factors"] if "implied_vol" in f and f["name"] not in vols]
+    marks = {factor["name"]: factor.pop("implied_vol")["initial"] for factor in still}
+    for position, entry in zip(book.positions, document["positions"], strict=True):
+        if position.underlying_name in marks and position.inputs(book.context).vol:
+            entry.setdefault("vol", marks[position.underlying_name])
+    fixed = {f"{name}.vol" for name in marks}
+    rows = [row for row, variable in enumerate(variables) if variable.name not in fixed]
+    matrix = book.correlation[np.ix_(rows, rows)].tolist()
+    document["correlation"] = [{"factors": [variables[row].name for row in rows], "matrix": matrix}]
+    if marks:
+        notes.append(
+            "With no history, implied volatility is fixed in both the VaR "
+            f"and the loss for {listing(marks)}."
+        )
+    return make_book(document)
+
+
+def _spans(
+    book: Book, closes: Closes, vols: Closes, days: Sequence[date], filtered: bool
+) -> Iterator[_Span]:
+    """A roll keeps each position's value, so a span's loss is the fall in the book's."""
+    sessions, names = book.context.clock.require_sessions("a backtest"), list(book.context.factors)
+    quoted = {
+        f"{name}.vol": own for name, own in vols.items() if f"{name}.vol" in book.process.column
+    }
+    series = {name: closes[name] for name in names if name in closes} | quoted
+    whole = history_of(series, sessions.calendar, days[-1], book.history)
+
+    def rolled(book: Book, day: date) -> Book:
+        if missing := [name for name, own in quoted.items() if day not in own]:
+            raise InputError.at("", f"there is no value on {day} for {listing(missing)}")
+        known = whole.until(day)
+        history = known if filtered and is_enough(known, names) else None
+        marks = {name: own[day] for name, own in quoted.items()}
+        return roll_with(book, closes, day, history, marks).book
+
+    start, desks = sessions.day(0), list(book.profile.portfolios)
+    if filtered != (book.history is not None) and all(start in own for own in series.values()):
+        book = rolled(book, start)
+    for end in days:
+        later = rolled(book, end)
+        losses = [
+            book.profile.portfolios[d].value - later.profile.portfolios[d].value for d in desks
+        ]
+        yield _Span(book, whole.until(start), end, np.array(losses), desks)
+        book, start = later, end
+
+
+def _forecast(level: float, length: int, span: _Span) -> _Outcome:
+    book, layout = span.book, Layout(span.book, [])
+    scenarios, ahead = scenarios_for(layout, _SCENARIOS), Ahead(book.context.horizon, 0.0)
+    levels = level + (1 - level) * (np.arange(_TAIL_POINTS) + 0.5) / _TAIL_POINTS
+    days, tails = [], []
+    for desk, realised in zip(span.desks, span.losses.tolist(), strict=True):
+        portfolio = book.profile.portfolios[desk]
+        loss = ReplayForecaster(layout, scenarios, portfolio)(0.0, book.process.initial, ahead)
+        var = value_at_risk(loss, level)
+        cvar = conditional_value_at_risk(loss, level, var).value
+        exception = realised > var.value + 1e3 * portfolio.resolution
+        days.append(BacktestDay(span.end, var.value, cvar, realised, exception))
+        tails.append(loss.quantiles(levels))
+    others = peers.peer_vars(book, span.desks, span.history, length, level)
+    return _Outcome(days, np.array(tails), others, book.history is not None)
+
+
+def _summary(
+    book: Book, desk: str | None, level: float, length: int, outcomes: list[_Outcome], index: int
+) -> Backtest:
+    days = [outcome.days[index] for outcome in outcomes]
+    var, cvar, losses, missed = np.array([(d.var, d.cvar, d.loss, d.exception) for d in days]).T
+    tails = np.array([outcome.tails[index] for outcome in outcomes])
+    # The methods are compared over the spans that all of them forecast.
+    shared = [number for number, outcome in enumerate(outcomes) if outcome.peers is not None]
+    compared = shared or list(range(len(days)))
+    scores = {"tailwatch": quantile_loss(losses[compared], var[compared], level)}
+    if shared:
+        others = np.array([each.peers[:, index] for each in outcomes if each.peers is not None]).T
+        for name, own in zip(peers.NAMES, others, strict=True):
+            scores[name] = quantile_loss(losses[shared], own, level)
+    rng = stream(book.terms.seed, "shortfall test")
+    return Backtest(
+        book.terms.name,
+        desk,
+        level,
+        coverage(missed, level),
+        days,
+        [],
+        length,
+        "filtered history" if outcomes[-1].from_history else "lognormal",
+        shortfall_test(losses, missed > 0, cvar, tails, level, rng),
+        scores,
+    )

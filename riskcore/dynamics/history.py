@@ -1,0 +1,59 @@
+"""A book's history of closes."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from riskcore.arrays import Artifact, Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Adjusted closes, and implied volatilities, on every session up to the book's date."""
+
+    days: Integers
+    """Each session's date as a proleptic Gregorian ordinal, rising."""
+    names: tuple[str, ...]
+    """As in a snapshot."""
+    closes: Floats
+    """Shape (days, names); NaN where there is none."""
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, History)
+            and self.names == other.names
+            and np.array_equal(self.days, other.days)
+            and np.array_equal(self.closes, other.closes, equal_nan=True)
+        )
+
+    __hash__ = None  # type: ignore[assignment]
+
+    @cached_property
+    def column(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.names)}
+
+    def day(self, index: int) -> date:
+        return date.fromordinal(int(self.days[index]))
+
+    def until(self, day: date) -> "History":
+        """With nothing after this day."""
+        end = int(self.days.searchsorted(day.toordinal(), "right"))
+        return History(self.days[:end], self.names, self.closes[:end])
+
+    def logs(self, names: list[str], most: int | None = None) -> Floats:
+        """Of the last `most` days, with shape (days, names). A name that it lacks is all NaN."""
+        closes = self.closes if most is None else self.closes[-most:]
+        logs = np.full((len(closes), len(names)), np.nan)
+        known = [place for place, name in enumerate(names) if name in self.column]
+        logs[:, known] = np.log(closes[:, [self.column[names[place]] for place in known]])
+        return logs
+
+    def to_artifact(self) -> Artifact:
+        return Artifact({"names": self.names}, {"days": self.days, "closes": self.closes})
+
+    @classmethod
+    def from_artifact(cls, artifact: Artifact) -> "History":
+        arrays = artifact.arrays
+        return cls(arrays["days"], tuple(artifact.facts["names"]), arrays["closes"])

@@ -1,0 +1,81 @@
+"""Making past days' standardised returns fit to stand for tomorrow's.
+
+Residuals have shape (days, variables), oldest first.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from riskcore.arrays import Flags, Floats, Integers
+from riskcore.compiled import kernel
+
+_RIDGE = 1e-4
+_DECAY, _ANCHOR = 0.97, 0.2
+"""Of the common factor's variance: the daily decay, and the weight of its mean over all days."""
+_LARGEST_SQUARE = 16.0
+
+
+def precision(correlation: Floats) -> Floats:
+    """Its inverse, which exists even for two variables that are as one."""
+    return np.linalg.inv(correlation + _RIDGE * np.eye(len(correlation))).astype(float)
+
+
+def expected_missing(moves: Floats, missing: Flags, inverse: Floats) -> Floats:
+    """The mean of the missing standardised moves (rows, missing), given the rest of each row."""
+    pulls = moves[:, ~missing] @ inverse[np.ix_(~missing, missing)]
+    return -np.linalg.solve(inverse[np.ix_(missing, missing)], pulls.T).T.astype(float)
+
+
+def borrowed(residuals: Floats, correlation: Floats, rng: np.random.Generator) -> Floats:
+    """With each NaN drawn from what the others did that day, by their correlations.
+
+    The part that they leave open is normal, and as large as that day was.
+    """
+    filled, gaps = residuals.copy(), np.isnan(residuals)
+    if not gaps.any():
+        return filled
+    inverse, alike = precision(correlation), defaultdict(list)
+    for day in np.flatnonzero(gaps.any(axis=1)).tolist():
+        alike[gaps[day].tobytes()].append(day)
+    sizes = np.sqrt((1 + np.nansum(residuals**2, axis=1)) / (1 + (~gaps).sum(axis=1)))
+    for days in alike.values():
+        missing = gaps[days[0]]
+        root = np.linalg.cholesky(inverse[np.ix_(missing, missing)])
+        noise = np.linalg.solve(root.T, rng.standard_normal((len(root), len(days)))).T
+        expected = expected_missing(residuals[days], missing, inverse)
+        filled[np.ix_(days, missing)] = expected + sizes[days, None] * noise
+    return filled
+
+
+def at_current_correlation(residuals: Floats, prices: Integers) -> Floats:
+    """With each day's common factor given the share of the variance that it has now.
+
+    The factor is the prices' first principal component. Its variance and that of the rest are each
+    filtered, so that calm days stand for what they would be now that prices move together.
+    """
+    if len(prices) < 2:
+        return residuals
+    own = residuals[:, prices]
+    factor = own @ np.linalg.eigh(own.T @ own)[1][:, -1]
+    factor /= max(np.sqrt(np.mean(factor**2)), 1e-300)
+    common = np.outer(factor, factor @ residuals / len(factor))
+    rest = residuals - common
+    apart = np.mean(rest[:, prices] ** 2, axis=1)
+    if apart.mean() < 1e-12:
+        return residuals
+    ratios = (_filtered(factor**2) / _filtered(apart / apart.mean()))[:, None]
+    explained, left = np.mean(common**2, axis=0), np.mean(rest**2, axis=0) + 1e-300
+    totals = explained * ratios + left
+    rescaled: Floats = common * np.sqrt(ratios[-1] / ratios[:-1]) + rest
+    return rescaled * np.sqrt(totals[:-1] / totals[-1])  # type: ignore[no-any-return]
+
+
+@kernel
+def _filtered(squares: Floats) -> Floats:
+    """From squares whose mean is 1: the variance of each day, and then of the next."""
+    variances = np.ones(len(squares) + 1)
+    for day in range(len(squares)):
+        news = (1 - _ANCHOR) * min(squares[day], _LARGEST_SQUARE * variances[day]) + _ANCHOR
+        variances[day + 1] = _DECAY * variances[day] + (1 - _DECAY) * news
+    return variances
