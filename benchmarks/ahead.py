@@ -49,23 +49,38 @@ def main():
     with tempfile.TemporaryDirectory() as folder, Store(folder) as store:
         book = options_desk(Path(folder))
         _, seconds = timed(partial(build, book, store))
-        desk, straddles = store.load("desk"), fitted(example("forty-straddles"))
+        build(options_desk(Path(folder), name="lognormal", lognormal=True), store)
+        desk, lognormal = store.load("desk"), store.load("lognormal")
+        straddles = fitted(example("forty-straddles"))
         plain = [RiskRequest(**body) for body in requests(example("forty-straddles"), 400, seed=1)]
         cases, rows = snapshots(book, 400, seed=1), []
         for span in (None, "1d", "10d"):
             own = [RiskRequest(time=t, factors=factors, ahead=span) for t, _, factors in cases]
-            calls = [lambda pair: straddles.risk(pair[0]), lambda pair: desk.risk(pair[1])]
+            calls = [
+                lambda pair: straddles.risk(pair[0]),
+                lambda pair: lognormal.risk(pair[1]),
+                lambda pair: desk.risk(pair[1]),
+            ]
             with threadpool_limits(1):
                 times = interleaved(calls, list(zip(plain, own, strict=True)))
-            peer, took = np.median(times, axis=1)
+            *peers, took = np.median(times, axis=1)
             with pool() as run:
                 found = list(
-                    run("", partial(error, desk, span, 2**18), list(enumerate(cases[:12])))
+                    run("", partial(error, desk, span, 2**17), list(enumerate(cases[:12])))
                 )
-            rows.append([span or "The horizon", *rms(found), took, took / peer])
+            rows.append([span or "The horizon", *rms(found), took, *(took / p for p in peers)])
     print_table(
         f"20 stocks and 200 American options, built in {seconds:.0f} s",
-        ["Span", "Probability", "VaR", "CVaR", "Shortfall", "ms", "/ forty-straddles'"],
+        [
+            "Span",
+            "Probability",
+            "VaR",
+            "CVaR",
+            "Shortfall",
+            "ms",
+            "/ forty-straddles'",
+            "/ lognormal's",
+        ],
         rows,
     )
 

@@ -14,10 +14,12 @@ from pathlib import Path
 
 import numpy as np
 from arch import arch_model
+from joblib import Parallel, delayed
 from scipy.stats import t as student
 
 from benchmarks.harness import print_table, timed
 from offline_jobs.backtesting.peers import NAMES
+from offline_jobs.backtesting.walk import backtests
 from offline_jobs.calibration.draft import draft_book
 from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.vols import read_vols
@@ -64,19 +66,24 @@ def garch_vars(shares, closes, start, days, level):
     held = quantities * prices[np.maximum(np.arange(len(dates) - 1), cut)]
     gross = np.abs(held).sum(axis=1)
     returns = 100 * (held * (prices[1:] / prices[:-1] - 1)).sum(axis=1) / gross
-    model = arch_model(returns, mean="Zero", p=1, o=1, q=1, dist="t")
+    model = arch_model(returns, mean="Zero", p=1, o=1, q=1, dist="t", rescale=False)
     fit = model.fit(first_obs=max(cut - 1250, 0), last_obs=cut, disp="off", show_warning=False)
     variances = fit.forecast(start=cut - 1).variance.to_numpy()[:-1, 0]
     nu = fit.params["nu"]
     return student.ppf(level, nu) * np.sqrt(variances * (nu - 2) / nu) * gross[cut:] / 100
 
 
+def one_year(amounts, prices, closes, start, last, asked):
+    shares = {name: 1e6 * amount / closes[name][start] for name, amount in amounts.items()}
+    book = drafted(shares, prices, start)
+    return shares, start, *timed(lambda: backtests(book, closes, last=last, workers=1, **asked))
+
+
 def years_of(amounts, prices, closes, ends, **asked):
-    """Each year's holdings, first day, backtest and seconds."""
-    for start, last in pairwise(ends):
-        shares = {name: 1e6 * amount / closes[name][start] for name, amount in amounts.items()}
-        book = drafted(shares, prices, start)
-        yield shares, start, *timed(lambda b=book, d=last: backtest(b, closes, last=d, **asked))
+    """Each year's holdings, first day, backtest at each level, and seconds."""
+    own = {name: closes[name] for name in amounts}
+    year = delayed(one_year)
+    return Parallel(-1)(year(amounts, prices, own, *each, asked) for each in pairwise(ends))
 
 
 def summary(tests):
@@ -87,10 +94,13 @@ def summary(tests):
 
 
 def one_day(prices, closes, ends):
-    rows, every, ratios, seconds, garch_tests = [], [], [], [], []
+    """Gives the backtests at 97.5%."""
+    rows, every, lower, ratios, seconds, garch_tests = [], [], [], [], [], []
     for title, amounts in books(list(closes)).items():
         tests, totals = [], defaultdict(float)
-        for shares, start, test, took in years_of(amounts, prices, closes, ends):
+        years = years_of(amounts, prices, closes, ends, levels=[0.99, 0.975])
+        for shares, start, (test, other), took in years:
+            lower.append(other)
             dates, losses = zip(*((day.date, day.loss) for day in test.days), strict=True)
             garch = garch_vars(shares, closes, start, dates, 0.99)
             garch_tests.append(coverage(np.array(losses) > garch, 0.99))
@@ -114,13 +124,13 @@ def one_day(prices, closes, ends):
         f"\narch's VaR is exceeded on {rate:.2%} of days, and {green:.0%} of its years are green."
     )
     print(f"A year's backtest takes {np.median(seconds):.1f} s, and at most {max(seconds):.1f} s.")
+    return lower
 
 
-def pooled(prices, closes, ends, **asked):
-    chosen = books(list(closes)).values()
-    return [
-        each[2] for amounts in chosen for each in years_of(amounts, prices, closes, ends, **asked)
-    ]
+def ten_days(prices, closes, ends):
+    asked = {"levels": [0.99], "ahead": "10d"}
+    years = (years_of(each, prices, closes, ends, **asked) for each in books(list(closes)).values())
+    return [test for own in years for _, _, (test,), _ in own]
 
 
 def tail_ratio(tests):
@@ -153,10 +163,9 @@ def main():
     closes = read_closes([asked.closes], names)
     ends = year_ends(closes, asked.first or year_ends(closes, date.min)[1])
     ends = [day for day in ends if day <= asked.last]
-    one_day(asked.closes, closes, ends)
     others = {
-        "One day, 97.5%": pooled(asked.closes, closes, ends, level=0.975),
-        "Ten days, 99%": pooled(asked.closes, closes, ends, ahead="10d"),
+        "One day, 97.5%": one_day(asked.closes, closes, ends),
+        "Ten days, 99%": ten_days(asked.closes, closes, ends),
     }
     if asked.index:
         others["Short S&P 500 puts, one day, 99%"] = short_puts(*asked.index, ends[0])

@@ -1,10 +1,12 @@
 """Three textbook forecasts of VaR, for the same positions, to set the book's own beside."""
 
+from riskcore.compiled import kernel
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy.signal import lfilter
+import pandas as pd
 from scipy.special import ndtri
 
 from offline_jobs.calibration.estimators import DECAY
@@ -18,9 +20,9 @@ _NORMAL_SCENARIOS = 2048
 
 
 def peer_vars(
-    book: Book, desks: list[str | None], history: History, days: int, level: float
+    book: Book, desks: list[str | None], history: History, days: int, levels: Sequence[float]
 ) -> Floats | None:
-    """Each method's VaR of each desk, with shape (methods, desks), by full revaluation.
+    """Each method's VaR of each desk, with shape (methods, levels, desks), by full revaluation.
 
     One day's moves are scaled by the root of the span. It is None with under a year of days on
     which every variable has a return.
@@ -31,9 +33,7 @@ def peer_vars(
     returns = returns[np.isfinite(returns).all(axis=1)]
     if len(returns) < _FEWEST_DAYS:
         return None
-    start = np.mean(returns[:_WARM_UP] ** 2, axis=0, keepdims=True)
-    later = lfilter([1 - DECAY], [1, -DECAY], returns**2, axis=0, zi=DECAY * start)[0]
-    vols = np.sqrt(np.vstack([start, later])) + 1e-300
+    vols = np.sqrt(_ewma(np.mean(returns[:_WARM_UP] ** 2, axis=0), returns**2)) + 1e-300
     recent = returns[-_PLAIN_DAYS:]
     scores = recent / (np.sqrt(np.mean(recent**2, axis=0)) + 1e-300)
     values, vectors = np.linalg.eigh(scores.T @ scores / len(scores))
@@ -49,8 +49,18 @@ def peer_vars(
                 states[:, column] = states[:, process.column[variable.follows]]
         marks = book.valuation.values(process.horizon, states)
         losses = [book.profile.portfolios[desk].losses(marks) for desk in desks]
-        found.append(np.quantile(losses, level, axis=1))
+        found.append(np.quantile(losses, levels, axis=1))
     return np.array(found)
+
+
+@kernel
+def _ewma(start: Floats, squares: Floats) -> Floats:
+    """The variances before each day, and then after the last."""
+    variances = np.empty((len(squares) + 1, len(start)))
+    variances[0] = start
+    for day in range(len(squares)):
+        variances[day + 1] = DECAY * variances[day] + (1 - DECAY) * squares[day]
+    return variances
 
 
 @lru_cache(maxsize=2)

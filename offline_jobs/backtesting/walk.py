@@ -83,8 +83,26 @@ def backtest(
     Nothing is traded. After each span the book is rolled on what was known by then. It keeps its
     kind of scenarios unless `lognormal` is given.
     """
-    level = validate(_Level, {"level": level}).level
     book.profile.portfolio(desk)
+    (found,) = backtests(book, closes, [level], vols, last, workers, progress, ahead, lognormal)
+    if desk is None:
+        return found
+    return replace(next(each for each in found.desks if each.desk == desk), notes=found.notes)
+
+
+def backtests(
+    book: Book,
+    closes: Closes,
+    levels: Sequence[float],
+    vols: Closes | None = None,
+    last: date | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    ahead: str | float = "1d",
+    lognormal: bool | None = None,
+) -> list[Backtest]:
+    """The same at several levels, from one walk."""
+    levels = [validate(_Level, {"level": level}).level for level in levels]
     vols, sessions = vols or {}, book.context.clock.sessions
     if sessions is None:
         raise InputError.at("as_of", "is required: only a dated book can be backtested")
@@ -105,21 +123,22 @@ def backtest(
         notes.append(f"Prices are for shares as they were before the splits of {listing(splits)}.")
     spans = _spans(book, CloseHistory(closes, traded), vols, days, filtered)
 
-    outcomes: list[_Outcome] = []
+    outcomes: list[list[_Outcome]] = []
     report, label = progress or (lambda *_: None), f"Backtesting {len(days)} spans"
     with pool(workers) as run:
         while some := list(islice(spans, _AT_ONCE)):
-            outcomes += run(label, partial(_forecast, level, length), some)
+            outcomes += run(label, partial(_forecast, levels, length), some)
             report(label, len(outcomes), len(days))
-    if filtered and not outcomes[0].from_history:
+    if filtered and not outcomes[0][0].from_history:
         notes.append(f"At the start: {TOO_SHORT}")
-    whole, *desks = (
-        _summary(book, name, level, length, outcomes, index)
-        for index, name in enumerate(book.profile.portfolios)
-    )
-    if desk is None:
-        return replace(whole, notes=notes, desks=desks)
-    return replace(next(each for each in desks if each.desk == desk), notes=notes)
+    found = []
+    for level, own in zip(levels, zip(*outcomes, strict=True), strict=True):
+        whole, *desks = (
+            _summary(book, name, level, length, own, index)
+            for index, name in enumerate(book.profile.portfolios)
+        )
+        found.append(replace(whole, notes=notes, desks=desks))
+    return found
 
 
 def _whole_days(book: Book, ahead: str | float) -> int:
@@ -188,25 +207,36 @@ def _spans(
         book, start = later, end
 
 
-def _forecast(level: float, length: int, span: _Span) -> _Outcome:
+def _forecast(levels: Sequence[float], length: int, span: _Span) -> list[_Outcome]:
     book, layout = span.book, Layout(span.book, [])
     scenarios, ahead = scenarios_for(layout, _SCENARIOS), Ahead(book.context.horizon, 0.0)
-    levels = level + (1 - level) * (np.arange(_TAIL_POINTS) + 0.5) / _TAIL_POINTS
-    days, tails = [], []
-    for desk, realised in zip(span.desks, span.losses.tolist(), strict=True):
-        portfolio = book.profile.portfolios[desk]
-        loss = ReplayForecaster(layout, scenarios, portfolio)(0.0, book.process.initial, ahead)
-        var = value_at_risk(loss, level)
-        cvar = conditional_value_at_risk(loss, level, var).value
-        exception = realised > var.value + 1e3 * portfolio.resolution
-        days.append(BacktestDay(span.end, var.value, cvar, realised, exception))
-        tails.append(loss.quantiles(levels))
-    others = peers.peer_vars(book, span.desks, span.history, length, level)
-    return _Outcome(days, np.array(tails), others, book.history is not None)
+    forecasts = [
+        ReplayForecaster(layout, scenarios, book.profile.portfolios[desk])(
+            0.0, book.process.initial, ahead
+        )
+        for desk in span.desks
+    ]
+    others, outcomes = peers.peer_vars(book, span.desks, span.history, length, levels), []
+    for index, level in enumerate(levels):
+        days, beyond = [], level + (1 - level) * (np.arange(_TAIL_POINTS) + 0.5) / _TAIL_POINTS
+        for loss, realised in zip(forecasts, span.losses.tolist(), strict=True):
+            var = value_at_risk(loss, level)
+            cvar = conditional_value_at_risk(loss, level, var).value
+            exception = realised > var.value + 1e3 * loss.resolution
+            days.append(BacktestDay(span.end, var.value, cvar, realised, exception))
+        tails = np.array([loss.quantiles(beyond) for loss in forecasts])
+        own = None if others is None else others[:, index]
+        outcomes.append(_Outcome(days, tails, own, book.history is not None))
+    return outcomes
 
 
 def _summary(
-    book: Book, desk: str | None, level: float, length: int, outcomes: list[_Outcome], index: int
+    book: Book,
+    desk: str | None,
+    level: float,
+    length: int,
+    outcomes: Sequence[_Outcome],
+    index: int,
 ) -> Backtest:
     days = [outcome.days[index] for outcome in outcomes]
     var, cvar, losses, missed = np.array([(d.var, d.cvar, d.loss, d.exception) for d in days]).T

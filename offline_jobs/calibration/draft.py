@@ -67,7 +67,7 @@ def draft_book(
     calendar: str,
     rate: float | str | Path | None = None,
     limit: float | None = None,
-    vols: Sequence[Path] = (),
+    vols: Path | Sequence[Path] | None = None,
     lognormal: bool = False,
     european: bool = False,
     fixed_vol: bool = False,
@@ -79,6 +79,7 @@ def draft_book(
     dialect: Dialect | None = None,
 ) -> BookDraft:
     """Model every holding, or raise an `InputError` that lists those that cannot be."""
+    vols = [vols] if isinstance(vols, Path) else vols or []
     if fixed_vol and vols:
         raise InputError.at("vols", "has no use when implied volatilities are fixed")
     dialect = dialect or Dialect()

@@ -28,9 +28,9 @@ FEWEST_OWN_RETURNS = 60
 """A variable with fewer has no filter of its own, and borrows all of its days."""
 
 _LARGEST_RESIDUAL = 20.0
-_BANDWIDTH = 0.2
+_BANDWIDTH = 0.25
 """The weight of a second day, taken with either sign, beside the day that is drawn."""
-_STRETCH = 0.12
+_STRETCH = 0.08
 """The standard deviation of the log of a factor that a whole drawn day is multiplied by."""
 
 

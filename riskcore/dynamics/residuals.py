@@ -13,7 +13,8 @@ from riskcore.compiled import kernel
 _RIDGE = 1e-4
 _DECAY, _ANCHOR = 0.97, 0.2
 """Of the common factor's variance: the daily decay, and the weight of its mean over all days."""
-_LARGEST_SQUARE = 16.0
+_LARGEST_SQUARE = 6.0
+"""In variances. No one day changes the correlations much, since a snapshot cannot foresee that."""
 
 
 def precision(correlation: Floats) -> Floats:

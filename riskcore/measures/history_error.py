@@ -55,10 +55,9 @@ def _moments(
     """The loss's variance; then for [loss > VaR] and for (loss - VaR)⁺, the sum of the squared
     influences and the covariance with the loss."""
     variance = 0.0
-    for i in range(len(losses)):
-        variance += weights[i] * (losses[i] - mean) ** 2
     sums, noise, covariance = np.zeros((2, count)), np.zeros(2), np.zeros(2)
     for i in range(len(losses)):
+        variance += weights[i] * (losses[i] - mean) ** 2
         if losses[i] > var:
             for which, mass in enumerate((weights[i], weights[i] * (losses[i] - var))):
                 noise[which] += len(days) * mass * mass

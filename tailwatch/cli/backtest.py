@@ -82,7 +82,7 @@ def backtest(
             horizon="1d",
             calendar=calendar,
             rate=rate,
-            vols=vols or (),
+            vols=vols,
             lognormal=bool(lognormal),
             as_of=first.date(),
             accounts_as_desks=accounts_as_desks,

@@ -70,7 +70,7 @@ def init(
         calendar=calendar,
         rate=rate,
         limit=limit,
-        vols=vols or (),
+        vols=vols,
         lognormal=lognormal,
         european=european,
         fixed_vol=fixed_vol,

@@ -92,13 +92,15 @@ def test_one_bad_book_leaves_the_others_reported(feed):
     assert report.outcome == "incomplete"
 
 
-def test_volatilities_are_carried_only_when_asked(store):
+def test_volatilities_with_no_close_are_inferred_or_else_carried_when_asked(store):
     vol = {"initial": 0.3, "mean": 0.3, "reversion": 1, "vol": 1}
     data = book([gbm("A", implied_vol=vol)], [option("A", "put", 99, 0.5)], as_of="2019-12-31")
     build(make_book(data), store)
     feed = Feed(Catalog(store))
     closes = {"A": {date(2020, 1, 2): 101.0}}
-    assert "--carry-vols" in make_report(feed, ReportRequest(), closes).books[0].problems[0]
+    assert b"inferred from prices: A.vol" in render(
+        make_report(feed, ReportRequest(), closes), "html"
+    )
     carried = make_report(feed, ReportRequest(carry_vols=True), closes)
     assert b"last known values: A.vol" in render(carried, "html")
 

@@ -15,13 +15,13 @@ from tests.desk_files import POSITIONS, write_prices
 
 @pytest.fixture
 def draft(tmp_path):
-    def draft(positions=POSITIONS, edit=lambda lines: lines, vols=None, **prices):
+    def draft(positions=POSITIONS, edit=lambda lines: lines, vols=None, lognormal=False, **prices):
         (tmp_path / "held.csv").write_text(positions)
         path = tmp_path / "closes.csv"
         write_prices(path, **prices)
         path.write_text("\n".join(edit(path.read_text().splitlines())))
         terms = {"name": "desk", "horizon": "10d", "calendar": "XNYS", "rate": 0.016}
-        return draft_book(tmp_path / "held.csv", [path], vols=vols, **terms)
+        return draft_book(tmp_path / "held.csv", [path], vols=vols, lognormal=lognormal, **terms)
 
     return draft
 
@@ -77,7 +77,7 @@ def test_volatility_dynamics_come_from_a_history_or_from_stated_defaults(draft, 
     table = pd.read_csv(tmp_path / "closes.csv")[["Date"]].assign(ON=np.exp(logs))
     table.to_csv(tmp_path / "vols.csv", index=False)
 
-    drafted = draft(vols=tmp_path / "vols.csv")
+    drafted = draft(vols=tmp_path / "vols.csv", lognormal=True)
     fitted, default = (drafted.book.context.factors[name].implied_vol for name in ("ON", "NO"))
     # Each allowance is three standard errors for 500 days.
     assert fitted.initial == pytest.approx(table.ON.iloc[-1], rel=1e-3)

@@ -151,7 +151,11 @@ def test_returns_are_adjusted_and_an_unadjusted_split_is_pointed_out(draft, clos
     raw = closes["ON"] * np.where(closes.index < "2019-11-01", 4, 1)
     pd.DataFrame({"Close": raw, "Adj Close": 0.97 * closes["ON"]}).to_csv(tmp_path / "ON.csv")
     drafted, notes = draft("symbol,quantity\nON,1", ["ON.csv"])
-    assert drafted.document == draft("symbol,quantity\nON,1")[0].document
+    plain = draft("symbol,quantity\nON,1")[0]
+    assert drafted.document | {"history": None} == plain.document | {"history": None}
+    np.testing.assert_allclose(
+        drafted.book.process.law.residuals, plain.book.process.law.residuals, atol=1e-9
+    )
     assert "split" not in notes
     raw.to_csv(tmp_path / "ON.csv")
     assert (

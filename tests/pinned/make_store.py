@@ -6,6 +6,7 @@ Run `python -m tests.pinned.make_store` once for each new format. Never rewrite 
 import json
 import tarfile
 import tempfile
+from datetime import date
 from pathlib import Path
 
 from app.catalog import Catalog
@@ -16,6 +17,7 @@ from models_store.artifacts import FORMAT
 from tailwatch import RiskRequest, Store, build, import_cube, make_book
 from tests.books import book, gbm, option, stock
 from tests.cubes import walk_tables, write_tables
+from tests.histories import stormy, with_history
 
 _VOL = {"initial": 0.3, "mean": 0.3, "reversion": 2, "vol": 1}
 _DATED = book(
@@ -33,6 +35,9 @@ _DATED = book(
     methods=["replay", "location-scale", "logistic", "ngboost"],
     replay={"scenarios": 1024},
 )
+_FILTERED = with_history(
+    _DATED, stormy("AB", date(2018, 6, 1)), name="filtered", methods=["replay"]
+)
 _LOAN = {"type": "loan", "pd": 0.05, "loadings": {"Z": 0.5}}
 _LOANS = book(
     [{"name": "Z", "model": "credit"}],
@@ -43,13 +48,14 @@ _LOANS = book(
 )
 _ASKED = {
     "dated": {"time": "1d", "factors": {"A": 98.5, "B": 50.4, "B.vol": 0.31}},
+    "filtered": {"time": "1d", "factors": {"A": 95, "B": 50.4, "B.vol": 0.31}, "ahead": "1d"},
     "loans": {"time": 0.05, "factors": {"Z": 0.7}},
     "imported": {"time": 0.4, "factors": {"X": -0.3, "Y": 0.2}},
 }
 
 
 def fill(store, scratch):
-    for data in (_DATED, _LOANS):
+    for data in (_DATED, _FILTERED, _LOANS):
         store.promote(data["name"], build(make_book(data), store).number)
     import_cube(write_tables(scratch / "cube", walk_tables()), store, name="imported", limit=8)
     feed = Feed(Catalog(store))

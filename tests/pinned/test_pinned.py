@@ -10,13 +10,15 @@ from tailwatch import RiskRequest, Store
 from tests.pinned.make_contract import HERE, interface, names
 
 
-def differences(old, new):
+def differences(old, new, tolerance):
     """Fields may be added, and sums made in another order."""
     if isinstance(old, dict):
-        return [(key, found) for key in old if (found := differences(old[key], new[key]))]
+        return [
+            (key, found) for key in old if (found := differences(old[key], new[key], tolerance))
+        ]
     return (
         []
-        if new == (pytest.approx(old, rel=1e-9) if isinstance(old, float) else old)
+        if new == (pytest.approx(old, rel=tolerance) if isinstance(old, float) else old)
         else [old, new]
     )
 
@@ -33,7 +35,8 @@ def test_a_store_of_each_format_opens_with_the_same_answers(tmp_path, number, ru
                 .risk(RiskRequest(**each["request"]))
                 .model_dump(mode="json")
             )
-            assert differences(each["answer"], answer) == []
+            # From format 3, options on a moving volatility are summed in single precision.
+            assert differences(each["answer"], answer, 1e-9 if number < 3 else 1e-5) == []
         assert len(store.audit()) >= 3
     assert run("verify", "--store", folder).code == run("versions", "--store", folder).code == 0
     assert run("report", "--store", folder, "loans", "imported").code in (0, 3)

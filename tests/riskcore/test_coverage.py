@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
+from scipy.stats import norm
 
-from riskcore.measures.coverage import coverage
+from riskcore.measures.coverage import coverage, shortfall_test
 
 
 def test_the_mathworks_varbacktest_example():
@@ -24,3 +26,18 @@ def test_the_basel_zones():
 @pytest.mark.parametrize("days", [[0], [1], [0] * 9, [1] * 9])
 def test_days_that_are_all_alike_say_nothing_of_independence(days):
     assert coverage(days, 0.99).independence.p_value == 1
+
+
+@pytest.mark.parametrize(("scale", "least", "most"), [(1.0, 0.02, 0.09), (1.3, 0.8, 1.0)])
+def test_the_test_of_cvar_rejects_one_right_forecast_in_twenty_and_most_low_ones(
+    scale, least, most
+):
+    rng, var = np.random.default_rng(0), norm.ppf(0.975)
+    cvars = np.full(250, norm.pdf(var) / 0.025)
+    tails = np.tile(norm.ppf(0.975 + 0.025 * (np.arange(64) + 0.5) / 64), (250, 1))
+    years = scale * rng.normal(size=(300, 250))
+    found = [shortfall_test(year, year > var, cvars, tails, 0.975, rng) for year in years]
+    assert least < np.mean([each.p_value < 0.05 for each in found]) <= most
+    # Acerbi and Székely (2014) give -0.70 as the 5% point of Z₂ for 250 normal days.
+    assert all(each.p_value < 0.05 for each in found if each.statistic < -0.75)
+    assert all(each.p_value > 0.05 for each in found if each.statistic > -0.65)

@@ -21,7 +21,10 @@ def test_from_a_desks_files_to_answers_by_date(run, serve):
     write_prices(Path("a.csv"), ["ON", "NO"])
     write_prices(Path("b.csv"), ["7203"], seed=1)
     init = "init --positions held.csv --prices a.csv b.csv --horizon 10d --out desk.yaml"
-    assert "5 positions on 3 stocks" in run(*init.split(), "--european", "--fixed-vol").out
+    assert (
+        "5 positions on 3 stocks"
+        in run(*init.split(), "--european", "--fixed-vol", "--lognormal").out
+    )
     assert "version 1 of desk" in run("build", "desk.yaml").out
 
     data = read_book("desk.yaml").document() | {"horizon": 10 / 252}

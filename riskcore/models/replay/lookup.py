@@ -64,6 +64,7 @@ def subtract_tables(
     `bands` where the first band starts, their width and their count.
     """
     # A few scenarios at a time go through all of one factor's terms, and so stay in the L1 cache.
+    # Two terms with no look-up between them are blended in one pass.
     prices, vols = np.zeros(_AT_ONCE, np.float32), np.zeros(_AT_ONCE, np.float32)
     cells, across = np.empty(_AT_ONCE, np.uint32), np.empty(_AT_ONCE, np.float32)
     first, count = 0, terms.shape[1]
@@ -73,12 +74,19 @@ def subtract_tables(
             last += 1
         for start in range(0, len(losses), _AT_ONCE):
             size = min(_AT_ONCE, len(losses) - start)
-            for term in range(first, last):
-                row, curve, cubic = terms[0, term], terms[2, term], terms[3, term]
-                if terms[1, term]:
-                    _blend(vols, keeps[term], adds[term], codes, row, start, size)
-                    continue
-                _blend(prices, keeps[term], adds[term], codes, row, start, size)
+            term = first - 1
+            while term + 1 < last:
+                one = term = term + 1
+                unread = terms[2, one] < 0 and terms[3, one] < 0
+                if unread and one + 1 < last and keeps[one + 1] == 1:
+                    term += terms[1, one] == terms[1, one + 1]
+                shocks, curve, cubic = (
+                    vols if terms[1, one] else prices,
+                    terms[2, term],
+                    terms[3, term],
+                )
+                weights = keeps[one], adds[one], adds[term] if term > one else np.float32(0)
+                _blend(shocks, weights, codes, terms[0, one], terms[0, term], start, size)
                 if curve >= 0 or cubic >= 0:
                     _find_nodes(cells, prices, axis[0], axis[1], axis[2], size)
                 if curve >= 0:
@@ -92,18 +100,23 @@ def subtract_tables(
 @kernel
 def _blend(
     shocks: Singles,
-    keep: np.float32,
-    add: np.float32,
+    weights: tuple[np.float32, np.float32, np.float32],
     codes: Codes,
     row: int,
+    other: int,
     start: int,
     size: int,
 ) -> None:
-    if keep == 1 and add == 0:
-        return
-    own, first = np.uint64(row), np.uint64(start)
-    for i in range(np.uint64(size)):
-        shocks[i] = keep * shocks[i] + add * np.float32(codes[own, first + i])
+    """The `weights` are of the shocks so far and of the two rows."""
+    keep, add, more = weights
+    one, two, first = np.uint64(row), np.uint64(other), np.uint64(start)
+    if more != 0:
+        for i in range(np.uint64(size)):
+            added = add * np.float32(codes[one, first + i])
+            shocks[i] = keep * shocks[i] + added + more * np.float32(codes[two, first + i])
+    elif keep != 1 or add != 0:
+        for i in range(np.uint64(size)):
+            shocks[i] = keep * shocks[i] + add * np.float32(codes[one, first + i])
 
 
 @kernel
