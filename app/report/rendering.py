@@ -11,6 +11,8 @@ from app.report.schemas import BookReport, Report
 from app.report.sheets import to_csv, to_xlsx
 from riskcore.book.shocks import Shock
 
+_MOST_MOVES = 3
+
 Form = Literal["html", "xlsx", "csv", "json"]
 
 
@@ -81,6 +83,10 @@ def _ticks(low: float, high: float) -> list[float]:
 
 
 def _moves(shock: Shock) -> str:
-    moves = [f"{name} {100 * move:+g}%" for name, move in shock.relative.items()]
+    """A day of history moves every factor, so it is told by the range of its prices' moves."""
+    prices = [move for name, move in shock.relative.items() if not name.endswith(".vol")]
+    if len(prices) > _MOST_MOVES and not shock.absolute:
+        return f"{min(prices):+.0%} to {max(prices):+.0%}".replace("-", "\N{MINUS SIGN}")
+    moves = [f"{name} {100 * move:+.3g}%" for name, move in shock.relative.items()]
     moves += [f"{name} {move:+g}" for name, move in shock.absolute.items()]
     return ", ".join(moves).replace(" -", " \N{MINUS SIGN}")

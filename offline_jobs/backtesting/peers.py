@@ -1,17 +1,16 @@
 """Three textbook forecasts of VaR, for the same positions, to set the book's own beside."""
 
-from riskcore.compiled import kernel
 import math
 from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from offline_jobs.calibration.estimators import DECAY
 from riskcore.arrays import Floats
 from riskcore.book import Book
+from riskcore.compiled import kernel
 from riskcore.dynamics.history import History
 
 NAMES = ("Normal EWMA", "Plain history", "EWMA-filtered history")
