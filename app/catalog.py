@@ -25,7 +25,10 @@ class Catalog:
         self._live: dict[str, Monitor] = {}
         self._failed: dict[str, tuple[int, float, str]] = {}
         self._loading = threading.Lock()
-        self._numbered = lru_cache(cached)(self._load)
+        self._numbered = lru_cache(cached)(lambda book, number: [self._load(book, number)])
+        self._changing = threading.Lock()
+        self._changes: int | None = None
+        """The journal's count of changes when the live monitors last caught up with it."""
 
     @property
     def served(self) -> dict[str, int]:
@@ -38,43 +41,63 @@ class Catalog:
         return {book: reason for book, (_, _, reason) in self._failed.copy().items()}
 
     def loaded(self, book: str, version: int | None = None) -> Monitor | None:
-        """The live monitor, if it is the one wanted. Never blocks."""
-        monitor = self._live.get(book)
-        return monitor if monitor and version in (None, monitor.version) else None
+        """The live monitor, if it is the one wanted and has every fill. Never blocks."""
+        return self._held(book, version) if self._changes == self.store.journal.changes() else None
 
-    def live(self, book: str, number: int | None) -> Monitor:
-        """For a caller who has just read the live version's number, which this may not have yet."""
-        if number is not None and not self.loaded(book, number):
+    def live(self, book: str, number: int | None, revision: int) -> Monitor:
+        """For a caller who has just read the live version's number and its journal's revision."""
+        if number is not None and not self._held(book, number):
             self._follow(book, number)
+        if self.get(book).record.revision < revision:
+            self._catch_up()
         return self.get(book)
 
     def get(self, book: str, version: int | None = None) -> Monitor:
         """The monitor of a version, or of the live one, loading it if need be."""
         if monitor := self.loaded(book, version):
             return monitor
-        if version is not None:
-            return self._numbered(book, version)
-        self._follow(book, self.store.version(book).number)
-        if monitor := self.loaded(book):
-            return monitor
-        raise StoreError(self.failures[book])
+        if version is not None and not self._held(book, version):
+            kept = self._numbered(book, version)
+            kept[0] = self.store.up_to_date(kept[0])
+            return kept[0]
+        if not self._held(book):
+            self._follow(book, self.store.version(book).number)
+        if not self._held(book):
+            raise StoreError(self.failures[book])
+        self._catch_up()
+        return self._held(book, version) or self.get(book, version)
 
     def refresh(self) -> None:
-        """Load each live version that is not the one being served."""
+        """Load each live version that is not the one being served, and read the journal."""
         for book, number in self.store.books().items():
             if number is not None:
                 self._follow(book, number)
+        self._catch_up()
+
+    def _held(self, book: str, version: int | None = None) -> Monitor | None:
+        monitor = self._live.get(book)
+        return monitor if monitor and version in (None, monitor.version) else None
+
+    def _catch_up(self) -> None:
+        with self._changing:
+            changes = self.store.journal.changes()
+            for book, revision in self.store.journal.revisions().items():
+                if (monitor := self._live.get(book)) and monitor.record.revision < revision:
+                    self._live[book] = self.store.up_to_date(monitor)
+            self._changes = changes
 
     def _follow(self, book: str, number: int) -> None:
         with self._loading:
-            if self.loaded(book, number):
+            if self._held(book, number):
                 self._failed.pop(book, None)
                 return
             failed_number, retry_at, _ = self._failed.get(book, (0, 0.0, ""))
             if failed_number == number and time.monotonic() < retry_at:
                 return
             try:
-                self._live[book] = self._load(book, number)
+                monitor = self._load(book, number)
+                with self._changing:
+                    self._live[book] = self.store.up_to_date(monitor)
             except Exception as error:  # Whatever is wrong with one book, the others carry on.
                 self._failed[book] = number, time.monotonic() + _RETRY_SECONDS, str(error)
                 if failed_number != number:

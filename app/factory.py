@@ -13,7 +13,7 @@ from app import logs
 from app.dashboard import add_pages
 from app.guard.middleware import Guard
 from app.problems import Problem, handle_errors
-from app.routes import admin, analysis, books, feed, health, reports, risk
+from app.routes import admin, analysis, books, feed, health, record, reports, risk
 from app.service import Service
 from app.settings import Settings
 from models_store import Store
@@ -42,7 +42,7 @@ def create_app(store: Store | None = None, settings: Settings | None = None) -> 
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     handle_errors(app)
-    for routes in (risk, analysis, feed, books, reports, admin, health):
+    for routes in (risk, analysis, feed, record, books, reports, admin, health):
         app.include_router(routes.router)
     add_pages(app)
     app.add_middleware(Guard, settings=chosen)
@@ -50,7 +50,7 @@ def create_app(store: Store | None = None, settings: Settings | None = None) -> 
         app.add_middleware(
             CORSMiddleware,
             allow_origins=chosen.cors_origins,
-            allow_methods=["GET", "POST", "DELETE"],
+            allow_methods=["GET", "POST", "PUT", "DELETE"],
             allow_headers=["Authorization", "Last-Event-ID", "X-Request-ID"],
             expose_headers=["Retry-After", "X-Request-ID"],
         )

@@ -11,7 +11,14 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
-from riskcore.errors import Fault, InputError, NotFoundError, StoreError, TailwatchError
+from riskcore.errors import (
+    ConflictError,
+    Fault,
+    InputError,
+    NotFoundError,
+    StoreError,
+    TailwatchError,
+)
 from riskcore.schema import explain
 
 MEDIA_TYPE = "application/problem+json"
@@ -56,8 +63,9 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
         400: "The body cannot be read.",
         401: "A key is needed, or the one given is not valid.",
         403: "The key is not for this, or a service with no keys was reached from outside.",
-        404: "There is no such book, version or report.",
+        404: "There is no such book, version, report, fill, tick or event.",
         408: "The body was too slow to arrive.",
+        409: "A fill with that id has other terms.",
         413: "The body or the batch is too large.",
         415: "The body is not sent as JSON.",
         422: "The request is wrong; the document names each field and the cause.",
@@ -105,6 +113,10 @@ def handle_errors(app: FastAPI) -> None:
         caller = request.scope.get("tailwatch.caller")
         limited = caller and caller.books
         return problem(404, str(error).partition(";")[0] if limited else str(error))
+
+    @app.exception_handler(ConflictError)
+    async def conflict(_: Request, error: ConflictError) -> Response:
+        return problem(409, str(error))
 
     @app.exception_handler(StoreError)
     async def unavailable(_: Request, error: StoreError) -> Response:

@@ -45,9 +45,7 @@ class Service:
         with ExitStack() as stack:
             stack.callback(self.cores.close)
             stack.enter_context(every(0.25, "Following promotions", self.catalog.refresh))
-            stack.enter_context(
-                every(1, "Reading feeds by new versions", self.feed.follow_promotions)
-            )
+            stack.enter_context(every(1, "Reading feeds again", self.feed.follow_changes))
             stack.enter_context(every(0.25, "Following keys", self.keyring.refresh))
             stack.enter_context(every(3600, "Dropping old ticks", self._forget))
             if self.settings.webhook_url:

@@ -29,7 +29,7 @@ def record(
 ) -> None:
     """In the transaction that does it. With no `actor`, it is the user of this process."""
     entry = {"made_at": timestamp(), "action": action, "book": book, "detail": detail}
-    connection.execute(audit.insert(), entry | {"actor": actor or _local_user()})
+    connection.execute(audit.insert(), entry | {"actor": actor or local_user()})
 
 
 def entries(connection: sa.Connection, most: int, books: list[str] | None) -> list[AuditEntry]:
@@ -39,7 +39,7 @@ def entries(connection: sa.Connection, most: int, books: list[str] | None) -> li
     return [AuditEntry(*row) for row in rows]
 
 
-def _local_user() -> str:
+def local_user() -> str:
     try:
         return f"{getpass.getuser()}@{platform.node()}"
     except (KeyError, OSError):  # A container's user may have no name.

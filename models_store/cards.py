@@ -1,5 +1,6 @@
 """A version as it is shown to users."""
 
+from datetime import date
 from typing import Any, Literal, Self
 
 from models_store.registry import Version
@@ -15,6 +16,8 @@ class VersionSummary(Answer):
     live: bool
     created_at: str
     parent: int | None
+    as_of: date | None = None
+    """Null for an undated book, and in a version from an earlier release."""
     methods: list[str]
     default_method: str
     paths: int

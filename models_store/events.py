@@ -7,8 +7,11 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from models_store import audit
 from models_store.database import Database
+from models_store.remarks import Remarks, remark
 from models_store.tables import events
+from riskcore.errors import NotFoundError
 
 
 @dataclass(frozen=True)
@@ -17,9 +20,16 @@ class EventRecord:
     created: float
     attempts: int
     body: dict[str, Any]
+    remarks: Remarks | None
+
+    @property
+    def document(self) -> dict[str, Any]:
+        return self.body | (self.remarks or {}) | {"id": self.id}
 
 
-_RECORDS = sa.select(events.c.id, events.c.created, events.c.attempts, events.c.body)
+_RECORDS = sa.select(
+    events.c.id, events.c.created, events.c.attempts, events.c.body, events.c.remarks
+)
 
 
 def add_event(
@@ -46,10 +56,38 @@ class Events:
         query = _RECORDS.where(events.c.id > last_id).order_by(events.c.id).limit(most)
         return self._read(query if books is None else query.where(events.c.book.in_(books)))
 
-    def of_run(self, book: str, run: int, most: int) -> list[EventRecord]:
-        """The latest of one run of a feed, oldest first."""
-        query = _RECORDS.filter_by(book=book, run=run).order_by(events.c.id.desc()).limit(most)
-        return self._read(query)[::-1]
+    def of_book(self, book: str, most: int, before: int | None = None) -> list[EventRecord]:
+        """The latest, or those before an id; oldest first."""
+        query = _RECORDS.filter_by(book=book).order_by(events.c.id.desc()).limit(most)
+        return self._read(query.where(events.c.id < before) if before else query)[::-1]
+
+    def add(self, book: str, body: dict[str, Any]) -> None:
+        with self._database.transaction(write=True) as connection:
+            add_event(connection, body, book)
+
+    def acknowledge(
+        self, book: str, number: int, by: str | None, note: str, actor: str | None
+    ) -> EventRecord:
+        """The same note from the same person again changes nothing."""
+        query = _RECORDS.filter_by(book=book, id=number)
+        actor = actor or audit.local_user()
+        said = {"by": by or actor, "note": note}
+        with self._database.transaction(write=True) as connection:
+            row = connection.execute(query).first() if 0 < number < 2**63 else None
+            if row is None:
+                raise NotFoundError(f"{book} has no event {number}")
+            earlier = (row.remarks or {}).get("acknowledgements", [])
+            if not any(said.items() <= each.items() for each in earlier):
+                more = {"acknowledgements": [*earlier, said | {"at": audit.timestamp()}]}
+                remark(connection, events, number, lambda _: more)
+                audit.record(
+                    connection,
+                    actor,
+                    "acknowledge",
+                    book,
+                    f"event {number}, by {said['by']}: {note}",
+                )
+            return EventRecord(*connection.execute(query).one())
 
     def undelivered(self) -> int:
         with self._database.transaction() as connection:
@@ -85,6 +123,6 @@ class Events:
         with self._database.transaction(write=True) as connection:
             return connection.execute(old.values(due=None)).rowcount
 
-    def _read(self, query: sa.Select[Any, Any, Any, Any]) -> list[EventRecord]:
+    def _read(self, query: sa.Select[Any, Any, Any, Any, Any]) -> list[EventRecord]:
         with self._database.transaction() as connection:
             return [EventRecord(*row) for row in connection.execute(query)]

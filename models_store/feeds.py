@@ -3,17 +3,21 @@
 A feed that starts afresh begins a new run. Its sequence numbers rise through all its runs.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from models_store import audit
 from models_store.database import Database
 from models_store.events import add_event
-from models_store.tables import books, feeds, ticks
+from models_store.remarks import Remarks, remark
+from models_store.tables import books, events, feeds, reports, ticks
 
 _PAGE = 2000
+_LIVE = books.c.live_version, books.c.revision
+_TICKS = sa.select(ticks.c.sequence, ticks.c.at, ticks.c.received, ticks.c.factors, ticks.c.remarks)
 
 
 @dataclass(frozen=True)
@@ -26,17 +30,42 @@ class FeedRecord:
 
 @dataclass(frozen=True)
 class TickRecord:
-    digest: str
+    sequence: int
     at: float
     received: float
     factors: Mapping[str, float]
-    risk: dict[str, Any]
+    """As they were posted, struck or not."""
+    remarks: Remarks | None = None
+    """`suspect` has what each doubtful value looks like, and `struck` the names struck out."""
+
+    @property
+    def standing(self) -> dict[str, float]:
+        struck = (self.remarks or {}).get("struck", ())
+        return {name: value for name, value in self.factors.items() if name not in struck}
+
+    @property
+    def suspect(self) -> dict[str, str]:
+        return dict((self.remarks or {}).get("suspect", {}))
+
+
+@dataclass(frozen=True)
+class Strike:
+    """Some of a tick's values, struck out."""
+
+    tick: TickRecord
+    """With its new remarks."""
+    followed: range
+    """The sequence numbers of the readings that they were part of."""
+    reports: Collection[int]
+    detail: str
+    actor: str | None
 
 
 class Head(NamedTuple):
     """Enough to tell whether a book's reading has changed. The last two are null with no feed."""
 
     live_version: int
+    revision: int
     sequence: int | None
     version: int | None
 
@@ -47,7 +76,7 @@ class Feeds:
 
     def heads(self) -> dict[str, Head]:
         """For each book with a live version."""
-        query = sa.select(books.c.name, books.c.live_version, feeds.c.sequence, feeds.c.version)
+        query = sa.select(books.c.name, *_LIVE, feeds.c.sequence, feeds.c.version)
         query = query.outerjoin(feeds).where(books.c.live_version.is_not(None))
         with self._database.transaction() as connection:
             return {
@@ -55,23 +84,25 @@ class Feeds:
                 for name, *head in connection.execute(query.order_by(books.c.name))
             }
 
-    def find(self, book: str) -> tuple[int | None, FeedRecord | None]:
-        """The number of a book's live version, and its feed."""
-        query = sa.select(books.c.live_version, *list(feeds.c)[1:]).outerjoin(feeds)
+    def find(self, book: str) -> tuple[int | None, int, FeedRecord | None]:
+        """The number of a book's live version, its journal's revision, and its feed."""
+        query = sa.select(*_LIVE, *list(feeds.c)[1:]).outerjoin(feeds).where(books.c.name == book)
         with self._database.transaction() as connection:
-            live, *feed = connection.execute(query.where(books.c.name == book)).first() or [None]
-        return live, FeedRecord(*feed) if any(feed) else None
-
-    def has(self, book: str, run: int, at: float, digest: str) -> bool:
-        """Whether this very tick is recorded."""
-        query = sa.select(ticks.c.sequence).filter_by(book=book, run=run, at=at, digest=digest)
-        with self._database.transaction() as connection:
-            return connection.scalar(query) is not None
+            live, revision, *feed = connection.execute(query).first() or [None, 0]
+        return live, revision or 0, FeedRecord(*feed) if any(feed) else None
 
     def save(
-        self, book: str, feed: FeedRecord, tick: TickRecord | None, events: Sequence[dict[str, Any]]
+        self,
+        book: str,
+        feed: FeedRecord,
+        events: Sequence[dict[str, Any]],
+        tick: tuple[TickRecord, dict[str, Any]] | None = None,
+        strike: Strike | None = None,
     ) -> bool:
-        """All or nothing; and nothing, with False, if another writer took this sequence number."""
+        """All or nothing; and nothing, with False, if another writer took this sequence number.
+
+        A tick comes with the risk that followed it.
+        """
         with self._database.transaction(write=True) as connection:
             last = connection.scalar(sa.select(feeds.c.sequence).filter_by(book=book))
             if (last or 0) != feed.sequence - 1:
@@ -79,26 +110,38 @@ class Feeds:
             change = feeds.update().filter_by(book=book) if last else feeds.insert()
             connection.execute(change, {"book": book, **vars(feed)})
             if tick:
-                key = {"book": book, "run": feed.run, "sequence": feed.sequence}
-                connection.execute(ticks.insert(), key | vars(tick))
+                key = {"book": book, "run": feed.run, "risk": tick[1]}
+                connection.execute(ticks.insert(), key | vars(tick[0]))
+            if strike:
+                _strike(connection, book, strike, feed.state["bands"])
             for body in events:
                 add_event(connection, body, book, feed.run)
         return True
 
     def ticks(
         self, book: str, run: int, first: float, last: float = float("inf")
-    ) -> Iterator[tuple[float, dict[str, float], float]]:
-        """The moment, values and receipt of those from `first` to `last`, as they arrived."""
-        columns = ticks.c.sequence, ticks.c.at, ticks.c.factors, ticks.c.received
-        query = sa.select(*columns).filter_by(book=book, run=run).order_by(ticks.c.sequence)
-        query, sequence = query.where(ticks.c.at.between(first, last)).limit(_PAGE), 0
+    ) -> Iterator[TickRecord]:
+        """Those whose moments are from `first` to `last`, as they arrived."""
+        query = _TICKS.filter_by(book=book, run=run).where(ticks.c.at.between(first, last))
+        query, sequence = query.order_by(ticks.c.sequence).limit(_PAGE), 0
         while True:
-            with self._database.transaction() as connection:
-                rows = connection.execute(query.where(ticks.c.sequence > sequence)).all()
-            yield from ((row.at, row.factors, row.received) for row in rows)
+            rows = self._read(query.where(ticks.c.sequence > sequence))
+            yield from rows
             if len(rows) < _PAGE:
                 return
             sequence = rows[-1].sequence
+
+    def latest(
+        self, book: str, run: int, most: int, before: int | None = None, remarked: bool = False
+    ) -> list[TickRecord]:
+        """Newest first: those before a sequence number, and only those with remarks, if asked."""
+        query = _TICKS.filter_by(book=book, run=run).order_by(ticks.c.sequence.desc()).limit(most)
+        query = query.where(ticks.c.sequence < before) if before else query
+        return self._read(query.where(ticks.c.remarks.is_not(None)) if remarked else query)
+
+    def _read(self, query: sa.Select[Any, Any, Any, Any, Any]) -> list[TickRecord]:
+        with self._database.transaction() as connection:
+            return [TickRecord(*row) for row in connection.execute(query)]
 
     def history(
         self, book: str, run: int, first: float, most: int, after: int | None
@@ -131,3 +174,32 @@ class Feeds:
             dropped += count
             if count < _PAGE:
                 return dropped
+
+
+def _strike(connection: sa.Connection, book: str, strike: Strike, bands: Mapping[str, str]) -> None:
+    """A desk's last event stands if the desk is in that band without the tick too."""
+    own, followed = ticks.c.book == book, strike.followed
+    chosen = ticks.update().where(own, ticks.c.sequence == strike.tick.sequence)
+    connection.execute(chosen.values(remarks=strike.tick.remarks))
+    within = own & ticks.c.sequence.between(followed.start, followed.stop - 1)
+    for sequence, risk in connection.execute(
+        sa.select(ticks.c.sequence, ticks.c.risk).where(within)
+    ).all():
+        point = ticks.update().where(own, ticks.c.sequence == sequence)
+        connection.execute(point.values(risk=risk | {"struck": True}))
+    since = (events.c.book == book) & (events.c.created >= strike.tick.received)
+    made = sa.select(events.c.id, events.c.body).where(since).order_by(events.c.id)
+    bodies = dict(connection.execute(made).all())
+    last = {body.get("desk") or "": n for n, body in bodies.items() if body["kind"] == "status"}
+    standing = {n for desk, n in last.items() if bodies[n]["band"] == bands.get(desk)}
+    for number, body in bodies.items():
+        if (body.get("sequence") or 0) in followed and number not in standing:
+            remark(connection, events, number, lambda _: {"struck": True})
+    for number in strike.reports:
+        remark(
+            connection,
+            reports,
+            number,
+            lambda old: {"struck": [*old.get("struck", []), f"{book}: {strike.detail}"]},
+        )
+    audit.record(connection, strike.actor, "strike", book, strike.detail)

@@ -83,12 +83,18 @@ def set_live(
         audit.record(connection, actor, action, book, f"version {number}")
 
 
-def previously_live(connection: sa.Connection, book: str) -> int | None:
-    """The version that the live one replaced. Each rollback undoes one promotion."""
+def promoted(connection: sa.Connection, book: str) -> list[int]:
+    """The versions that have gone live, oldest first. Each rollback undoes one promotion."""
     query = sa.select(promotions.c.action, promotions.c.version).where(promotions.c.book == book)
     stack: list[int] = []
     for action, number in connection.execute(query.order_by(promotions.c.id)):
         stack = [*stack, number] if action == "promote" else stack[:-1]
+    return stack
+
+
+def previously_live(connection: sa.Connection, book: str) -> int | None:
+    """The version that the live one replaced."""
+    stack = promoted(connection, book)
     return stack[-2] if len(stack) > 1 else None
 
 

@@ -59,12 +59,19 @@ class Reports:
             return [{**summary, "id": number} for number, summary in rows]
 
     def document(self, number: int) -> dict[str, Any]:
-        query = sa.select(reports.c.document).filter_by(id=number)
+        """With any later remarks on it."""
+        query = sa.select(reports.c.document, reports.c.remarks).filter_by(id=number)
         with self._database.transaction() as connection:
-            document = connection.scalar(query) if 0 < number < _LARGEST_ID else None
-        if document is None:
+            row = connection.execute(query).first() if 0 < number < _LARGEST_ID else None
+        if row is None:
             raise NotFoundError(f"there is no report {number}")
-        return {**document, "id": number}
+        return {**row.document, **(row.remarks or {}), "id": number}
+
+    def citing(self, book: str, first: str = "", last: str = "9999") -> list[int]:
+        """Those with figures for a book on the dates from `first` to `last`, oldest first."""
+        query = sa.select(citations.c.report).filter_by(book=book).order_by(citations.c.report)
+        with self._database.transaction() as connection:
+            return list(connection.scalars(query.where(citations.c.date.between(first, last))))
 
     def forget(self, made_before: datetime) -> int:
         """Drop old reports, which frees the versions that they cite. Gives how many."""

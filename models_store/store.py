@@ -4,6 +4,7 @@ import os
 import platform
 import uuid
 from collections.abc import Mapping
+from datetime import date
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
@@ -17,6 +18,7 @@ from models_store.database import URL_VARIABLE, Database
 from models_store.events import Events
 from models_store.feeds import Feeds
 from models_store.folders import Folders
+from models_store.journal import Journal
 from models_store.keys import Keys
 from models_store.registry import Version
 from models_store.reports import Reports
@@ -61,6 +63,7 @@ class Store:
         self.feeds = Feeds(self._database)
         self.events = Events(self._database)
         self.reports = Reports(self._database)
+        self.journal = Journal(self._database, self.path)
 
     def __enter__(self) -> Self:
         return self
@@ -152,7 +155,7 @@ class Store:
             raise StoreError(f"cannot prune {self.path}: {error}") from error
 
     def audit(self, most: int = 100, books: list[str] | None = None) -> list[AuditEntry]:
-        """Promotions, rollbacks, prunings and changes of keys, newest first."""
+        """Changes to what is live, to keys and to limits, and corrections; newest first."""
         with self._database.transaction() as connection:
             return audit.entries(connection, most, books)
 
@@ -163,13 +166,37 @@ class Store:
         return list(find_damage(self._folders.path(version.folder), version.files))
 
     def load(self, book: str, number: int | None = None) -> Monitor:
-        """Check a version and make it ready to answer; the live one unless a number is given."""
+        """Check a version and make it ready to answer; the live one unless a number is given.
+
+        It has the fills and the limits as they stand now.
+        """
         version = self.version(book, number)
         self._require_sound(version)
         artifacts = read_artifacts(self._folders.path(version.folder), version.files)
         scores = version.card.get("validation")
         validation = Validation.model_validate(scores) if scores else None
-        return Monitor(Fitted.from_artifacts(artifacts), version.number, validation)
+        return self.up_to_date(
+            Monitor(Fitted.from_artifacts(artifacts), version.number, validation)
+        )
+
+    def up_to_date(self, monitor: Monitor) -> Monitor:
+        """With what has been added to its book's journal since it was loaded."""
+        record = monitor.record
+        later = self.journal.read(monitor.profile.name, monitor.carried, record.revision)
+        return (
+            monitor if later.revision == record.revision else monitor.under(record.extended(later))
+        )
+
+    def as_of(self, version: Version) -> date | None:
+        """The day whose close is a version's time 0."""
+        if "as_of" not in version.card:  # It is from an earlier release.
+            return self.load(version.book, version.number).profile.clock.as_of
+        return date.fromisoformat(version.card["as_of"]) if version.card["as_of"] else None
+
+    def promotions(self, book: str) -> list[int]:
+        """The versions that have been live and were not rolled back, the live one first."""
+        with self._database.transaction() as connection:
+            return registry.promoted(connection, book)[::-1]
 
     def _remove(self, version: Version, keep: int) -> bool:
         """Unless it has been promoted or cited in the meantime."""

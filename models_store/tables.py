@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-REVISION = "0003"
+REVISION = "0004"
 
 metadata = sa.MetaData()
 _SERIAL = sa.BigInteger().with_variant(sa.Integer, "sqlite")
@@ -13,6 +13,19 @@ books = sa.Table(
     sa.Column("name", sa.String(64), primary_key=True),
     sa.Column("last_version", sa.Integer, nullable=False),
     sa.Column("live_version", sa.Integer),
+    sa.Column("revision", sa.BigInteger, nullable=False, server_default="0"),
+)
+
+journal = sa.Table(
+    "journal",
+    metadata,
+    sa.Column("book", sa.String(64), sa.ForeignKey("books.name"), primary_key=True),
+    sa.Column("revision", sa.BigInteger, primary_key=True),
+    sa.Column("kind", sa.String(8), nullable=False),
+    sa.Column("key", sa.String(220), nullable=False),
+    sa.Column("day", sa.String(10)),
+    sa.Column("body", sa.JSON, nullable=False),
+    sa.Index("ix_journal_key", "book", "kind", "key"),
 )
 
 versions = sa.Table(
@@ -56,12 +69,12 @@ ticks = sa.Table(
     sa.Column("book", sa.String(64), sa.ForeignKey("books.name"), primary_key=True),
     sa.Column("sequence", sa.BigInteger, primary_key=True),
     sa.Column("run", sa.Integer, nullable=False),
-    sa.Column("digest", sa.String(32), nullable=False),
     sa.Column("at", sa.Double, nullable=False),
     sa.Column("received", sa.Double, nullable=False, index=True),
     sa.Column("factors", sa.JSON, nullable=False),
     sa.Column("risk", sa.JSON, nullable=False),
-    sa.Index("ix_ticks_moment", "book", "run", "at", "digest", unique=True),
+    sa.Column("remarks", sa.JSON(none_as_null=True)),
+    sa.Index("ix_ticks_moment", "book", "run", "at"),
 )
 
 events = sa.Table(
@@ -74,6 +87,7 @@ events = sa.Table(
     sa.Column("body", sa.JSON, nullable=False),
     sa.Column("attempts", sa.Integer, nullable=False),
     sa.Column("due", sa.Double, index=True),
+    sa.Column("remarks", sa.JSON(none_as_null=True)),
     sqlite_autoincrement=True,
 )
 
@@ -84,6 +98,7 @@ reports = sa.Table(
     sa.Column("slot", sa.String(200), unique=True),
     sa.Column("summary", sa.JSON, nullable=False),
     sa.Column("document", sa.JSON, nullable=False),
+    sa.Column("remarks", sa.JSON(none_as_null=True)),
     sqlite_autoincrement=True,
 )
 

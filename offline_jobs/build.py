@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from models_store import Store, Version
 from offline_jobs.fitting import fit_models
+from offline_jobs.keeping import settled
 from offline_jobs.parallel import pool
 from offline_jobs.publishing import publish
 from offline_jobs.simulate import price_offline, simulate_cube
@@ -26,7 +27,8 @@ def build(
 ) -> Version:
     """Publish a new version of a book, with `methods` in place of the book's own if given.
 
-    With the address of a Dask `scheduler`, the work is done on its cluster.
+    A limit that the book leaves open stays what it was. With the address of a Dask `scheduler`,
+    the work is done on its cluster.
     """
     if methods:
         checked = parse_build_settings(
@@ -34,7 +36,7 @@ def build(
         )
         book = replace(book, terms=book.terms.model_copy(update={"methods": checked.terms.methods}))
     with pool(workers, progress, scheduler) as run:
-        return publish(fit(book, run), store, run, promote=promote)
+        return publish(fit(settled(book, store), run), store, run, promote=promote)
 
 
 def fit(book: Book, run: Runner) -> Fitted:

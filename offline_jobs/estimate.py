@@ -13,6 +13,7 @@ from offline_jobs.parallel import pool
 from offline_jobs.simulate import price_offline
 from riskcore.arrays import Floats
 from riskcore.book import Book
+from riskcore.desks import every_level, is_within
 from riskcore.errors import InputError, choices
 from riskcore.measures import Caveat, Distribution, conditional_value_at_risk, value_at_risk
 from riskcore.monitor.answers import Answer
@@ -71,9 +72,9 @@ def estimate(
             "method",
             "loans need no pricing; use robbins-monro or polyak-ruppert, or build the book",
         )
-    positions = tuple(position for position in book.positions if desk in (None, position.desk))
+    positions = tuple(position for position in book.positions if is_within(position.desk, desk))
     if not positions:
-        desks = dict.fromkeys(position.desk for position in book.positions if position.desk)
+        desks = every_level(position.desk for position in book.positions)
         raise InputError.at("desk", f"no desk is named {desk!r}; {choices(str(desk), desks)}")
     effort = Effort(method != "lsm", paths=inner_paths, formulas=method.startswith("delta"))
     if paths and method in ("llsm", "lsm"):

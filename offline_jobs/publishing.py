@@ -27,6 +27,8 @@ def _model_card(fitted: Fitted, validation: Validation) -> dict[str, Any]:
     )
     return {
         "source": "book" if fitted.book else "imported cube",
+        "as_of": (as_of := fitted.profile.clock.as_of) and as_of.isoformat(),
+        "revision": fitted.build_settings.terms.taken_in.revision or 0,
         "default_method": fitted.default_method,
         "fits": {method: model.describe() for method, model in fitted.models.items()},
         "regression_errors": {name: t.error for name, t in tables.items() if t and t.error},

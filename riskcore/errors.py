@@ -72,6 +72,10 @@ class NotFoundError(TailwatchError):
     """The named book or version does not exist."""
 
 
+class ConflictError(TailwatchError):
+    """What is asked contradicts what has been recorded."""
+
+
 class StoreError(TailwatchError):
     """The store cannot be read or written, or what it holds is damaged."""
 

@@ -20,6 +20,8 @@ _INDEX_ROOTS = {
 }
 """Options on these are European, with the index that each is on."""
 
+_SETTLED_AT_THE_OPEN = ("SPX", "NDX", "RUT", "DJX")
+
 _ROOT = r"(?P<root>[A-Z][A-Z0-9./]{0,5}?(?: [A-Z])??)"
 _RIGHT, _STRIKE = r"(?P<right>C|P|CALL|PUT)", r"\$?(?P<strike>\d{1,6}(?:[.,]\d{1,3})?)"
 _DAY = r"(?P<day>(?:\d\d?/\d\d?/|\d\d?[A-Z]{3}|[A-Z]{3} \d\d?,? )(?:\d\d){1,2}|\d{4}-\d\d-\d\d)"
@@ -57,6 +59,12 @@ class OptionSymbol:
     def is_on_index(self) -> bool:
         """If so it is European, and settled in cash."""
         return self.root in _INDEX_ROOTS
+
+    @property
+    def settlement(self) -> Literal["cash", "shares", "open"]:
+        if not self.is_on_index:
+            return "shares"
+        return "open" if self.root in _SETTLED_AT_THE_OPEN else "cash"
 
 
 def parse_option(symbol: str) -> OptionSymbol | None:

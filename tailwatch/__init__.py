@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from offline_jobs.sampling import estimate_exceedance as estimate_exceedance
     from offline_jobs.sampling import estimate_shortfall as estimate_shortfall
     from offline_jobs.validation import validate as validate
+    from riskcore.actions import Action as Action
+    from riskcore.errors import ConflictError as ConflictError
     from riskcore.errors import InputError as InputError
     from riskcore.errors import NotFoundError as NotFoundError
     from riskcore.errors import StoreError as StoreError
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
     from riskcore.monitor import explain as explain
     from riskcore.monitor import find_boundary as find_boundary
     from riskcore.monitor import hedge as hedge
+    from riskcore.monitor import positions as positions
     from riskcore.monitor import stress as stress
     from riskcore.monitor import what_if as what_if
     from tailwatch.client import Client as Client
@@ -66,7 +69,14 @@ _HOMES = {
     "riskcore.measures": ["Shortfall"],
     "riskcore.measures.root_finding": ["find_shortfall"],
     "offline_jobs.validation": ["validate"],
-    "riskcore.errors": ["InputError", "NotFoundError", "StoreError", "TailwatchError"],
+    "riskcore.actions": ["Action"],
+    "riskcore.errors": [
+        "ConflictError",
+        "InputError",
+        "NotFoundError",
+        "StoreError",
+        "TailwatchError",
+    ],
     "riskcore.monitor": [
         "BoundaryRequest",
         "DistributionRequest",
@@ -80,6 +90,7 @@ _HOMES = {
         "WhatIfRequest",
         "explain",
         "hedge",
+        "positions",
         "stress",
         "what_if",
     ],

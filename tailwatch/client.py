@@ -3,17 +3,33 @@
 import json
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from itertools import count
 from typing import Any, Self, TypeVar
 from urllib.parse import quote
 
 import httpx
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, RootModel, ValidationError
 from pydantic_core import to_jsonable_python
 
-from app.feed.schemas import Failure, History, Overview, Reading, Receipt, ReportEvent, StatusEvent
+from app.feed.schemas import (
+    AlertEvent,
+    AnyEvent,
+    Broadcast,
+    EventList,
+    Failure,
+    History,
+    Overview,
+    Reading,
+    Receipt,
+    RecordedTick,
+    ReportEvent,
+    StatusEvent,
+    TickList,
+)
+from app.record.fills import FillList, FillReceipt, FillReceipts, FillRecord
+from app.record.limits import LimitsAnswer
 from app.report.schemas import Report, ReportList, ReportSummary
 from app.routes.admin import AuditTrail
 from app.routes.books import BookDetail, BookList, VersionList
@@ -24,10 +40,11 @@ from riskcore import monitor as core
 from riskcore.errors import Fault, InputError, NotFoundError, TailwatchError
 
 Reply = TypeVar("Reply", bound=BaseModel)
-Message = Reading | StatusEvent | ReportEvent | Failure
+Message = Reading | StatusEvent | AlertEvent | ReportEvent | Failure
 _MESSAGES: dict[str, type[Message]] = {
     "reading": Reading,
     "status": StatusEvent,
+    "alert": AlertEvent,
     "report": ReportEvent,
     "failure": Failure,
 }
@@ -118,6 +135,9 @@ class Client:
     def what_if(self, book: str, **request: Any) -> core.WhatIfAnswer:
         return self._ask(core.WhatIfAnswer, book, "/what-if", request)
 
+    def positions(self, book: str, **request: Any) -> core.PositionsAnswer:
+        return self._ask(core.PositionsAnswer, book, "/positions", request)
+
     def explain(self, book: str, **request: Any) -> core.ExplainAnswer:
         return self._ask(core.ExplainAnswer, book, "/explain", request)
 
@@ -137,6 +157,66 @@ class Client:
         """Post a tick. One without a time is not retried, as it would then be taken for newer."""
         tick = {"factors": factors, "time": time, "source": source}
         return self._post(Receipt, _path(book, "/snapshots"), tick, safe=time is not None)
+
+    def tick(
+        self,
+        factors: dict[str, float],
+        time: float | str | date | datetime | None = None,
+        source: str | None = None,
+    ) -> Broadcast:
+        """The same for every book that uses any of these symbols."""
+        tick = {"factors": factors, "time": time, "source": source}
+        return self._post(Broadcast, "/v1/ticks", tick, safe=time is not None)
+
+    def ticks(
+        self, book: str, count: int | None = None, before: int | None = None, suspect: bool = False
+    ) -> list[RecordedTick]:
+        return self._get(
+            TickList, _path(book, "/ticks"), count=count, before=before, suspect=suspect
+        ).ticks
+
+    def strike(self, book: str, sequence: int, factors: Sequence[str] = ()) -> Reading:
+        """Strike out a tick, or only these values of it."""
+        path = _path(book, f"/ticks/{sequence:d}")
+        return _parsed(
+            Reading, self._send("DELETE", path, params={"factor": list(factors)}).content
+        )
+
+    def fill(self, book: str, **fill: Any) -> FillReceipt:
+        """Book a trade that was done. Its `id` makes it safe to try again."""
+        return self._post(FillReceipt, _path(book, "/fills"), fill)
+
+    def fill_batch(self, book: str, fills: list[Any]) -> list[FillReceipt]:
+        return self._post(FillReceipts, _path(book, "/fills/batch"), {"fills": fills}).fills
+
+    def fills(
+        self,
+        book: str,
+        count: int | None = None,
+        before: int | None = None,
+        day: date | str | None = None,
+    ) -> list[FillRecord]:
+        return self._get(FillList, _path(book, "/fills"), count=count, before=before, day=day).fills
+
+    def cancel_fill(self, book: str, fill_id: str) -> FillReceipt:
+        path = _path(book, f"/fills/{quote(fill_id, safe='').replace('.', '%2E')}")
+        return _parsed(FillReceipt, self._send("DELETE", path).content)
+
+    def limits(self, book: str) -> LimitsAnswer:
+        return self._get(LimitsAnswer, _path(book, "/limits"))
+
+    def set_limits(self, book: str, **limits: Any) -> LimitsAnswer:
+        """Takes `limit` and `desk_limits` as a book writes them, and a `note`."""
+        return self._post(LimitsAnswer, _path(book, "/limits"), limits, method="PUT")
+
+    def events(
+        self, book: str, count: int | None = None, before: int | None = None
+    ) -> list[AnyEvent]:
+        return self._get(EventList, _path(book, "/events"), count=count, before=before).events
+
+    def acknowledge(self, book: str, event: int, note: str = "", by: str | None = None) -> AnyEvent:
+        path = _path(book, f"/events/{event:d}/acknowledge")
+        return self._post(RootModel[AnyEvent], path, {"note": note, "by": by}).root
 
     def reading(self, book: str) -> Reading:
         return self._get(Reading, _path(book, "/snapshots"))
@@ -182,16 +262,18 @@ class Client:
     def _ask(self, answer: type[Reply], book: str, route: str, request: dict[str, Any]) -> Reply:
         return self._post(answer, _path(book, route), {"factors": {}} | request)
 
-    def _get(self, answer: type[Reply], path: str, **query: int | None) -> Reply:
+    def _get(self, answer: type[Reply], path: str, **query: object) -> Reply:
         given = {key: value for key, value in query.items() if value is not None}
         return _parsed(answer, self._send("GET", path, params=given).content)
 
-    def _post(self, answer: type[Reply], path: str, body: Any, *, safe: bool = True) -> Reply:
+    def _post(
+        self, answer: type[Reply], path: str, body: Any, *, safe: bool = True, method: str = "POST"
+    ) -> Reply:
         # NaN is sent as it is, for the service to say which field holds it.
         content = json.dumps(body, default=_plain)
         headers = {"Content-Type": "application/json"}
         return _parsed(
-            answer, self._send("POST", path, safe=safe, content=content, headers=headers).content
+            answer, self._send(method, path, safe=safe, content=content, headers=headers).content
         )
 
     def _send(self, method: str, path: str, *, safe: bool = True, **more: Any) -> httpx.Response:

@@ -107,3 +107,8 @@ def options_desk(reversion=4, kind="european", **more):
     links = np.kron([[1, -0.6], [-0.6, 1]], 0.5 + 0.5 * np.eye(3))
     correlation = [{"factors": [*"ABC", "A.vol", "B.vol", "C.vol"], "matrix": links.tolist()}]
     return book(factors, positions, **{"horizon": 0.04, "correlation": correlation} | more)
+
+
+def small(data, **more):
+    """A book's terms, with as little to build as there can be."""
+    return data | {"paths": 100, "replay": {"scenarios": 2048}} | more

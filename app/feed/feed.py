@@ -1,41 +1,34 @@
 """Recording ticks, and reading a book's risk from them."""
 
-import hashlib
-import json
 import threading
 from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from app.catalog import Catalog
-from app.feed.alerts import announced_band
-from app.feed.schemas import History, Overview, Point, Reading, Receipt, StatusEvent, Tick
-from models_store.feeds import FeedRecord, TickRecord
+from app.feed.alerts import night_alerts, status_events
+from app.feed.reading import aged, read
+from app.feed.schemas import (
+    AnyEvent,
+    EventList,
+    History,
+    Overview,
+    Point,
+    Reading,
+    Receipt,
+    Seen,
+    Tick,
+)
+from app.feed.state import FeedState
+from models_store.feeds import Strike, TickRecord
 from riskcore.errors import InputError, TailwatchError
-from riskcore.measures import Caveat
-from riskcore.models.limits import Band
-from riskcore.monitor import RiskAnswer, RiskRequest
-from riskcore.monitor.market_data import MarketData, Recorder
+from riskcore.monitor import RiskRequest
+from riskcore.monitor.quotes import implied_vols, quoted_options
 
 AnyRequest = TypeVar("AnyRequest", bound=RiskRequest)
 _MOST_EVENTS = 500
-
-
-@dataclass
-class FeedState:
-    """A feed's state, brought up to the live version, on its way to being saved."""
-
-    recorder: Recorder
-    run: int = 1
-    sequence: int = 0
-    market_data: MarketData = field(default_factory=MarketData)
-    bands: dict[str, Band] = field(default_factory=dict)
-    """The last announced for each desk, and under "" for the book."""
-    received: float | None = None
-    source: str | None = None
-    reading: dict[str, Any] | None = None
-    """None if it is out of date."""
+_OF_THE_FEED = ("stale", "stale_fixing", "inferred", "suspect", "missed_roll")
 
 
 class Feed:
@@ -44,6 +37,7 @@ class Feed:
     def __init__(self, catalog: Catalog) -> None:
         self.catalog, self.store = catalog, catalog.store
         self._turns: dict[str, threading.Lock] = defaultdict(threading.Lock)
+        self._followed: dict[str, tuple[int, int]] = {}
 
     def record(self, book: str, tick: Tick) -> Receipt:
         """When this returns, the tick and any event that it caused are on disk."""
@@ -51,26 +45,32 @@ class Feed:
         with self._turns[self.catalog.get(book).profile.name]:
             while True:
                 state = self.state(book)
-                at, values = state.recorder.check(tick.time, tick.factors, now)
-                text = json.dumps(values, sort_keys=True).encode()
-                digest = hashlib.blake2b(text, digest_size=16).hexdigest()
-                if self.store.feeds.has(book, state.run, at, digest):
-                    return Receipt(**dict(self.reading(book)), repeat=True, late=[])
+                at, values, unused = _checked(state, tick, now)
+                if self._has(state, at, values):
+                    return Receipt(
+                        **dict(self.reading(book)), repeat=bool(values), late=[], unused=unused
+                    )
                 late = state.recorder.record(state.market_data, at, values, now.timestamp())
                 state.received, state.source = now.timestamp(), tick.source
-                if reading := self._save(state, (digest, at, now.timestamp(), values)):
-                    return Receipt(**dict(_aged(reading)), repeat=False, late=late)
+                suspects = state.market_data.suspects
+                doubts = {
+                    n: suspects[n]["cause"] for n in values if n in suspects and n not in late
+                }
+                remarks = {"suspect": doubts} if doubts else None
+                made = TickRecord(state.sequence + 1, at, now.timestamp(), values, remarks)
+                if reading := self.save(state, tick=made):
+                    return Receipt(**dict(aged(reading)), repeat=False, late=late, unused=unused)
 
     def reading(self, book: str) -> Reading:
-        """By the live version. If that is new to the feed, its changes of status are events too."""
+        """By the live version and its record. What is new in those may be an event too."""
         while True:
             state = self.state(book)
             if state.reading:
-                return _aged(Reading.model_validate(state.reading))
-            if not state.sequence:
-                return _read(state, 0)
-            if reading := self._save(state):
-                return _aged(reading)
+                return aged(Reading.model_validate(state.reading))
+            if not (state.sequence or state.recorder.monitor.record.revision):
+                return read(state, 0)
+            if reading := self.save(state):
+                return aged(reading)
 
     def overview(self, books: list[str]) -> Overview:
         readings, failures = [], {}
@@ -82,27 +82,41 @@ class Feed:
         return Overview(readings=readings, failures=failures)
 
     def restart(self, book: str) -> Reading:
-        """Go back to time 0, with no prices, touches or defaults."""
+        """Go back to time 0, with no prices, touches or defaults. Fills stay booked."""
         while True:
             old = self.state(book)
-            if reading := self._save(
+            if reading := self.save(
                 FeedState(old.recorder, old.run + 1, old.sequence, bands=old.bands)
             ):
                 return reading
 
     def history(self, book: str, most: int = 1000, after: int | None = None) -> History:
-        """Since the live version's time 0."""
+        """The points are since the live version's time 0, and placed on its clock."""
         state = self.state(book)
-        start = state.recorder.start
-        points, complete = self.store.feeds.history(book, state.run, start, most, after)
-        stored = self.store.events.of_run(book, state.run, _MOST_EVENTS)
-        events = [StatusEvent.model_validate(each.body | {"id": each.id}) for each in stored]
+        recorder, points = state.recorder, []
+        stored, complete = self.store.feeds.history(book, state.run, recorder.start, most, after)
+        for point in map(Point.model_validate, stored):
+            time = recorder.years(point.timestamp.timestamp()) if point.timestamp else point.time
+            if time or not point.time:  # Else it is the last of the day before.
+                points.append(point.model_copy(update={"time": time}))
+        events = self.events(book, _MOST_EVENTS).events
         return History(
             book=book,
-            points=[Point.model_validate(point) for point in points],
+            points=points,
             complete=complete,
-            events=[e for e in events if not e.timestamp or e.timestamp.timestamp() >= start],
+            events=[each for each in events if each.kind == "status"],
+            alerts=[each for each in events if each.kind == "alert"],
         )
+
+    def events(self, book: str, most: int, before: int | None = None) -> EventList:
+        self.catalog.get(book)
+        stored = self.store.events.of_book(book, most, before)
+        return EventList.model_validate({"events": [each.document for each in stored]})
+
+    def acknowledge(self, book: str, number: int, seen: Seen, actor: str | None = None) -> AnyEvent:
+        self.catalog.get(book)
+        stored = self.store.events.acknowledge(book, number, seen.by, seen.note, actor)
+        return EventList.model_validate({"events": [stored.document]}).events[0]
 
     def complete(self, book: str, request: AnyRequest) -> AnyRequest:
         """A request whose `fill` is `feed`, with what it leaves out taken from there."""
@@ -111,136 +125,71 @@ class Feed:
             raise InputError.at(
                 "fill", f"{book} has no feed yet; post a snapshot, or fill from book"
             )
-        doubts = [
-            w for w in reading.risk.warnings if w.code in ("stale", "stale_fixing", "inferred")
-        ]
+        doubts = (each for each in reading.risk.warnings if each.code in _OF_THE_FEED)
         return request.completed(reading.time, reading.factors, tuple(doubts))
 
-    def follow_promotions(self) -> None:
-        """Read each feed by a version that has gone live since its last tick."""
+    def follow_changes(self) -> None:
+        """Read each feed again by a version that has gone live, or a journal that has grown."""
         for book, head in self.store.feeds.heads().items():
-            served = self.catalog.loaded(book, head.live_version)
-            if served and head.version not in (None, head.live_version):
+            now = head.live_version, head.revision
+            is_new = self._followed.get(book) != now and (head.version or head.revision)
+            if is_new and self.catalog.loaded(book, head.live_version):
                 self.overview([book])
+                self._followed[book] = now
 
     def state(self, book: str) -> FeedState:
         """The stored state, as the live version sees it."""
         self.catalog.get(book)  # So that only the name of a book reaches the database.
-        live, stored = self.store.feeds.find(book)
-        monitor = self.catalog.live(book, live)
-        recorder = Recorder(monitor)
-        if stored is None:
-            return FeedState(recorder)
-        saved_state = dict(stored.state)
-        origin = saved_state.pop("origin")
-        watched = saved_state.pop("watched")
-        market_data = MarketData(**saved_state.pop("tape"))
-        state = FeedState(recorder, stored.run, stored.sequence, market_data, **saved_state)
-        if stored.version == monitor.version:
-            return state
-        state.reading = None
-        if not _same_timeline(origin, recorder.origin):
-            return FeedState(recorder, stored.run + 1, stored.sequence, bands=state.bands)
-        if set(recorder.watched) - set(watched):
-            for at, values, received in self.store.feeds.ticks(book, state.run, recorder.start):
-                recorder.record(market_data, at, values, received)
-        return state
+        live, revision, stored = self.store.feeds.find(book)
+        return FeedState.of(self.store, self.catalog.live(book, live, revision), stored)
 
-    def _save(
-        self, state: FeedState, tick: tuple[str, float, float, dict[str, float]] | None = None
+    def save(
+        self, state: FeedState, tick: TickRecord | None = None, strike: Strike | None = None
     ) -> Reading | None:
-        """None if another writer came first."""
-        recorder, reading = state.recorder, _read(state, state.sequence + 1)
-        document, events, bands = reading.model_dump(mode="json"), [], {}
-        for answer in (reading.risk, *reading.desks):
-            limit, key = recorder.monitor.fitted.limits.of[answer.desk], answer.desk or ""
-            previous = state.bands.get(key, "clear")
-            bands[key] = announced_band(previous, answer.worst_utilisation, limit)
-            if bands[key] != previous:
-                events.append(_event(reading, answer, previous, bands[key]))
-        saved_state = {
-            "origin": recorder.origin,
-            "watched": recorder.watched,
-            "tape": vars(state.market_data),
-            "bands": bands,
-            "received": state.received,
-            "source": state.source,
-            "reading": document,
-        }
-        version = recorder.monitor.version
-        point = Point.model_validate(document | {"version": version}).model_dump(mode="json")
-        record = FeedRecord(state.run, reading.sequence, version, saved_state)
+        """Store a changed state with its reading and events. None if another writer came first."""
+        monitor, reading = state.recorder.monitor, read(state, state.sequence + 1)
+        changes, bands = status_events(reading, monitor.limits, state.bands)
+        events = [each.model_dump(mode="json") for each in changes]
+        start, sessions = monitor.profile.start, monitor.profile.clock.sessions
+        if reading.missed_roll and state.overdue != start and sessions:
+            events += (
+                each.model_dump(mode="json") for each in night_alerts(reading, self.store, sessions)
+            )
+        state.overdue = start if reading.missed_roll else None
+        document = reading.model_dump(mode="json")
+        point = Point.model_validate(document | {"version": monitor.version}).model_dump(
+            mode="json"
+        )
+        record = state.record(document, bands)
         saved = self.store.feeds.save(
-            reading.book, record, tick and TickRecord(*tick, point), events
+            reading.book, record, events, (tick, point) if tick else None, strike
         )
         return reading if saved else None
 
+    def _has(self, state: FeedState, at: float, values: Mapping[str, float]) -> bool:
+        """Whether these are the last values that it was given for this very moment."""
+        if values and at > (state.market_data.at or 0.0):
+            return False
+        known: dict[str, float] = {}
+        for tick in self.store.feeds.ticks(state.recorder.monitor.profile.name, state.run, at, at):
+            known |= tick.standing
+        return values.items() <= known.items()
 
-def _read(state: FeedState, sequence: int) -> Reading:
+
+def _checked(
+    state: FeedState, tick: Tick, now: datetime
+) -> tuple[float, dict[str, float], dict[str, str]]:
+    """Its moment and values, with options' quotes as volatilities; and the quotes of no use."""
     recorder, monitor = state.recorder, state.recorder.monitor
-    view = recorder.view(state.market_data)
-    request = RiskRequest(factors={}).completed(view.time, view.factors, view.caveats)
-    risk, *desks = (
-        monitor.risk(request.model_copy(update={"desk": d})) for d in monitor.profile.portfolios
-    )
-    ahead = [
-        monitor.risk(request.model_copy(update={"desk": desk, "ahead": span}))
-        for span in monitor.fitted.spans
-        for desk in monitor.profile.portfolios
-    ]
-    at = max(state.market_data.at or 0.0, recorder.start)
-    return Reading(
-        book=risk.book,
-        currency=monitor.fitted.build_settings.terms.currency,
-        sequence=sequence,
-        time=risk.time,
-        timestamp=datetime.fromtimestamp(at, UTC) if monitor.profile.clock.as_of else None,
-        received_at=datetime.fromtimestamp(state.received, UTC) if state.received else None,
-        stale_after=monitor.fitted.build_settings.terms.stale_after,
-        stale=view.stale,
-        inferred=view.inferred,
-        source=state.source,
-        factors=view.factors,
-        risk=risk,
-        desks=desks,
-        ahead=ahead,
-    )
-
-
-def _aged(reading: Reading) -> Reading:
-    """A feed that has fallen silent is stale as a whole."""
-    if reading.received_at is None:
-        return reading
-    age = max((datetime.now(UTC) - reading.received_at).total_seconds(), 0.0)
-    if age <= reading.stale_after:
-        return reading.model_copy(update={"age": age})
-    silence = Caveat(
-        "stale", f"no tick has arrived since {reading.received_at:%Y-%m-%d %H:%M:%S} UTC"
-    )
-
-    def warned(answer: RiskAnswer) -> RiskAnswer:
-        return answer.model_copy(update={"warnings": [silence, *answer.warnings]})
-
-    update = {
-        "age": age,
-        "stale": list(reading.factors),
-        "risk": warned(reading.risk),
-        "desks": list(map(warned, reading.desks)),
-        "ahead": list(map(warned, reading.ahead)),
+    own = monitor.snapshots.names
+    lines = quoted_options(monitor, (name for name in tick.factors if name not in own))
+    rest = {name: value for name, value in tick.factors.items() if name not in lines}
+    at, values = recorder.check(tick.time, rest, now)
+    if not lines:
+        return at, values, {}
+    prices = state.market_data.latest | {
+        name: [x, at, now.timestamp()] for name, x in values.items()
     }
-    return reading.model_copy(update=update)
-
-
-def _event(reading: Reading, answer: RiskAnswer, previous: Band, band: Band) -> dict[str, Any]:
-    fields = {"created_at": datetime.now(UTC), "timestamp": reading.timestamp}
-    event = StatusEvent.model_validate(
-        {**dict(answer), **fields, "previous_band": previous, "band": band}
-    )
-    return event.model_dump(mode="json")
-
-
-def _same_timeline(old: dict[str, float] | None, new: dict[str, float] | None) -> bool:
-    """An undated book that is rebuilt on other prices has a new time 0."""
-    if old is None or new is None:
-        return old is new
-    return all(old[name] == new[name] for name in old.keys() & new.keys())
+    view = recorder.view(state.market_data, recorder.years(at), prices)
+    vols, unused = implied_vols(monitor, view.time, view.factors, tick.factors, lines)
+    return at, vols | values, unused

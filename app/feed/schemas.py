@@ -1,7 +1,7 @@
 """What the feed takes and gives."""
 
 from datetime import date, datetime
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -40,6 +40,10 @@ class Reading(Answer):
     stale: list[str]
     inferred: list[str] = Field(default=[])
     """The implied volatilities that have no recent quote, and so follow their stocks' prices."""
+    suspect: dict[str, str] = Field(default={})
+    """The prices that are probably wrong, and what each looks like. They are used all the same."""
+    missed_roll: bool = False
+    """Whether a second session has opened since time 0, in a book that is rolled every night."""
     source: str | None
     factors: dict[str, float]
     """The whole snapshot, with its fixings, averages and flags."""
@@ -53,9 +57,47 @@ class Receipt(Reading):
     """The tick is on disk."""
 
     repeat: bool
-    """Whether it had been recorded before, and so changed nothing."""
+    """Whether the feed already had these very values for that time, so that it changed nothing."""
     late: list[str]
     """Its factors that the feed already had a newer value of."""
+    unused: dict[str, str] = Field(default={})
+    """The options' quotes that set no volatility, and why."""
+
+
+class Delivered(Answer):
+    """What one book made of a tick."""
+
+    sequence: int
+    repeat: bool
+    late: list[str]
+    suspect: dict[str, str]
+    unused: dict[str, str]
+    band: Band | None
+
+
+class Broadcast(Answer):
+    """The tick is on disk for each of `books`."""
+
+    books: dict[str, Delivered]
+    refused: dict[str, str]
+    """The books that use it but cannot take it, and why."""
+    unused: list[str]
+    """The symbols that no book uses."""
+
+
+class RecordedTick(Answer):
+    sequence: int
+    time: float
+    timestamp: datetime | None
+    received_at: datetime
+    factors: dict[str, float]
+    suspect: dict[str, str]
+    struck: list[str]
+
+
+class TickList(Answer):
+    ticks: list[RecordedTick]
+    """Newest first."""
 
 
 class Figures(Answer):
@@ -85,15 +127,49 @@ class Point(Answer):
     risk: Figures
     desks: list[Figures]
     ahead: list[Figures] = Field(default=[])
+    struck: bool = False
+    """Whether it followed from a tick that has since been struck out."""
 
 
-class StatusEvent(Figures):
-    """A book, or a desk of it, has moved from one band to another."""
+class Seen(Terms):
+    """That someone has seen an event."""
 
+    note: Annotated[str, Field(max_length=2000, pattern=r"^[^\x00]*$")] = ""
+    by: Name | None = None
+    """Who; the caller's key unless given."""
+
+
+class Acknowledgement(Answer):
+    by: str
+    note: str
+    at: datetime
+
+
+class BookEvent(Answer):
     id: int = 0
-    kind: Literal["status"] = "status"
     created_at: datetime
     book: str
+    sequence: int | None = None
+    """Of the reading that led to it."""
+    struck: bool = False
+    """Whether it followed from a tick that has since been struck out."""
+    acknowledgements: list[Acknowledgement] = Field(default=[])
+
+
+class AlertEvent(BookEvent):
+    """A part of the night's work was not done."""
+
+    kind: Literal["alert"] = "alert"
+    code: Literal["missed_roll", "missed_report"]
+    message: str
+
+
+class StatusEvent(BookEvent, Figures):
+    """A book, or a desk of it, has moved from one band to another."""
+
+    kind: Literal["status"] = "status"
+    suspect: bool = False
+    """Whether it rests on a price that is probably wrong."""
     version: int
     time: float
     timestamp: datetime | None
@@ -123,6 +199,16 @@ class History(Answer):
     complete: bool
     """False if points were thinned out, or if more follow these."""
     events: list[StatusEvent]
+    """The latest of every day, oldest first."""
+    alerts: list[AlertEvent] = Field(default=[])
+
+
+AnyEvent = Annotated[StatusEvent | AlertEvent, Field(discriminator="kind")]
+
+
+class EventList(Answer):
+    events: list[AnyEvent]
+    """Oldest first."""
 
 
 class Overview(Answer):

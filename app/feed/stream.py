@@ -53,7 +53,7 @@ class Streams:
                 while cursor < last_event:
                     events = await run_in_threadpool(self._store.events.after, cursor, books, _PAGE)
                     for event in events:
-                        data = json.dumps(event.body | {"id": event.id})
+                        data = json.dumps(event.document)
                         yield f"id: {event.id}\nevent: {event.body['kind']}\ndata: {data}\n\n"
                     cursor = max([cursor, *(event.id for event in events)])
                     if len(events) < _PAGE:  # The rest are other books'.

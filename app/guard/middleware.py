@@ -16,7 +16,7 @@ from app.settings import Settings
 
 _OPEN = re.compile(r"/(healthz|readyz|docs|openapi\.json|(static|libraries)/.*)?")
 _BOOK = re.compile(r"/v1/books/([^/]+)")
-_LIGHT = ("/risk", "/snapshots")
+_LIGHT = ("/risk", "/snapshots", "/ticks", "/fills", "/acknowledge")
 """Every other POST is heavy."""
 _REQUEST_ID = re.compile(rb"(?!tw_)[\w.-]{1,64}")
 _MOST_IN_FLIGHT = 512

@@ -2,22 +2,63 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 
-from app.feed.feed import FeedState
-from app.report.schemas import Close, ReportRequest
+from app.feed import Feed
+from app.feed.state import FeedState
+from app.report.schemas import Close, Report, ReportRequest
+from app.report.versions import at_close, live_on
 from models_store import Store
 from riskcore.dynamics.clock import Sessions
 from riskcore.dynamics.state import INSTANT
-from riskcore.errors import InputError, listing
+from riskcore.errors import Fault, Faults, InputError, listing
 from riskcore.measures import Caveat
+from riskcore.monitor import Monitor
 from riskcore.monitor.market_data import FeedSnapshot, PriceRecord, inferred_caveat
+from riskcore.monitor.recorder import Recorder
+from riskcore.restating import closes_as_traded
 
 ClosesByFactor = Mapping[str, Mapping[date, float]]
 """By factor and then by day."""
 
 _A_DAY = 24 * 3600
+
+
+def find_close(
+    feed: Feed, book: str, request: ReportRequest, closes: ClosesByFactor | None, now: datetime
+) -> tuple[Monitor, date | None, Close]:
+    """The version that was live on the day, the day, and the snapshot at its close."""
+    state = feed.state(book)
+    live, closing = state.recorder.monitor, Closing(feed.store, state, request, closes, now)
+    if (sessions := live.profile.clock.sessions) is None:
+        return live, None, closing.latest()
+    day = request.date or closing.default_day(sessions)
+    monitor, rolled = live_on(feed.catalog, live, day)
+    monitor = at_close(monitor, day)
+    closing = replace(closing, state=replace(state, recorder=Recorder(monitor)))
+    if monitor.version == live.version or closes is not None:
+        return monitor, day, closing.on(day)
+    if close := _reported_before(feed.store, monitor, day):
+        return monitor, day, close
+    try:
+        return monitor, day, closing.on(day)
+    except InputError:
+        if rolled is None:
+            raise
+    # The roll had that day's closes, though the feed has not.
+    spots = {v.name: {day: v.initial} for v in rolled.profile.variables if v.moves_freely}
+    return monitor, day, replace(closing, closes=spots).on(day)
+
+
+def _reported_before(store: Store, monitor: Monitor, day: date) -> Close | None:
+    """The close of the last such report, unless a tick in it has been struck out."""
+    for number in store.reports.citing(monitor.profile.name, str(day), str(day))[::-1]:
+        report = Report.model_validate(store.reports.document(number))
+        part = next(each for each in report.books if each.book == monitor.profile.name)
+        if part.version == monitor.version and not report.struck:
+            return part.close
+    return None
 
 
 @dataclass(frozen=True)
@@ -30,12 +71,9 @@ class Closing:
     closes: ClosesByFactor | None
     now: datetime
 
-    def find(self) -> tuple[date | None, Close]:
-        sessions = self.state.recorder.monitor.profile.clock.sessions
-        if sessions is None:
-            return None, self._latest()
-        day = self.request.date or self._default_day(sessions)
+    def on(self, day: date) -> Close:
         recorder = self.state.recorder
+        sessions = recorder.monitor.profile.clock.require_sessions(day)
         years = recorder.monitor.snapshots.time(day.isoformat(), None)
         if sessions.day(round(years * self._days_a_year)) != day:
             raise InputError.at("", f"{day} is not a trading day on {sessions.calendar}")
@@ -48,13 +86,13 @@ class Closing:
         view = recorder.view(
             self.state.market_data, years, prices, infer=not self.request.carry_vols
         )
-        return day, self._close(view, source, f"no close on {day} for")
+        return self._close(view, source, f"no close on {day} for")
 
     @property
     def _days_a_year(self) -> int:
         return self.state.recorder.monitor.profile.clock.days_a_year
 
-    def _latest(self) -> Close:
+    def latest(self) -> Close:
         """An undated book has no closes, only the newest of its feed."""
         view = self.state.recorder.view(self.state.market_data, infer=not self.request.carry_vols)
         if self.state.received is None:
@@ -69,7 +107,7 @@ class Closing:
             raise InputError.at("", "its feed has had no tick for over a day")
         return self._close(view, "recorded feed", "no recent price for")
 
-    def _default_day(self, sessions: Sessions) -> date:
+    def default_day(self, sessions: Sessions) -> date:
         """The last close. For a past that is being played back, the last that has been given."""
         recorder, state, now = self.state.recorder, self.state, self.now.timestamp()
         if self.closes is not None:
@@ -91,23 +129,35 @@ class Closing:
     def _recorded(self, years: float) -> dict[str, PriceRecord]:
         recorder, book = self.state.recorder, self.state.recorder.monitor.profile.name
         first = max(recorder.moment(max(years - 1 / self._days_a_year, 0.0)), recorder.start)
-        next_open = recorder.moment(years + 1e-9)
-        ticks = self.store.feeds.ticks(book, self.state.run, first, next_open - 1)
-        return recorder.known_by(self.state.market_data, years) | recorder.closes(
-            (at, values) for at, values, _ in ticks
-        )
+        last = max(recorder.moment(years), recorder.moment(years + 1e-9) - 1)  # The next open's.
+        ticks = list(self.store.feeds.ticks(book, self.state.run, first, last))
+        closes, suspect = recorder.closes((t.at, t.standing, t.suspect) for t in ticks)
+        faults = Faults()
+        for name in sorted(suspect.keys() - set(self.request.confirmed)):
+            price, at, _ = closes[name]
+            sequence = max(t.sequence for t in ticks if t.at == at and name in t.standing)
+            message = (
+                f"its close of {price:g} looks like {suspect[name]}; strike out tick {sequence}, "
+                f"declare a split with --actions, or accept it with --confirm-move {name}"
+            )
+            faults.append(Fault((name,), message))
+        faults.check()
+        return recorder.known_by(self.state.market_data, years) | closes
 
     def _filed(
         self, closes: ClosesByFactor, sessions: Sessions, day: date
     ) -> dict[str, PriceRecord]:
-        """Earlier closes go on a copy of the tape, for the fixings and barriers."""
-        recorder, index = self.state.recorder, 1
+        """Earlier closes go on a copy of the feed's state, for the fixings and barriers."""
+        recorder, index, monitor = self.state.recorder, 1, self.state.recorder.monitor
+        spots = {v.name: v.initial for v in monitor.profile.variables if v.kind == "price"}
+        since = spots, sessions.day(0), day, monitor.record.actions, self.request.confirmed
+        closes = {**closes, **closes_as_traded(closes, *since)}
         prices: dict[str, PriceRecord] = {}
         while (each := sessions.day(index)) <= day:
             values = {name: days[each] for name, days in closes.items() if each in days}
-            at, values = recorder.check(each.isoformat(), self._own(values), self.now)
+            at, values = recorder.check(index / self._days_a_year, self._own(values), self.now)
             recorder.record(self.state.market_data, at, values, 0.0)
-            prices |= recorder.closes([(at, values)])
+            prices |= recorder.closes([(at, values, {})])[0]
             index += 1
         return recorder.known_by(self.state.market_data, (index - 1) / self._days_a_year) | prices
 
@@ -126,6 +176,7 @@ class Closing:
             raise InputError.at("", f"no price is known at the time of {listing(view.doubtful)}")
         message = f"with no close, these are at their last known values: {listing(carried)}"
         warnings = [Caveat("carried", message)] if carried else []
+        warnings += (each for each in view.caveats if each.code == "suspect")
         if view.inferred:
             warnings.append(inferred_caveat(view.inferred))
         return Close.model_validate(

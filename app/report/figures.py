@@ -1,8 +1,10 @@
 """One book's part of a report, which depends only on its version and its close."""
 
 from datetime import date
+from typing import Any, TypeVar
 
 from app.report.schemas import BookReport, Close, Diversification, Health, Section, StressLine
+from app.report.var_change import Reported, var_change
 from models_store import ModelCard
 from riskcore.models import MODELS
 from riskcore.monitor import (
@@ -14,10 +16,13 @@ from riskcore.monitor import (
     RiskRequest,
     StressRequest,
     explain,
+    positions,
     stress,
 )
 from riskcore.monitor.answers import Difference
+from riskcore.monitor.marking import DeskRow
 
+AnyRequest = TypeVar("AnyRequest", bound=RiskRequest)
 _CONTRIBUTORS = 5
 
 
@@ -27,32 +32,37 @@ def book_report(
     day: date | None,
     close: Close,
     level: float,
-    previous: tuple[int, BookReport] | None,
+    previous: Reported | None,
 ) -> BookReport:
-    profile, asked = monitor.profile, {"time": close.time, "factors": close.factors, "level": level}
+    profile = monitor.profile
+
+    def ask(schema: type[AnyRequest], **fields: Any) -> AnyRequest:
+        return schema(factors={}, level=level, **fields).completed(close.time, close.factors, ())
+
     start = profile.clock.describe(float(profile.times[0]))
-    earlier = {s.risk.desk: s.risk for s in previous[1].sections} if previous else {}
+    earlier = {s.risk.desk: s.risk for s in previous.part.sections} if previous else {}
+    exposures = _exposures(monitor, ask(RiskRequest))
     sections, explained = [], []
     for desk in profile.portfolios:
         top = max(_CONTRIBUTORS, len(profile.desks) + 1)
-        detail = ExplainRequest.model_validate(
-            {**asked, "desk": desk, "top": top, "sensitivities": False}
+        explained.append(
+            explain(monitor, ask(ExplainRequest, desk=desk, top=top, sensitivities=False))
         )
-        explained.append(explain(monitor, detail))
-        stressed = stress(
-            monitor, StressRequest.model_validate({**asked, "desk": desk, "nearest": False})
-        )
+        stressed = stress(monitor, ask(StressRequest, desk=desk, nearest=False))
         risk = RiskAnswer.model_validate(dict(stressed))
         contributions = explained[-1].contributions
-        same_start = bool(previous and previous[1].start == start)
+        same_start = bool(previous and previous.part.start == start)
+        questions = [ask(RiskRequest, desk=desk, ahead=span) for span in monitor.fitted.spans]
+        ahead, why = list(map(monitor.risk, questions)), None
+        if previous and ahead and ahead[0].var is not None:
+            why = var_change(previous, monitor, day, close, ahead[0].var, questions[0])
         sections.append(
             Section(
                 risk=risk,
                 change=_change(earlier.get(desk), risk, same_start),
-                ahead=[
-                    monitor.risk(RiskRequest.model_validate({**asked, "desk": desk, "ahead": span}))
-                    for span in monitor.fitted.spans
-                ],
+                var_change=why,
+                exposure=exposures.get(desk),
+                ahead=ahead,
                 contributors=contributions.positions if contributions else [],
                 stresses=[
                     StressLine.model_validate(
@@ -64,25 +74,31 @@ def book_report(
         )
     histogram = None
     if MODELS[card.default_method].gives_distribution:
-        histogram = monitor.distribution(
-            DistributionRequest.model_validate({**asked, "bins": 48})
-        ).histogram
+        histogram = monitor.distribution(ask(DistributionRequest, bins=48)).histogram
     return BookReport(
         book=profile.name,
         outcome="dangerous" if any(s.risk.status == "dangerous" for s in sections) else "safe",
         date=day,
         version=monitor.version,
+        revision=monitor.record.revision,
         currency=monitor.fitted.build_settings.terms.currency,
         start=start,
         horizon=profile.clock.describe(profile.horizon),
         spans=[profile.clock.describe_span(span) for span in monitor.fitted.spans],
         close=close,
-        previous=previous[0] if previous else None,
+        previous=previous.number if previous else None,
         sections=sections,
         diversification=_diversification(monitor, explained),
         histogram=histogram,
         health=_health(card),
     )
+
+
+def _exposures(monitor: Monitor, asked: RiskRequest) -> dict[str | None, DeskRow]:
+    if monitor.fitted.book is None:
+        return {}
+    marked = positions(monitor, asked)
+    return {row.desk: row for row in (*marked.desks, marked.total)}
 
 
 def _change(before: RiskAnswer | None, after: RiskAnswer, same_start: bool) -> Difference | None:
@@ -91,13 +107,15 @@ def _change(before: RiskAnswer | None, after: RiskAnswer, same_start: bool) -> D
         return None
     unlike = [] if before.level == after.level else ["var", "cvar"]
     if not same_start:
-        unlike.append("current_loss")
+        unlike = ["var", "cvar", "shortfall", "expected_loss", "current_loss"]
     return Difference.of(before, after).model_copy(update=dict.fromkeys(unlike))
 
 
 def _diversification(monitor: Monitor, explained: list[ExplainAnswer]) -> Diversification | None:
     """Positions with no desk count on both sides for what they contribute to the book."""
-    whole, *desks = explained
+    whole, profile = explained[0], monitor.profile
+    outer = [d for d in profile.desks if sum(profile.is_within(d, e) for e in profile.desks) == 1]
+    desks = [each for each in explained if each.desk in outer]
     loose = any(holding.desk is None for holding in monitor.profile.holdings)
     if len(desks) < 2 or whole.var is None or (loose and not whole.contributions):
         return None

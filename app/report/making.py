@@ -1,7 +1,7 @@
 """Making, archiving and checking reports."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache, partial
@@ -9,11 +9,14 @@ from typing import Any
 
 from app.feed import Feed
 from app.feed.schemas import ReportEvent
-from app.report.closing import ClosesByFactor, Closing
+from app.report.closing import ClosesByFactor, find_close
 from app.report.figures import book_report
 from app.report.schemas import BookReport, Report, ReportRequest
+from app.report.var_change import Reported
+from app.report.versions import as_reported
 from models_store import ModelCard, Store
-from riskcore.errors import NotFoundError, TailwatchError
+from riskcore.errors import NotFoundError, StoreError, TailwatchError
+from riskcore.monitor import Monitor
 
 _WORST_FIRST = ("incomplete", "dangerous", "safe")
 
@@ -39,12 +42,12 @@ def make_report(
 
     def one(book: str) -> BookReport:
         try:
-            state = feed.state(book)
-            day, close = Closing(store, state, request, closes, now).find()
+            monitor, day, close = find_close(feed, book, request, closes, now)
             number = store.reports.previous(book, day.isoformat() if day else "")
-            monitor = state.recorder.monitor
             card = ModelCard.of(store.version(book, monitor.version))
-            previous = _part(archived(number), book) if number else None
+            previous = (
+                _reported(store, archived(number), book, feed.catalog.get) if number else None
+            )
             return book_report(monitor, card, day, close, request.level, previous)
         except TailwatchError as error:
             return BookReport(book=book, outcome="incomplete", problems=str(error).splitlines())
@@ -83,19 +86,30 @@ def reproduce(store: Store, report: Report) -> list[str]:
             card = ModelCard.of(store.version(part.book, part.version))
             previous = None
             with suppress(NotFoundError):
-                previous = _part(read_report(store, part.previous or 0), part.book)
-            if not previous:  # With that report forgotten, the changes since it cannot be checked.
-                sections = [each.model_copy(update={"change": None}) for each in part.sections]
-                part = part.model_copy(update={"previous": None, "sections": sections})
-            monitor = store.load(part.book, part.version)
+                earlier = read_report(store, part.previous or 0)
+                previous = _reported(store, earlier, part.book, store.load)
             archived = part.model_dump(exclude_unset=True)  # An earlier release had fewer fields.
-            again = book_report(monitor, card, part.date, close, report.level, previous)
+            # The changes cannot be checked if that report is forgotten, and an earlier release
+            # compared figures that are not alike.
+            if not previous or part.revision is None:
+                archived.pop("previous", None)
+                for section in archived["sections"]:
+                    section.pop("change")
+                    section.pop("var_change", None)
+            again = book_report(
+                as_reported(store, part), card, part.date, close, report.level, previous
+            )
             differences += _differences(part.book, archived, again.model_dump())
     return differences
 
 
-def _part(report: Report, book: str) -> tuple[int, BookReport]:
-    return report.id, next(each for each in report.books if each.book == book)
+def _reported(
+    store: Store, report: Report, book: str, load: Callable[[str, int | None], Monitor]
+) -> Reported:
+    part, monitor = next(each for each in report.books if each.book == book), None
+    with suppress(StoreError):  # Today's figures do not wait on a version that has been damaged.
+        monitor = as_reported(store, part, load(book, part.version))
+    return Reported(report.id, part, monitor)
 
 
 def _rank(part: BookReport) -> tuple[int, float]:

@@ -11,6 +11,7 @@ from riskcore.models.limits import DEFAULT_LEVEL
 from riskcore.monitor import RiskAnswer
 from riskcore.monitor.answers import Answer, Difference, Histogram
 from riskcore.monitor.contributions import Contribution
+from riskcore.monitor.marking import DeskRow
 from riskcore.schema import Confidence, Day, Name, Terms
 
 Outcome = Literal["safe", "dangerous", "incomplete"]
@@ -24,6 +25,8 @@ class ReportRequest(Terms):
     level: Confidence = DEFAULT_LEVEL
     carry_vols: bool = False
     """Take a volatility or variance that has no close at its last known value, and infer none."""
+    confirmed: list[Name] = Field(default=[], max_length=10_000)
+    """The prices whose moves are real, however much they look like a split or a bad print."""
     notify: bool = False
     """Announce the report on the stream and the webhook."""
 
@@ -38,12 +41,27 @@ class StressLine(Answer):
     warnings: list[Caveat]
 
 
+class VarChange(Answer):
+    """The change in the VaR over the first span since the previous report. The parts add up."""
+
+    total: float
+    market: float
+    """From today's prices and a day's ageing, on the earlier positions by the earlier model."""
+    model: float
+    """From the estimates that the roll made anew."""
+    positions: float
+    """From fills, deliveries, and any other difference in what is held."""
+
+
 class Section(Answer):
     """The whole book, or one desk."""
 
     risk: RiskAnswer
     change: Difference | None
-    """Since the previous report. `current_loss` is null if time 0 has moved since."""
+    """Since the previous report. If time 0 has moved since, only the probability is compared."""
+    var_change: VarChange | None = None
+    exposure: DeskRow | None = None
+    """Its value, Greeks, and P&L with the causes; null for an imported cube."""
     ahead: list[RiskAnswer] = Field(default=[])
     """The risk from the close over each of the book's spans."""
     contributors: list[Contribution]
@@ -84,6 +102,8 @@ class BookReport(Answer):
     date: dt.date | None = None
     problems: list[str] = Field(default=[])
     version: int | None = None
+    revision: int | None = None
+    """The last entry of the book's journal that it counts."""
     currency: str | None = None
     start: str | None = None
     """Time 0, from which the loss is counted."""
@@ -119,6 +139,8 @@ class Report(Answer):
     level: float
     books: list[BookReport]
     """The worst first."""
+    struck: list[str] = Field(default=[])
+    """The ticks that its figures rest on, and that have been struck out since it was made."""
 
     def summary(self) -> ReportSummary:
         books = {each.book: each.outcome for each in self.books}

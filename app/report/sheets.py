@@ -5,7 +5,8 @@ import io
 from collections.abc import Iterator
 from typing import Any
 
-from app.report.schemas import BookReport, Report, Section
+from app.report.schemas import BookReport, Report, Section, VarChange
+from riskcore.monitor.marking import Explained, PeriodPnl
 
 SheetRow = dict[str, Any]
 _MEASURES = ("exceedance_probability", "var", "cvar", "shortfall", "expected_loss")
@@ -26,6 +27,9 @@ _COLUMNS = (
     *(f"change_in_{name}" for name in ("pnl", *_MEASURES)),
     *("diversification_var", "diversification_cvar", "passed_validation", "notes"),
     *("ahead", "var_ahead", "cvar_ahead", "limit_var", "breaches"),
+    *(f"pnl_{name}" for name in (*Explained.model_fields, *PeriodPnl.model_fields)),
+    *("delta", "gamma", "vega", "theta"),
+    *(f"var_change_{name}" for name in VarChange.model_fields),
 )
 _SHARES = ("probability", "utilisation", "level")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -156,8 +160,19 @@ def _risks(report: Report) -> Iterator[SheetRow]:
                 "diversification_var": benefit and benefit.var,
                 "diversification_cvar": benefit and benefit.cvar,
                 "passed_validation": part.health and part.health.passed,
-                "notes": "; ".join(warning.message for warning in warnings),
+                "notes": "; ".join([*report.struck, *(each.message for each in warnings)]),
+                **_causes(section),
             }
+
+
+def _causes(section: Section) -> SheetRow:
+    row = {f"var_change_{name}": amount for name, amount in section.var_change or ()}
+    if exposure := section.exposure:
+        row |= {
+            f"pnl_{n}": amount for n, amount in (*exposure.explained, *(exposure.periods or ()))
+        }
+        row |= exposure.model_dump(include={"delta", "gamma", "vega", "theta"})
+    return row
 
 
 def _gain(loss: float | None) -> float | None:

@@ -21,6 +21,12 @@ def caller_of(request: Request) -> Key:
     return caller
 
 
+def actor_of(request: Request) -> str:
+    """The caller, as the audit trail names one."""
+    caller = caller_of(request)
+    return f"key {caller.id} ({caller.name})"
+
+
 def needs(scope: KeyScope) -> list[Any]:
     """The dependencies of a route that takes more than reading."""
 

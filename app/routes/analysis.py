@@ -17,6 +17,12 @@ def what_if(book: str, body: core.WhatIfRequest, request: Request) -> core.WhatI
     return core.what_if(*service_of(request).open(book, body), datetime.now(UTC))
 
 
+@router.post("/positions")
+def positions(book: str, body: core.RiskRequest, request: Request) -> core.PositionsAnswer:
+    """Marks, P&L and Greeks by position, underlying and desk, with the causes of the P&L."""
+    return core.positions(*service_of(request).open(book, body), datetime.now(UTC))
+
+
 @router.post("/explain")
 def explain(book: str, body: core.ExplainRequest, request: Request) -> core.ExplainAnswer:
     """Contributions to VaR and CVaR that add up, and the risk's sensitivity to each factor."""

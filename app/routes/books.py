@@ -109,7 +109,7 @@ def books(request: Request) -> BookList:
 def book_detail(book: str, request: Request, version: int | None = None) -> BookDetail:
     """The factors that a book needs, its desks and limits, and a request ready to post."""
     monitor = service_of(request).catalog.get(book, version)
-    profile, limits = monitor.profile, monitor.fitted.limits
+    profile, limits = monitor.profile, monitor.limits
     opening, source = monitor.opening_request(), monitor.fitted.book
     plain = {desk: limit.model_copy(update={"var": None}) for desk, limit in limits.of.items()}
     return BookDetail(

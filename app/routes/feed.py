@@ -6,15 +6,19 @@ from fastapi import APIRouter, Header, Query, Request
 from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from app.feed.schemas import History, Overview, Reading, Receipt, Tick
+from app.feed.broadcast import broadcast
+from app.feed.corrections import list_ticks, strike
+from app.feed.schemas import Broadcast, History, Overview, Reading, Receipt, Tick, TickList
 from app.problems import RESPONSES, Refusal
-from app.routes import caller_of, needs, service_of
+from app.routes import actor_of, caller_of, needs, service_of
 
 router = APIRouter(prefix="/v1", tags=["feed"], responses=RESPONSES)
 
 _LastEventId = Annotated[int | None, Header(ge=0, lt=2**63, description="Resume after this event.")]
 _EVENTS: dict[int | str, dict[str, Any]] = {
-    200: {"description": "`reading`, `status`, `report`, `failure` and `heartbeat` events."}
+    200: {
+        "description": "`reading`, `status`, `alert`, `report`, `failure` and `heartbeat` events."
+    }
 }
 
 
@@ -48,6 +52,38 @@ def record(book: str, body: Tick, request: Request) -> Receipt:
     return service_of(request).feed.record(book, body)
 
 
+@router.post("/ticks", dependencies=needs("write"))
+def record_for_all(body: Tick, request: Request) -> Broadcast:
+    """Record a tick in every book that uses any of its symbols, and list those that none uses."""
+    service = service_of(request)
+    return broadcast(
+        service.feed, filter(caller_of(request).opens, service.store.feeds.heads()), body
+    )
+
+
+@router.get("/books/{book}/ticks")
+def ticks(
+    book: str,
+    request: Request,
+    count: Annotated[int, Query(ge=1, le=10_000)] = 100,
+    before: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
+    suspect: bool = False,
+) -> TickList:
+    """Newest first; with `suspect`, only those that were flagged or struck out."""
+    return list_ticks(service_of(request).feed, book, count, before, suspect)
+
+
+@router.delete("/books/{book}/ticks/{sequence}", dependencies=needs("write"))
+def strike_tick(
+    book: str,
+    sequence: int,
+    request: Request,
+    factor: Annotated[list[str] | None, Query(max_length=1000)] = None,
+) -> Reading:
+    """Strike out a tick, or each `factor` of it, and mark what followed from it."""
+    return strike(service_of(request).feed, book, sequence, factor or (), actor_of(request))
+
+
 @router.get("/books/{book}/snapshots")
 def reading(book: str, request: Request) -> Reading:
     """The market as the feed has it now, and the risk of the book and each desk."""
@@ -56,7 +92,7 @@ def reading(book: str, request: Request) -> Reading:
 
 @router.delete("/books/{book}/snapshots", dependencies=needs("write"))
 def restart(book: str, request: Request) -> Reading:
-    """Start the feed afresh from time 0, as after a bad print or a wrong timestamp."""
+    """Start the feed afresh from time 0."""
     return service_of(request).feed.restart(book)
 
 

@@ -18,6 +18,7 @@ from offline_jobs.reading.prices.closes import CloseHistory, in_shares_of
 from offline_jobs.rolling.book import roll_with
 from riskcore.arrays import Floats
 from riskcore.book import Book
+from riskcore.dynamics import Equity
 from riskcore.dynamics.filtered import is_enough
 from riskcore.dynamics.history import History
 from riskcore.errors import InputError, listing
@@ -27,6 +28,7 @@ from riskcore.models.base import Ahead
 from riskcore.models.replay.forecaster import ReplayForecaster
 from riskcore.models.replay.layout import Layout
 from riskcore.models.replay.sampling import scenarios_for
+from riskcore.restating import closes_as_traded
 from riskcore.runner import Progress
 from riskcore.schema import Confidence, Terms, validate
 from riskcore.seeds import stream
@@ -119,6 +121,10 @@ def backtests(
     filtered &= all(factor.diffusions for factor in book.context.factors.values())
     book = _for_one_span(book, length, vols, notes)
     traded, splits = in_shares_of(sessions.day(0), closes)
+    spots = {
+        name: each.spot for name, each in book.context.factors.items() if isinstance(each, Equity)
+    }
+    closes_as_traded(traded, spots, sessions.day(0), sessions.day(0), ())
     if splits:
         notes.append(f"Prices are for shares as they were before the splits of {listing(splits)}.")
     spans = _spans(book, CloseHistory(closes, traded), vols, days, filtered)
@@ -155,13 +161,14 @@ def _whole_days(book: Book, ahead: str | float) -> int:
 def _for_one_span(book: Book, length: int, vols: Closes, notes: list[str]) -> Book:
     """A volatility with no history cannot move the realised loss, so it must not move the VaR."""
     document = book.document() | {"horizon": f"{length}d", "ahead": [], "lognormal": None}
-    document |= {"stresses": [], "limit": {}, "desk_limits": {}}
+    document |= {"stresses": [], "limit": {}, "desk_limits": {}, "carried": None}
     variables = [variable for variable in book.process.variables if variable.moves_freely]
     if variances := [v.name for v in variables if v.kind == "variance"]:
         raise InputError.at("factors", f"closes give no history of {listing(variances)}")
     still = [f for f in document["factors"] if "implied_vol" in f and f["name"] not in vols]
     marks = {factor["name"]: factor.pop("implied_vol")["initial"] for factor in still}
     for position, entry in zip(book.positions, document["positions"], strict=True):
+        entry.pop("settlement", None)  # A delivery would be a trade.
         if position.underlying_name in marks and position.inputs(book.context).vol:
             entry.setdefault("vol", marks[position.underlying_name])
     fixed = {f"{name}.vol" for name in marks}

@@ -22,7 +22,7 @@ from offline_jobs.calibration.market import Calibration, calibrate, rounded, sho
 from offline_jobs.reading.book_file import make_book
 from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.lots import Lot
-from offline_jobs.reading.positions import Positions, read_positions
+from offline_jobs.reading.positions import Positions, read_all_positions
 from offline_jobs.reading.prices import Closes, read_prices
 from offline_jobs.reading.rates import read_rate
 from offline_jobs.reading.vols import read_vols
@@ -56,10 +56,12 @@ class BookDraft:
     notes: list[str]
     scenario_notes: list[str]
     """Those of the notes that the book file repeats."""
+    closes: Closes
+    vol_history: Closes
 
 
 def draft_book(
-    positions: Path,
+    positions: Path | Sequence[Path],
     prices: Sequence[Path],
     *,
     name: str,
@@ -77,19 +79,23 @@ def draft_book(
     skip: Collection[str] = (),
     skip_unmodelled: bool = False,
     dialect: Dialect | None = None,
+    known: Closes | None = None,
 ) -> BookDraft:
-    """Model every holding, or raise an `InputError` that lists those that cannot be."""
+    """Model every holding, or raise an `InputError` that lists those that cannot be.
+
+    The closes of a stock that is `known` are taken from there.
+    """
     vols = [vols] if isinstance(vols, Path) else vols or []
     if fixed_vol and vols:
         raise InputError.at("vols", "has no use when implied volatilities are fixed")
     dialect = dialect or Dialect()
-    held = read_positions(positions, dialect)
+    held = read_all_positions([positions] if isinstance(positions, Path) else positions, dialect)
     notes = dialect.notes
     files = listing(map(str, prices), 3)
     holdings = HoldingFilter(_on_desks(held.lots, accounts_as_desks, notes), skip, skip_unmodelled)
     currency = currency.upper() if currency else _usual_currency(held.lots, calendar)
     holdings.drop({lot: lot.objection or _foreign(lot, currency) for lot in holdings.lots})
-    closes, as_of = _closes(holdings, prices, as_of, calendar, dialect)
+    closes, as_of = _closes(holdings, prices, as_of, calendar, dialect, known or {})
     market = calibrate(closes, as_of, calendar, files)
     scenario_notes = []
     history = None if lognormal else history_of(closes, calendar, as_of)
@@ -121,6 +127,7 @@ def draft_book(
         "steps": min(max(days, 1), _MOST_STEPS),
         "rate": interest,
         **({"lognormal": True} if lognormal else {}),
+        "nightly": True,
         "limit": {"probability": 0.05} if limit is None else {"loss": limit, "probability": 0.05},
         **({"left_out": holdings.left_out} if holdings.left_out else {}),
         "factors": [
@@ -132,6 +139,7 @@ def draft_book(
     names, correlation = list(market.spots), market.correlation
     notes += market.notes + marking.notes()
     on_vols: list[str] = []  # Kept from the dialect, since a backtest has no use for them.
+    vol_history: Closes = {}
     if not fixed_vol:
         given, source = read_vols(vols, market.spots, dialect), listing(map(str, vols), 3)
         default = OF_THE_VIX if history else ROUND_FIGURES
@@ -140,7 +148,7 @@ def draft_book(
             quoted = {f"{ticker}.vol": series for ticker, series in dynamics.history.items()}
             history = history_of(closes | quoted, calendar, as_of)
         names, correlation = dynamics.names, dynamics.correlation
-        on_vols = dynamics.notes
+        on_vols, vol_history = dynamics.notes, dynamics.history
         for factor in document["factors"]:
             if factor["name"] in dynamics.terms:
                 factor["implied_vol"] = dynamics.terms[factor["name"]]
@@ -157,7 +165,16 @@ def draft_book(
     value = marking.value({name: book.context.equity(name).marking_vol for name in closes})
     total = _file_total(held, notes)
     return BookDraft(
-        document, book, market, len(held.lots), value, total, notes + on_vols, scenario_notes
+        document,
+        book,
+        market,
+        len(held.lots),
+        value,
+        total,
+        notes + on_vols,
+        scenario_notes,
+        closes,
+        vol_history,
     )
 
 
@@ -191,6 +208,7 @@ def _closes(
     as_of: date | None,
     calendar: str,
     dialect: Dialect,
+    known: Closes,
 ) -> tuple[Closes, date]:
     """Of each stock that can be modelled, with the book's date. The other lots are dropped."""
     risky = [lot for lot in holdings.lots if not lot.is_cash]
@@ -199,12 +217,14 @@ def _closes(
         ticker_key(ticker_of(lot)): ticker_of(lot)
         for lot in sorted(risky, key=lambda lot: not lot.option)
     }
-    prices = read_prices(files, sorted(tickers.values()), dialect)
+    tickers |= {ticker_key(name): name for name in known if ticker_key(name) in tickers}
+    unknown = sorted(set(tickers.values()) - known.keys())
+    prices = read_prices(files if unknown or not known else [], unknown, dialect)
     source = listing(map(str, files), 3)
     redate_weeks(prices, calendar, dialect.notes)
     traded = prices.as_traded()
     day = as_of or (last_common_day(traded, calendar, dialect.notes) if traded else date.min)
-    closes = prices.for_returns(day)
+    closes = {**prices.for_returns(day), **known}
     if prices.adjusted:
         dialect.note(f"Returns are from adjusted closes for {listing(prices.adjusted)}.")
     causes = {

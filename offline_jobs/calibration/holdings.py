@@ -150,6 +150,9 @@ class Marking:
             extras = {
                 "multiplier": lot.multiplier != 1 and lot.multiplier,
                 "vol": self._vols.get(lot),
+                "settlement": lot.option
+                and lot.option.settlement != "cash"
+                and lot.option.settlement,
                 "desk": lot.desk,
             }
             entries.append(

@@ -21,13 +21,16 @@ _MOST_INLINE = 24
 _PLAIN = re.compile(r"[A-Za-z][\w.~-]*|\d+d", re.ASCII)
 _WORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
 
-_LAST = ("factors", "correlation", "positions")
+_LAST = ("factors", "correlation", "positions", "carried")
 _COMMENTS = {
     "name": "Edit this book freely, then run `tailwatch build` on it.",
     "as_of": "Time 0 is the close of as_of. The loss is the value then, less that at the horizon.",
     "rate": "Continuously compounded, a year. Options' volatilities were implied at this rate.",
     "limit": "The book is dangerous when the chance of losing `loss` or more is above\n"
-    "`probability`. Without a `loss`, it is the 99% VaR at time 0.",
+    "`probability`. Without a `loss`, the first build fixes it at the 99% VaR.",
+    "nightly": "It is rolled every night, and a night with no roll raises an alert.",
+    "carried": "`roll` keeps this: which booked fills and changes of limits the book has, and its\n"
+    "P&L on earlier days.",
     "left_out": "These are not in the book, and every answer and report will say so.",
     "factors": "spot is the last close, and vol is {estimate}.\n"
     "No drift is estimated: a price history is too short to tell it from noise.\n"
@@ -61,6 +64,10 @@ def write_book(
     }
     for key in document.keys() & {"left_out", "factors", "positions"}:
         bodies[key] = "".join(f"\n- {_flow(item)}" for item in document[key])
+    for key in document.keys() & {"desk_limits", "carried"}:
+        bodies[key] = (
+            "".join(f"\n  {_flow(k)}:{_nested(v)}" for k, v in document[key].items()) or " {}"
+        )
     if len(names) <= _MOST_INLINE:
         rows = "".join(f"\n  - {_flow(row)}" for row in matrix)
         bodies["correlation"] = f"\n- factors: {_flow(names)}\n  matrix:{rows}"
@@ -79,7 +86,10 @@ def write_book(
         files[beside] = _history_table(history)
         bodies["history"] = f" {_flow({'file': beside.name})}"
     lines = [f"# {line}" for note in notes for line in textwrap.wrap(note, 98)]
-    for key in [*(key for key in document if key not in _LAST), *_LAST]:
+    for key in [
+        *(key for key in document if key not in _LAST),
+        *(key for key in _LAST if key in document),
+    ]:
         if key in _COMMENTS:
             estimate = (
                 "a GJR-GARCH filter's for the next day"
@@ -95,6 +105,12 @@ def write_book(
             raise InputError.at("", "already exists; --force replaces it", str(file))
     for file, content in files.items():
         write_whole(file, content.encode())
+
+
+def _nested(value: Any) -> str:
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return "".join(f"\n  - {_flow(item)}" for item in value)
+    return f" {_flow(value)}"
 
 
 def _history_table(history: History) -> str:

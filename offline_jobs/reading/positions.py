@@ -1,7 +1,8 @@
 """Positions, as a desk or its broker exports them."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from offline_jobs.reading.tables import Chunk, Table, TableLayout, has_columns
 from offline_jobs.reading.tables.numbers import MISSING
 from offline_jobs.reading.text import MIB
 from riskcore.dates import parse_dates
-from riskcore.errors import listing
+from riskcore.errors import InputError, listing
 
 _NAMES = {
     key: tuple(names.split())
@@ -117,3 +118,25 @@ def _lots(chunk: Chunk, columns: dict[str, int | None]) -> list[Lot | None]:
             chunk.fault(row, columns[error.args[0]], error.args[1])
             lots.append(None)
     return lots
+
+
+def read_all_positions(paths: Sequence[Path], dialect: Dialect) -> Positions:
+    """Of several files. One given as `DESK=file` is that desk's, with its own desks inside it.
+
+    Where there are several, a file that names no desks is a desk by its own name.
+    """
+    lots, totals, seen = list[Lot](), [], set()
+    for given in paths:
+        desk, _, rest = str(given).partition("=")
+        path = Path(rest) if rest and not given.exists() else given
+        if path.resolve() in seen:
+            raise InputError.at("--positions", "is given twice, which would double it", str(path))
+        seen.add(path.resolve())
+        held = read_positions(path, dialect)
+        if path is given:
+            desk = path.stem if len(paths) > 1 and not any(lot.desk for lot in held.lots) else ""
+        lots += (
+            replace(lot, desk="/".join(filter(None, (desk, lot.desk))) or None) for lot in held.lots
+        )
+        totals.append(held.total)
+    return Positions(lots, None if None in totals else sum(filter(None, totals)))

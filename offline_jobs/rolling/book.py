@@ -2,28 +2,26 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
 from offline_jobs.calibration.history import (
     TOO_SHORT,
-    borrowing_notes,
     calibrate_history,
     history_of,
 )
-from offline_jobs.calibration.implied import linked_correlation
+from offline_jobs.calibration.implied import OF_THE_VIX, linked_correlation
 from offline_jobs.calibration.market import Calibration, calibrate, rounded, short
 from offline_jobs.reading.book_file import make_book
 from offline_jobs.reading.prices import Closes
 from offline_jobs.reading.prices.closes import as_traded
-from offline_jobs.rolling.positions import age_positions, period_to
+from offline_jobs.rolling.positions import Trading, age_positions, period_to
 from riskcore.book import Book
 from riskcore.book.valuation import Valuation
 from riskcore.dynamics import Equity
 from riskcore.dynamics.filtered import is_enough
 from riskcore.dynamics.gbm import Gbm
-from riskcore.dynamics.historical_process import HistoricalProcess
 from riskcore.dynamics.history import History
 from riskcore.errors import InputError, listing
 from riskcore.instruments import Position
@@ -38,45 +36,8 @@ class Rolled:
     notes: list[str]
     scenario_notes: Sequence[str] = ()
     """Those of the notes that the book file repeats."""
-
-
-def roll(
-    book: Book,
-    closes: Closes,
-    day: date,
-    *,
-    vols: Mapping[str, float] | None = None,
-    touched: Collection[str] = (),
-    source: str = "the closes",
-    vol_history: Closes | None = None,
-    lognormal: bool | None = None,
-) -> Rolled:
-    """The book at the close of `day`, estimated from the closes up to it and none later.
-
-    `vols` has the day's implied volatilities and variances by their names in a snapshot; the other
-    implied volatilities are inferred from prices. `touched` has the ids of barriers that are known
-    to have been touched between closes. `vol_history`, by stock, goes into the book's history.
-
-    The book keeps its kind of scenarios unless `lognormal` is given. Closes from `read_closes` know
-    the prices as they were traded, and any others are taken to be those.
-    """
-    sessions = book.context.clock.sessions
-    if sessions is None:
-        raise InputError.at("as_of", "is required: only a dated book can be rolled")
-    if day <= sessions.day(0) or day.toordinal() not in sessions.days:
-        raise InputError.at(
-            "",
-            f"{day} is not a trading day on {sessions.calendar} after the book's as_of, "
-            f"{sessions.day(0)}",
-        )
-    history = None
-    notes: list[str] = []
-    if lognormal is False or (lognormal is None and book.history):
-        history, notes = history_for(book, closes, vol_history or {}, day)
-    rolled = roll_with(book, closes, day, history, vols or {}, touched, source, lognormal)
-    if isinstance(rolled.book.process, HistoricalProcess):
-        notes += borrowing_notes(rolled.book.process.law)
-    return replace(rolled, notes=rolled.notes + notes, scenario_notes=notes)
+    closes: Closes = field(default_factory=dict)
+    """What its prices were estimated from."""
 
 
 def history_for(
@@ -103,8 +64,13 @@ def roll_with(
     touched: Collection[str] = (),
     source: str = "the closes",
     lognormal: bool | None = None,
+    trading: Trading | None = None,
+    opens: Closes | None = None,
 ) -> Rolled:
-    """As `roll`, given the new book's history if it is to have one. `day` may be its own date."""
+    """The heart of `roll`, in the shares of time 0. `day` may be the book's own date.
+
+    It is given the new book's history, if that is to have one.
+    """
     context, sessions = book.context, book.context.clock.require_sessions(day)
     if others := [f.name for f in context.factors.values() if not isinstance(f, Equity)]:
         raise InputError.at(
@@ -119,12 +85,12 @@ def roll_with(
         market = calibrate_history(history, spots, sessions.calendar, source)
     else:
         market = replace(calibrate(known, day, sessions.calendar, source), spots=spots)
-    _check_no_split(book, known, market, sessions.day(0), source)
 
     inferred = _inferred_vols(book, spots, end, vols)
     factors = [_factor(context.equity(name), market, {**vols, **inferred}) for name in known]
     marking = {f["name"]: context.equity(f["name"]).model_validate(f).marking_vol for f in factors}
-    aged = age_positions(book.positions, period_to(book, end, traded, marking, touched))
+    period = period_to(book, end, traded, marking, touched, opens)
+    aged = age_positions(book, period, trading or Trading())
     column = book.process.column
     links = {
         factor["name"]: float(
@@ -135,8 +101,7 @@ def roll_with(
     }
     names, correlation = linked_correlation(list(known), market.correlation, links)
     document = {
-        **_written(book.terms),
-        **{method: own for method, each in book.settings.items() if (own := _written(each))},
+        **settings_of(book),
         "as_of": day,
         "factors": factors,
         "correlation": [{"factors": names, "matrix": rounded(correlation)}],
@@ -158,7 +123,7 @@ def roll_with(
         notes.append(f"Kept as they were, for want of a new value: {listing(kept)}.")
     if unfitted := [f.name for f in context.factors.values() if not isinstance(f, Gbm)]:
         notes.append(f"Only the spot and correlations are new for {listing(unfitted)}.")
-    return Rolled(document, rolled, market, notes)
+    return Rolled(document, rolled, market, notes, closes=known)
 
 
 def _inferred_vols(
@@ -191,28 +156,35 @@ def _remarks(old: Book, new: Book, positions: list[Position], end: float) -> lis
     return notes
 
 
-def _check_no_split(
-    book: Book, closes: Closes, market: Calibration, as_of: date, source: str
-) -> None:
-    """Adjusted closes are restated after a split, and a book's quantities and strikes are not."""
-    for name, series in closes.items():
-        spot = book.context.equity(name).spot
-        close = series.get(as_of, 0.0) * market.spots[name] / series[market.as_of]
-        if close and not 0.8 < close / spot < 1.25:
-            cause = (
-                f"{name} closed at {close:g} on {as_of}, "
-                f"but the book has {spot:g}; if it has split, make the book again with init"
-            )
-            raise InputError.at("", cause, source)
+def settings_of(book: Book) -> dict[str, Any]:
+    """Its top level and its methods' settings, with no default spelled out."""
+    methods = {method: own for method, each in book.settings.items() if (own := written(each))}
+    return written(book.terms) | methods
 
 
-def _written(terms: Terms) -> dict[str, Any]:
+def with_factors(book: Book, factors: Sequence[dict[str, Any]], **more: Any) -> Book:
+    """With these factors in place of its own, and any other keys changed; to be estimated anew.
+
+    Of its correlations it keeps only each volatility's with its own price.
+    """
+    column, links = book.process.column, []
+    for name in (factor["name"] for factor in factors if "implied_vol" in factor):
+        pair, link = [name, f"{name}.vol"], OF_THE_VIX.correlation
+        if pair[1] in column:
+            link = float(book.correlation[column[name], column[pair[1]]])
+        links.append({"factors": pair, "value": link})
+    own = {"factors": factors, "correlation": links or None, "history": book.history}
+    positions = [written(position) for position in book.positions]
+    return make_book(settings_of(book) | {"positions": positions} | own | more)
+
+
+def written(terms: Terms) -> dict[str, Any]:
     return terms.model_dump(mode="json", exclude_unset=True)
 
 
 def _factor(factor: Equity, market: Calibration, vols: Mapping[str, float]) -> dict[str, Any]:
     name = factor.name
-    terms = _written(factor) | {"spot": market.spots[name]}
+    terms = written(factor) | {"spot": market.spots[name]}
     if isinstance(factor, Gbm):
         terms["vol"] = short(market.vols[name], 4)
     if "implied_vol" in terms and f"{name}.vol" in vols:

@@ -2,20 +2,32 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
 
 from offline_jobs.reading.prices import Closes
 from riskcore.book import Book
+from riskcore.book.portfolio import Fill
 from riskcore.errors import Faults
 from riskcore.instruments import INSTRUMENTS, Position
 from riskcore.instruments.lifecycle import Aged, Period
 
 Entry = dict[str, Any]
 """A position as a book writes it."""
+
+
+@dataclass(frozen=True)
+class Trading:
+    """What has been done since a book's time 0."""
+
+    fills: Sequence[Fill] = ()
+    """Netted, with dividends among them."""
+    dividends_on: Callable[[str, float, float], float] = lambda *_: 0.0
+    """What some shares of a stock that were got at a time have paid, discounted to time 0."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +39,12 @@ class AgedPositions:
 
 
 def period_to(
-    book: Book, end: float, traded: Closes, vols: Mapping[str, float], touched: Collection[str]
+    book: Book,
+    end: float,
+    traded: Closes,
+    vols: Mapping[str, float],
+    touched: Collection[str],
+    opens: Closes | None = None,
 ) -> Period:
     """From a dated book's time 0 to a later close, in years."""
     context = book.context
@@ -37,37 +54,84 @@ def period_to(
         market = pricer.market(time, np.array([[price]]), path=np.array([[float(path)]]))
         return float(pricer.values(market)[0, 0])
 
-    return Period(context, context.clock.require_sessions(end), end, traded, vols, touched, value)
+    return Period(
+        context, context.clock.require_sessions(end), end, traded, vols, touched, value, opens or {}
+    )
 
 
-def age_positions(positions: Collection[Position], period: Period) -> AgedPositions:
+def age_positions(book: Book, period: Period, trading: Trading) -> AgedPositions:
     """What is paid out goes to a cash position for each desk."""
-    faults, entries, notes, remarked = Faults(), {}, [], []
+    faults, entries, notes, remarked = Faults(), dict[str, Entry](), [], []
     cash: dict[str | None, float] = defaultdict(float)
-    for index, position in enumerate(positions):
+    growth, deliveries = math.exp(period.context.rate * period.end), []
+    for fill in trading.fills:
+        cash[fill.desk] -= fill.cost * growth
+    for index, (label, position) in enumerate(_with_fills(book, trading.fills)):
         with faults.under("positions", index):
-            aged = position.age(period)
+            aged, units = position.age(period), position.quantity * position.multiplier
             for flow in aged.cash_flows:
-                growth = math.exp(period.context.rate * (period.end - flow.time))
-                amount = position.quantity * position.multiplier * flow.amount * growth
+                amount = (
+                    units * flow.amount * math.exp(period.context.rate * (period.end - flow.time))
+                )
                 cash[position.desk] += amount
-                notes.append(f"{position.id} {flow.cause}: {amount:z,.2f} goes to cash.")
+                notes.append(f"{label} {flow.cause}: {amount:z,.2f} goes to cash.")
+            if aged.delivery:
+                deliveries.append((position, aged.delivery.time, units * aged.delivery.shares))
             if aged.note:
-                notes.append(f"{position.id} {aged.note}.")
+                notes.append(f"{label} {aged.note}.")
             if aged.remarked:
                 remarked.append(position)
             if aged.units:
-                entries[position.id] = _entry(position, aged)
+                name = unused_id(label, entries)
+                entries[name] = entry_of(position, aged) | {"id": name}
     faults.check()
+    for position, time, shares in deliveries:
+        stock = str(position.underlying_name)
+        cash[position.desk] += trading.dividends_on(stock, time, shares) * growth
+        shares *= math.exp(period.context.equity(stock).dividend * (period.end - time))
+        _add_shares(entries, stock, position.desk, shares)
+        notes.append(f"{shares:+,.10g} shares of {stock} are delivered.")
     for desk, amount in cash.items():
         _add_cash(entries, desk, amount)
     return AgedPositions(list(entries.values()), notes, remarked)
 
 
-def _entry(position: Position, aged: Aged) -> Entry:
+def entry_of(position: Position, aged: Aged) -> Entry:
     entry = position.model_dump(mode="json", exclude_unset=True)
     entry |= {**aged.terms, "quantity": position.quantity * aged.units}
     return {key: value for key, value in entry.items() if value is not None}
+
+
+def unused_id(label: str, taken: Collection[str]) -> str:
+    """`AAPL~2` is a second desk's AAPL."""
+    others = (f"{label.partition('~')[0]}~{number}" for number in count(2))
+    return next(each for each in chain([label], others) if each not in taken)
+
+
+def _with_fills(book: Book, fills: Sequence[Fill]) -> Iterator[tuple[str, Position]]:
+    """The book's own positions and then new ones, with their ids. One that is closed is gone."""
+    traded = {(fill.line, fill.desk): fill for fill in fills if fill.units}
+    for place, position in enumerate(book.positions):
+        if (fill := traded.pop((place, position.desk), None)) is None:
+            yield position.id, position
+        elif abs(quantity := position.quantity + fill.units / position.multiplier) > 1e-9:
+            yield position.id, position.model_copy(update={"quantity": quantity})
+    for (line, desk), fill in traded.items():
+        position = book.positions[line] if isinstance(line, int) else line.position
+        if abs(quantity := fill.units / position.multiplier) > 1e-9:
+            yield fill.label, position.model_copy(update={"quantity": quantity, "desk": desk})
+
+
+def _add_shares(entries: dict[str, Entry], stock: str, desk: str | None, shares: float) -> None:
+    wanted = "stock", stock, desk
+    held = (
+        e for e in entries.values() if (e["type"], e.get("underlying"), e.get("desk")) == wanted
+    )
+    if (entry := next(held, None)) is None:
+        name = unused_id(stock, entries)
+        entry = entries[name] = {"id": name, "type": "stock", "underlying": stock, "quantity": 0.0}
+        entry |= {"desk": desk} if desk else {}
+    entry["quantity"] += shares / entry.get("multiplier", 1.0)
 
 
 def _add_cash(entries: dict[str, Entry], desk: str | None, amount: float) -> None:

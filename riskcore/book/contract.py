@@ -14,7 +14,11 @@ from riskcore.dynamics.gbm import Gbm
 from riskcore.errors import Faults, InputError, choices
 from riskcore.instruments import INSTRUMENTS, Context, Position
 from riskcore.instruments.option import Option
+from riskcore.instruments.schedule import schedule_years
 from riskcore.schema import validate
+
+ContractTerms = dict[str, Any]
+"""A position as a book writes it, less its id, quantity and desk."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,11 @@ class Contract:
     def context(self) -> Context:
         return self.valuation.context
 
+    def remembering(self, known: Mapping[str, float], column: Mapping[str, int]) -> "Contract":
+        """With these of its fixings, averages and flags, now that it has been held for a while."""
+        context = replace(self.context, remembered=known)
+        return Contract(self.position, Valuation([self.position], context, column))
+
     def mark(self, time: float, state: Floats) -> float:
         """One unit's value in one of the book's states."""
         return float(self.valuation.values(time, state[None])[0, 0])
@@ -57,13 +66,55 @@ def new_position(terms: Mapping[str, Any]) -> Position:
     return validate(INSTRUMENTS[kind].terms, {**terms, "id": digest.hexdigest(), "quantity": 0})
 
 
+def absolute_terms(position: Position, clock: Clock) -> ContractTerms:
+    """With each time written so that it means the same after a roll."""
+    terms = position.document()
+    for key in ("id", "quantity", "desk"):
+        terms.pop(key, None)
+    try:
+        for key in sorted(terms.keys() & {"expiry", "fixings", "exercises"}):
+            if key == "expiry":
+                terms[key] = clock.absolute(terms[key])
+            else:
+                years = schedule_years(terms[key], terms["expiry"], clock).tolist()
+                terms[key] = [clock.absolute(repr(each)) for each in years]
+    except ValueError as error:
+        raise InputError.at(key, str(error)) from None
+    return terms
+
+
+def identity(terms: ContractTerms) -> str:
+    """What is the same of one contract from day to day."""
+    kept = {
+        key: float(f"{value:.9g}") if isinstance(value, int | float) else value
+        for key, value in terms.items()
+        if key not in ("vol", "settlement", "multiplier")
+    }
+    return json.dumps(kept, sort_keys=True)
+
+
+def split_terms(terms: ContractTerms, ratio: float) -> tuple[ContractTerms, float]:
+    """A contract after its shares split so, and how many units one of the old has become."""
+    position = new_position(terms)
+    aged = position.split({str(position.underlying_name): ratio})
+    later = terms | dict(aged.terms)
+    size = later.get("multiplier", 1.0) / position.multiplier
+    return later | {"multiplier": position.multiplier}, aged.units * size
+
+
 def valuation_of(
-    contracts: Sequence[Contract], context: Context, column: Mapping[str, int]
+    contracts: Sequence[Contract],
+    context: Context,
+    column: Mapping[str, int],
+    held: Sequence[Position] = (),
 ) -> Valuation:
-    """Of several contracts on one book together, with the tables that they have already."""
-    tables = {name: table for each in contracts for name, table in each.context.tables.items()}
-    shared = replace(context.apart(), tables=tables)
-    return Valuation([each.position for each in contracts], shared, column)
+    """Of some of a book's positions and then several contracts, with the tables that they have."""
+    tables, remembered = dict(context.tables) if held else {}, dict[str, float]()
+    for each in contracts:
+        tables |= each.context.tables
+        remembered |= each.context.remembered
+    shared = replace(context.apart(), tables=tables, remembered=remembered)
+    return Valuation([*held, *(each.position for each in contracts)], shared, column)
 
 
 def bare_context(

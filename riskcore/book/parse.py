@@ -10,6 +10,7 @@ from riskcore.book.book import Book
 from riskcore.book.build_settings import parse_build_settings
 from riskcore.book.correlation import correlation_matrix
 from riskcore.book.terms import BookTerms
+from riskcore.desks import every_level
 from riskcore.dynamics import DYNAMICS, Equity
 from riskcore.dynamics.clock import Clock, Sessions
 from riskcore.dynamics.credit import Credit
@@ -86,7 +87,7 @@ def parse_book(
         correlation=correlation,
     )
     book = Book(terms, context, tuple(positions.values()), build_settings.settings, history)
-    desks = dict.fromkeys(position.desk for position in book.positions if position.desk)
+    desks = every_level(position.desk for position in book.positions)
     faults += (*_credit_faults(book), *_span_faults(book))
     faults += terms.faults(desks, book.process.variables, history)
     faults.check()

@@ -1,10 +1,16 @@
 """What is held: quantities and cash. A portfolio knows nothing of models."""
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.book.contract import Contract
+from riskcore.book.contract import Contract, valuation_of
+from riskcore.book.valuation import Valuation
 
 Line = int | Contract
 """Something to hold: one of the book's positions, by its place, or a new contract."""
@@ -45,3 +51,45 @@ class Portfolio:
         return replace(
             self, fills=(*self.fills, *fills), resolution=self.resolution + 1e-12 * gross
         )
+
+    @cached_property
+    def cost(self) -> float:
+        """Of its fills, discounted to time 0."""
+        return math.fsum(fill.cost for fill in self.fills)
+
+    @cached_property
+    def traded(self) -> dict[Line, float]:
+        """The units that its fills come to, in each line."""
+        units: dict[Line, float] = defaultdict(float)
+        for fill in self.fills:
+            units[fill.line] += fill.units
+        return dict(units)
+
+    @cached_property
+    def contracts(self) -> dict[Contract, int]:
+        """The lines that the book lacks, numbered."""
+        new = (line for line in self.traded if isinstance(line, Contract))
+        return {line: number for number, line in enumerate(new)}
+
+    def fill_losses(self, time: float, rate: float, states: Floats, values: Floats) -> Floats:
+        """The loss so far on its fills in some states, given the book's `values` in those."""
+        held, new = self._units
+        losses: Floats = self.cost * math.exp(rate * time) - values @ held
+        return losses - self.contract_values(time, states) @ new if len(new) else losses
+
+    def contract_values(self, time: float, states: Floats) -> Floats:
+        """Of one unit of each; shape (states, contracts)."""
+        return self.contract_valuation.values(time, states)
+
+    @cached_property
+    def contract_valuation(self) -> Valuation:
+        first = next(iter(self.contracts))
+        return valuation_of(list(self.contracts), first.context, first.valuation.column)
+
+    @cached_property
+    def _units(self) -> tuple[Floats, Floats]:
+        held = np.zeros(len(self.weights))
+        for line, units in self.traded.items():
+            if isinstance(line, int):
+                held[line] = units
+        return held, np.array([self.traded[line] for line in self.contracts])

@@ -7,6 +7,7 @@ import numpy as np
 
 from riskcore.arrays import Artifact, Floats
 from riskcore.book.portfolio import Portfolio
+from riskcore.desks import every_level, is_within
 from riskcore.dynamics import Variable
 from riskcore.dynamics.clock import TRADING_DAYS, Clock, Sessions
 from riskcore.errors import InputError, choices
@@ -35,6 +36,8 @@ class Profile:
     """The monitoring times in years, rising to the horizon."""
     variables: tuple[Variable, ...]
     holdings: tuple[Holding, ...]
+    nests: bool = True
+    """Whether its desks do. They do not in a version from before they could."""
 
     @property
     def horizon(self) -> float:
@@ -46,13 +49,29 @@ class Profile:
         return np.array([variable.initial for variable in self.variables])
 
     @cached_property
+    def origin(self) -> dict[str, float] | None:
+        """What an undated book's times are counted from: its market at time 0."""
+        free = {each.name: each.initial for each in self.variables if each.moves_freely}
+        return None if self.clock.as_of else free
+
+    @cached_property
+    def start(self) -> float:
+        """Its first time, as the clock stamps it."""
+        return self.clock.stamp(float(self.times[0]))
+
+    @cached_property
     def place(self) -> dict[str, int]:
         """The index of each position among the holdings, by its id."""
         return {holding.id: index for index, holding in enumerate(self.holdings)}
 
     @cached_property
     def desks(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(h.desk for h in self.holdings if h.desk is not None))
+        own = dict.fromkeys(h.desk for h in self.holdings if h.desk is not None)
+        return every_level(own) if self.nests else tuple(own)
+
+    def is_within(self, desk: str | None, whole: str | None) -> bool:
+        """Whether what one desk holds counts for another, or for the whole book."""
+        return is_within(desk, whole) if self.nests else whole in (None, desk)
 
     @cached_property
     def portfolios(self) -> dict[str | None, Portfolio]:
@@ -61,7 +80,7 @@ class Profile:
         values = np.array([holding.value for holding in self.holdings])
         portfolios = {}
         for desk in (None, *self.desks):
-            weights = units * [desk in (None, holding.desk) for holding in self.holdings]
+            weights = units * [self.is_within(holding.desk, desk) for holding in self.holdings]
             gross = float(np.abs(weights * values).sum())
             portfolios[desk] = Portfolio(desk, weights, float(weights @ values), 1e-12 * gross)
         return portfolios
@@ -79,6 +98,7 @@ class Profile:
         facts = {
             "name": self.name,
             "calendar": sessions and sessions.calendar,
+            "nests": self.nests,
             "days_a_year": self.clock.days_a_year,
             "known_until": sessions and sessions.known_until,
             "variables": [asdict(variable) for variable in self.variables],
@@ -101,4 +121,5 @@ class Profile:
             np.array(arrays["times"]),
             tuple(Variable(**variable) for variable in facts["variables"]),
             tuple(Holding(**holding) for holding in facts["holdings"]),
+            facts.get("nests", False),
         )

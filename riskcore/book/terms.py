@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from riskcore.book.carried import Carried
 from riskcore.book.shocks import NamedMoves, Shock
 from riskcore.dynamics import Variable
 from riskcore.dynamics.history import History
@@ -111,6 +112,11 @@ class BuildTerms(Terms):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
 
     @property
+    def taken_in(self) -> Carried:
+        """What it has of the desk's record."""
+        return Carried()
+
+    @property
     def var_limits(self) -> dict[str | None, float]:
         """By desk, with the whole book's under None."""
         limits = [
@@ -170,6 +176,9 @@ class BookTerms(BuildTerms):
     """Value the cube's options by nested simulation with this many paths, not by formula."""
     lognormal: bool | None = None
     """True keeps the `roll` and `backtest` commands from giving the book a history."""
+    nightly: bool | None = None
+    """Whether it is rolled every night, so that a night with no roll is worth an alert."""
+    carried: Carried | None = None
     copula: CopulaTerms | None = None
     factors: tuple[Any, ...] = Field(min_length=1)
     correlation: Any = None
@@ -181,3 +190,8 @@ class BookTerms(BuildTerms):
         if self.ahead is None:
             return ("1d",) if self.as_of else ()
         return self.ahead
+
+    @property
+    def taken_in(self) -> Carried:
+        carried = self.carried or Carried()
+        return carried.model_copy(update={"fills_to": carried.fills_to or self.as_of})

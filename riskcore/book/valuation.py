@@ -29,6 +29,13 @@ class PricerGroup:
         self._vol = columns([each.vol for each in inputs])
         self._path = columns([each.path for each in inputs])
         self._basket = integers([columns(each.basket) for each in inputs])
+        known = pricer.context.remembered.keys() - column.keys()
+        self._remembered = [
+            (role, member, pricer.context.remembered[variable.name])
+            for member, each in enumerate(inputs if known else ())
+            for role, variable in (("price", each.price), ("path", each.path))
+            if variable and variable.name in known
+        ]
         self._is_variance = bool(inputs[0].vol and inputs[0].vol.kind == "variance")
 
     def market(self, time: float, states: Floats) -> Market:
@@ -41,6 +48,8 @@ class PricerGroup:
             market.path = np.where(self._path == _ABSENT, 0.0, states.take(self._path, axis=1))
         if self._basket.size:
             market.basket = states[:, self._basket]
+        for role, member, value in self._remembered:
+            getattr(market, role)[:, member] = value
         return market
 
 
@@ -72,7 +81,7 @@ class Valuation:
     def __init__(
         self, positions: Sequence[Position], context: Context, column: Mapping[str, int]
     ) -> None:
-        self.positions, self.context, self._column = positions, context, column
+        self.positions, self.context, self.column = positions, context, column
         self.inputs = [position.inputs(context) for position in positions]
         alike = defaultdict(list)
         for index, (position, inputs) in enumerate(zip(positions, self.inputs, strict=True)):
@@ -89,7 +98,7 @@ class Valuation:
         ]
 
     def of_some(self, indices: Integers) -> "Valuation":
-        return Valuation([self.positions[i] for i in indices.tolist()], self.context, self._column)
+        return Valuation([self.positions[i] for i in indices.tolist()], self.context, self.column)
 
     def values(self, time: float, states: Floats) -> Floats:
         """One unit of each position in each state; shape (states, positions)."""
@@ -123,7 +132,7 @@ class Valuation:
         for number, each in enumerate(self.groups):
             group[each.indices], member[each.indices] = number, np.arange(len(each.indices))
         underlying = [
-            self._column[each.price.follows or each.price.name]
+            self.column[each.price.follows or each.price.name]
             if each.price and not (each.path or each.basket)
             else _ABSENT
             for each in self.inputs

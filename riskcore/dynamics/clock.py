@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from functools import cached_property
 
 import numpy as np
@@ -138,6 +138,43 @@ class Clock:
         index = min(int(sessions.elapsed.searchsorted(days)), len(sessions.elapsed) - 1)
         span = slice(max(index - 1, 0), index + 1)
         return float(np.interp(days, sessions.elapsed[span], sessions.seconds[span]))
+
+    def trading_day(self, unix_time: float) -> date:
+        """The session of the first close that is not before a time; `as_of` for an earlier one."""
+        sessions = self.require_sessions(unix_time)
+        index = min(int(sessions.seconds.searchsorted(unix_time)), len(sessions.seconds) - 1)
+        days = float(sessions.elapsed[index])
+        opens = index > 0 and sessions.elapsed[index - 1] == days
+        return sessions.day(
+            min(math.floor(days) + 1 if opens else math.ceil(days), len(sessions.days) - 1)
+        )
+
+    def session_at(self, unix_time: float) -> date:
+        """The last to have opened by a time."""
+        sessions = self.require_sessions(unix_time)
+        index = max(int(sessions.seconds.searchsorted(unix_time, "right")) - 1, 0)
+        ends = sessions.elapsed[index : index + 2]
+        is_open = unix_time > sessions.seconds[index] or (
+            index > 0 and sessions.elapsed[index - 1] == ends[0]
+        )
+        return sessions.day(math.ceil(ends[-1] if is_open else ends[0]))
+
+    def stamp(self, years: float) -> float:
+        """A time as it is stored: a dated book's `moment`, and any other's years."""
+        return self.moment(years) if self.sessions else years
+
+    def at_stamp(self, stamp: float) -> float:
+        return self.at_second(stamp) if self.sessions else stamp
+
+    def absolute(self, when: str) -> str:
+        """The same time, written so that a book with another `as_of` reads it the same."""
+        years = self.years(when)
+        if self.sessions is None:
+            return repr(years)
+        days = years * self.days_a_year
+        if abs(days - round(days)) < 1e-6:
+            return when if _DATE.fullmatch(when) else self.sessions.day(round(days)).isoformat()
+        return datetime.fromtimestamp(self.moment(years), UTC).isoformat()
 
     def require_sessions(self, when: object) -> Sessions:
         """Those of a dated book. Raises `ValueError` for any other, naming what needed them."""

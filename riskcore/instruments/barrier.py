@@ -27,6 +27,7 @@ class Barrier(Option):
     """A European option that ends, or begins, when the price touches `barrier`."""
 
     factor_kinds = Gbm
+    price_terms = ("strike", "barrier")
     barrier: Positive
     knock: Literal["up-and-out", "up-and-in", "down-and-out", "down-and-in"]
 

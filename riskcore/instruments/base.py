@@ -1,7 +1,7 @@
 """What every kind of position provides: its terms, its inputs, and how it ages."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -85,6 +85,14 @@ class Position(Terms):
     def kinks(self) -> tuple[float, ...]:
         """Prices at which its value may bend sharply, or jump."""
         return ()
+
+    def split(self, ratios: Mapping[str, float]) -> Aged:
+        """What one unit becomes when some prices' shares split, each into so many."""
+        if self.underlying_name in ratios:
+            raise InputError.at(
+                "", f"a split does not say what a {self.type} becomes; restate it by hand"
+            )
+        return Aged()
 
     def age(self, period: Period) -> Aged:
         """What one unit pays and becomes over a period."""

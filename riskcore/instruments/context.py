@@ -34,6 +34,8 @@ class Context:
     effort: Effort = field(default_factory=Effort)
     tables: dict[str, PricingTable | None] = field(default_factory=dict)
     """Each position's offline pricing, by its id: loaded with a version, or made on first use."""
+    remembered: Mapping[str, float] = field(default_factory=dict)
+    """The fixings, averages and flags of contracts from outside the book, which no state has."""
     _fixings: dict[tuple[str, float], Tracker] = field(default_factory=dict)
 
     @property

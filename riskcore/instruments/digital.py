@@ -13,6 +13,7 @@ class Digital(Option):
     """One unit pays 1 if the price at `expiry` is beyond `strike`, and nothing if it is at it."""
 
     factor_kinds = Gbm
+    pays_by_the_share = False
 
 
 class DigitalPricer(OptionPricer):

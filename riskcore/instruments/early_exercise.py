@@ -11,14 +11,14 @@ from riskcore.dynamics.merton import Merton
 from riskcore.errors import Fault
 from riskcore.instruments.base import Position
 from riskcore.instruments.context import Context
-from riskcore.instruments.european import EuropeanPricer
+from riskcore.instruments.european import European, EuropeanPricer
 from riskcore.instruments.lifecycle import Period
 from riskcore.instruments.option import SIGNS, Option
 from riskcore.instruments.schedule import Schedule, expiry_faults, schedule_years
 from riskcore.pricing.lattice import exercise_premium
 
 
-class American(Option):
+class American(European):
     """May be exercised at any time up to `expiry`."""
 
     factor_kinds = (Gbm, Merton)

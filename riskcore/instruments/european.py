@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from riskcore.arrays import Floats, Integers
 from riskcore.dynamics.state import INSTANT
 from riskcore.instruments.base import Position
 from riskcore.instruments.context import Context
-from riskcore.instruments.option import Option, OptionPricer
+from riskcore.instruments.lifecycle import Aged, Delivery, Period
+from riskcore.instruments.option import SIGNS, VOL_BUMP, Option, OptionPricer
 from riskcore.pricing.black_scholes_grid import add_options
 from riskcore.pricing.grids import PricingTable, TableAxes, TableSet
 from riskcore.pricing.market import Market, MarketGrid
@@ -32,6 +34,25 @@ class _Corrections(NamedTuple):
 
 class European(Option):
     """The right to buy or sell at `strike` on `expiry`."""
+
+    settlement: Literal["cash", "shares", "open"] | None = None
+    """In cash at the close unless given; by delivery; or in cash at that day's opening price."""
+
+    def age(self, period: Period) -> Aged:
+        expiry = self.expiry_time(period.context)
+        if self.settlement in (None, "cash") or not period.covers(expiry):
+            return super().age(period)
+        sign = SIGNS[self.right]
+        if self.settlement == "open":
+            if (price := period.open(self.underlying, expiry)) is not None:
+                payoff = max(sign * (price - self.strike), 0.0)
+                return Aged.paid(expiry, payoff, f"expired at the opening price of {price:g}")
+            note = "settles on the opening price, but the close is used, as the prices have no Open"
+            return replace(super().age(period), note=note)
+        if sign * (period.close(self.underlying, expiry) - self.strike) <= 0:
+            return super().age(period)
+        paid = Aged.paid(expiry, -sign * self.strike, "was exercised")
+        return replace(paid, delivery=Delivery(expiry, sign))
 
 
 class EuropeanPricer(OptionPricer):
@@ -94,6 +115,24 @@ class EuropeanPricer(OptionPricer):
         held = self._terms, grid.positions, grid.units, grid.rows
         nodes = grid.log_prices, grid.prices, grid.vols
         add_options(*held, grid.time, grid.rate, *nodes, places, corrections, self.floor, totals)
+
+    def vegas(self, market: Market) -> Floats:
+        if self._vol_moves or not self._corrections:
+            return super().vegas(market)
+        down, up = (pricer.values(market) for pricer in self._at_other_vols)
+        return (up - down) / (2 * VOL_BUMP * self.own_vols(market))
+
+    @cached_property
+    def _at_other_vols(self) -> list["EuropeanPricer"]:
+        """A table for a fixed volatility knows no other, so these have tables of their own."""
+        own = list(zip(self.positions, self.proportions * self.marking_vols, strict=True))
+        return [
+            type(self)(
+                [each.model_copy(update={"vol": vol * (1 + bump)}) for each, vol in own],
+                self.context.apart(),
+            )
+            for bump in (-VOL_BUMP, VOL_BUMP)
+        ]
 
     def extrapolated(self, market: Market) -> list[str]:
         if not (self._vol_moves and self._corrections):

@@ -21,6 +21,12 @@ class CashFlow(NamedTuple):
     """What completes a sentence that starts with the position's id, such as `expired`."""
 
 
+class Delivery(NamedTuple):
+    time: float
+    shares: float
+    """Of its underlying, for one unit; negative if they are handed over."""
+
+
 @dataclass(frozen=True)
 class Aged:
     """What one unit has become. With its cash flows, that is worth what the unit was."""
@@ -34,6 +40,7 @@ class Aged:
     """What its holder should know, worded as a cash flow's cause is."""
     remarked: bool = False
     """Whether its value depends on estimates that the roll makes anew."""
+    delivery: Delivery | None = None
 
     @classmethod
     def paid(cls, time: float, amount: float, cause: str) -> "Aged":
@@ -56,6 +63,7 @@ class Period:
     """The ids of barriers that are known to have been touched between closes."""
     value: Callable[[Any, float, float, float], float]
     """One unit of a position by its own pricer, from a time, a price and the path's memory."""
+    opens: Mapping[str, Mapping[date, float]] = field(default_factory=dict)
 
     def covers(self, time: float) -> bool:
         return time <= self.end + INSTANT
@@ -64,14 +72,18 @@ class Period:
         """The price at the first close that is not before this time."""
         if time <= INSTANT:
             return self.context.equity(underlying).spot
-        day = self._day(time)
+        day = self.day(time)
         if day not in self.closes[underlying]:
             raise InputError.at("", f"needs the close of {underlying} on {day}, which is missing")
         return self.closes[underlying][day]
 
+    def open(self, underlying: str, time: float) -> float | None:
+        """The opening price of the same session, if it is known."""
+        return self.opens.get(underlying, {}).get(self.day(time))
+
     def prices(self, underlying: str, until: float) -> list[float]:
         """The price at time 0, and each close up to `until` or the period's end."""
-        first, last = self._day(0.0), self._day(min(until, self.end))
+        first, last = self.day(0.0), self.day(min(until, self.end))
         closes = (close for day, close in self.closes[underlying].items() if first < day <= last)
         return [self.context.equity(underlying).spot, *closes]
 
@@ -80,11 +92,11 @@ class Period:
         if written.count("-") == 2 and len(written) == 10:
             return date.fromisoformat(written)
         days = float(time) * self.sessions.days_a_year
-        return self._day(time) if abs(days - round(days)) < 1e-6 else float(time - self.end)
+        return self.day(time) if abs(days - round(days)) < 1e-6 else float(time - self.end)
 
     def remaining(self, times: Iterable[float]) -> list[date | float]:
         """Those of a schedule that are after the period, restated."""
         return [self.restated(time) for time in times if not self.covers(time)]
 
-    def _day(self, time: float) -> date:
+    def day(self, time: float) -> date:
         return self.sessions.day(math.ceil(time * self.sessions.days_a_year - 1e-6))

@@ -1,8 +1,8 @@
 """What all options on one price share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -11,17 +11,24 @@ from riskcore.dynamics.base import VanillaInputs
 from riskcore.errors import Fault
 from riskcore.instruments.base import Expiring, Inputs
 from riskcore.instruments.context import Context
-from riskcore.instruments.lifecycle import Period
+from riskcore.instruments.lifecycle import Aged, Period
 from riskcore.instruments.pricer import Pricer
 from riskcore.pricing.market import Market
 from riskcore.schema import Positive, Volatility
 
 Right = Literal["call", "put"]
+VOL_BUMP = 0.01
+"""As a share of the volatility."""
 SIGNS = {"call": 1.0, "put": -1.0}
 
 
 class Option(Expiring):
     """A call or put on one share."""
+
+    price_terms: ClassVar[tuple[str, ...]] = ("strike",)
+    """Those that a split divides."""
+    pays_by_the_share: ClassVar[bool] = True
+    """Whether its payoff is in proportion to those and the price together."""
 
     right: Right
     strike: Positive
@@ -39,6 +46,15 @@ class Option(Expiring):
 
     def kinks(self) -> tuple[float, ...]:
         return (self.strike,)
+
+    def split(self, ratios: Mapping[str, float]) -> Aged:
+        """A whole ratio gives more contracts, and any other more shares in each."""
+        if (ratio := ratios.get(self.underlying)) is None:
+            return Aged()
+        terms = {key: getattr(self, key) / ratio for key in self.price_terms}
+        if not self.pays_by_the_share or ratio % 1 == 0:
+            return Aged(ratio if self.pays_by_the_share else 1.0, terms)
+        return Aged(terms=terms | {"multiplier": self.multiplier * ratio})
 
     def later_terms(self, period: Period) -> dict[str, Any]:
         """Its volatility follows a quoted one in proportion, and never follows an estimate."""
@@ -70,6 +86,15 @@ class OptionPricer(Pricer):
         return VanillaInputs(
             self.sign, market.price, self.strike, years, vol, market.rate, market.dividend
         )
+
+    def vegas(self, market: Market) -> Floats:
+        step = VOL_BUMP * market.vol
+        down, up = (self.values(replace(market, vol=market.vol + each)) for each in (-step, step))
+        vegas: Floats = (up - down) / (2 * step * self.proportions)
+        return vegas
+
+    def own_vols(self, market: Market) -> Floats:
+        return np.broadcast_to(market.vol * self.proportions, market.price.shape)
 
     def growth(self, market: Market) -> Floats:
         """What a payoff has grown by since its expiry; 1 before that."""

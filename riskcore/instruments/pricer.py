@@ -56,6 +56,14 @@ class Pricer(ABC):
         vol = self.marking_vols if vol is None else vol
         return Market(time, self.context.rate, price, vol, self.dividends, path, _NOTHING)
 
+    def vegas(self, market: Market) -> Floats:
+        """The slope of each value in the position's own volatility; NaN where that is not known."""
+        return np.zeros((len(market.price), len(self.positions)))
+
+    def own_vols(self, market: Market) -> Floats:
+        """Those volatilities; 0 for a position with none."""
+        return np.zeros((len(market.price), len(self.positions)))
+
     def smoothness(self, time: float) -> Floats:
         """The change in the log price over which each value bends, per unit of volatility.
 

@@ -1,7 +1,7 @@
 """Options on the least, the greatest or the mean of several prices."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, Literal
 
@@ -76,6 +76,13 @@ class Rainbow(Position):
     def last_time(self, context: Context) -> float:
         """Nearer its next exercise than this, a polynomial cannot follow its value."""
         return (context.horizon + float(self.dates(context)[0])) / 2
+
+    def split(self, ratios: Mapping[str, float]) -> Aged:
+        if ratios.keys() & set(self.underlyings):
+            raise InputError.at(
+                "", "a split does not say what a rainbow becomes; restate it by hand"
+            )
+        return Aged()
 
     def age(self, period: Period) -> Aged:
         expiry = self.expiry_time(period.context)

@@ -54,6 +54,10 @@ class RegressedPricer(Pricer):
                 values[:, i] = claim.european(market.time, market.basket[:, i])
         return values
 
+    def vegas(self, market: Market) -> Floats:
+        """Its table was fitted at fixed volatilities."""
+        return np.full((len(market.price), len(self.positions)), np.nan)
+
     def extrapolated(self, market: Market) -> list[str]:
         beyond = []
         for i, (claim, table) in enumerate(zip(self._claims, self._tables, strict=True)):

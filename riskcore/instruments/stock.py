@@ -1,6 +1,7 @@
 """Shares, with their dividends reinvested."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -17,6 +18,9 @@ class Stock(OnUnderlying):
 
     def quotes_per_unit(self, time: float, context: Context) -> float:
         return math.exp(context.equity(self.underlying).dividend * time)
+
+    def split(self, ratios: Mapping[str, float]) -> Aged:
+        return Aged(ratios.get(self.underlying, 1.0))
 
     def age(self, period: Period) -> Aged:
         return Aged(self.quotes_per_unit(period.end, period.context))

@@ -65,6 +65,9 @@ class Forecaster(ABC):
 class FittedModel(ABC):
     """A fitted model. It is immutable, and safe to use from many threads."""
 
+    takes_fills: ClassVar[bool] = False
+    """Whether its forecasters count a portfolio's fills. If not, they are added as a `Change`."""
+
     @abstractmethod
     def to_artifact(self) -> Artifact: ...
 

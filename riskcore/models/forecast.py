@@ -64,7 +64,7 @@ class Forecast(ABC):
         """How those averages of the loss change from one state to another, the masses held still.
 
         Each pair of states differs in one factor, whose column is its key. Any may be left out.
-        The loss is that from time 0, and before any trades.
+        The loss is that from time 0, and before any `Change`.
         """
         return {}
 

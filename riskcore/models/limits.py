@@ -1,12 +1,12 @@
 """Each portfolio's limit, and the shortfall definition that a request gets by default."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 from riskcore.arrays import Artifact
-from riskcore.book.terms import BuildTerms, Limit
+from riskcore.book.terms import BuildTerms, DeskLimit, Limit
 from riskcore.measures import Distribution, Shortfall, value_at_risk
 
 DEFAULT_LEVEL = 0.99
@@ -48,6 +48,28 @@ class Limits:
             )
             for desk, threshold in self.thresholds.items()
         }
+
+    def changed(
+        self, changes: Iterable[tuple[str | None, str, float | None, float | None]]
+    ) -> "Limits":
+        """With each desk's field taken from an old value to a new, if the old is what it has.
+
+        So a limit that has since been edited in the book stays as it is written there.
+        """
+        limits = self
+        for desk, field, old, new in changes:
+            if desk not in limits.of or getattr(limits.of[desk], field) != old:
+                continue
+            terms, thresholds = limits.terms, dict(limits.thresholds)
+            if desk is None:
+                update: dict[str, Any] = {"limit": terms.limit.model_copy(update={field: new})}
+            else:
+                own = terms.desk_limits.get(desk, DeskLimit()).model_copy(update={field: new})
+                update = {"desk_limits": terms.desk_limits | {desk: own}}
+            if field == "loss" and new is not None:
+                thresholds[desk] = new
+            limits = Limits(terms.model_copy(update=update), thresholds, self.variances)
+        return limits
 
     def rating(self, probability: float) -> str | None:
         """The best rating whose band holds this probability, if the book has ratings."""

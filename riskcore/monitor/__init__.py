@@ -4,6 +4,7 @@ from riskcore.monitor.answers import DistributionAnswer, RiskAnswer
 from riskcore.monitor.boundary import BoundaryAnswer, BoundaryRequest, find_boundary
 from riskcore.monitor.explaining import ExplainAnswer, ExplainRequest, explain
 from riskcore.monitor.hedging import HedgeAnswer, HedgeRequest, hedge
+from riskcore.monitor.marking import PositionsAnswer, positions
 from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.requests import DistributionRequest, RiskRequest
 from riskcore.monitor.scores import Validation
@@ -20,6 +21,7 @@ __all__ = [
     "HedgeAnswer",
     "HedgeRequest",
     "Monitor",
+    "PositionsAnswer",
     "RiskAnswer",
     "RiskRequest",
     "StressAnswer",
@@ -30,6 +32,7 @@ __all__ = [
     "explain",
     "find_boundary",
     "hedge",
+    "positions",
     "stress",
     "what_if",
 ]

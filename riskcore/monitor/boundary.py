@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Literal, cast
 
 import numpy as np
 from pydantic import Field
@@ -54,6 +54,7 @@ def find_boundary(
     """Scan the factor, then bisect each interval in which the status changes."""
     query = monitor.resolve(request, now)
     posted = monitor.answer(query, monitor.loss(query))
+    request = cast(BoundaryRequest, query.request)
     others = request.factors | monitor.snapshots.raised_flags(query.snapshot)
 
     def at(value: float) -> RiskAnswer:

@@ -1,21 +1,30 @@
 """What a trade names: a position's id, a ticker, an option's symbol, or a contract's terms."""
 
 import json
+import re
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from pydantic import ConfigDict
 
-from riskcore.book.contract import Contract, bare_context, new_position
+from riskcore.book import Book, Profile
+from riskcore.book.contract import (
+    Contract,
+    ContractTerms,
+    absolute_terms,
+    bare_context,
+    identity,
+    new_position,
+)
 from riskcore.book.portfolio import Line
 from riskcore.errors import InputError, choices
 from riskcore.instruments import INSTRUMENTS, Position
 from riskcore.instruments.option import Right
-from riskcore.models.fitted import Fitted
 from riskcore.schema import Name, Positive, Terms, Volatility, When
 from riskcore.symbols import SHARES_PER_CONTRACT, OptionSymbol, parse_option, symbol_key, ticker_key
 
 _KEPT_CONTRACTS = 2048
+_TICKER = re.compile(r"[$^]?[A-Z0-9][A-Z0-9.=/ -]{0,11}")
 
 
 def _describe_types(schema: dict[str, Any]) -> None:
@@ -66,8 +75,8 @@ class Named(NamedTuple):
 class Contracts:
     """Finds what is named among one version's positions, or makes it a new contract."""
 
-    def __init__(self, fitted: Fitted) -> None:
-        self._book, self._profile = fitted.book, fitted.profile
+    def __init__(self, book: Book | None, profile: Profile) -> None:
+        self._book, self._profile = book, profile
         # They are kept, since an American option takes a lattice.
         self._contract = lru_cache(_KEPT_CONTRACTS)(self._new_contract)
 
@@ -76,20 +85,28 @@ class Contracts:
         if isinstance(named, NewPosition):
             contract = self._contract(named.model_dump_json(exclude={"id"}, exclude_none=True))
             return Named(named.label, contract, named.multiplier, contract.position)
-        if named in self._profile.place:
-            return self._held(self._profile.place[named])
+        if (place := self.place(named, desk)) is not None:
+            return self._held(place)
+        return self.find(self._symbol(named), desk)
+
+    def place(self, named: str, desk: str | None) -> int | None:
+        """By an id, or by a symbol. A desk that holds that symbol itself means its own."""
+        place, holdings = self._profile.place.get(named), self._profile.holdings
+        if place is not None and (desk in (None, holdings[place].desk) or "~" in named):
+            return place
+        places = self._symbols.get(symbol_key(named), [])
+        own = (each for each in places if holdings[each].desk == desk)
+        return next(own, places[0] if places and place is None else place)
+
+    def _symbol(self, named: str, *, any_ticker: bool = False) -> NewPosition:
         try:
             option = parse_option(named)
         except ValueError as error:
             raise InputError.at("", str(error)) from None
-        if places := self._symbols.get(symbol_key(named)):
-            own = (place for place in places if self._profile.holdings[place].desk == desk)
-            return self._held(next(own, places[0]))
         if option:
-            return self.find(self._listed(option), desk)
-        if ticker_key(named) in self._tickers:
-            stock = NewPosition(type="stock", underlying=self._tickers[ticker_key(named)])
-            return self.find(stock, desk)
+            return self._listed(option)
+        if ticker_key(named) in self._tickers or (any_ticker and _TICKER.fullmatch(named)):
+            return NewPosition(type="stock", underlying=self._tickers.get(ticker_key(named), named))
         raise InputError.at(
             "",
             f"no position has the id {named!r:.60}; {choices(named, self._profile.place)} "
@@ -110,7 +127,51 @@ class Contracts:
             strike=option.strike,
             expiry=option.expiry.isoformat(),
             multiplier=SHARES_PER_CONTRACT,
+            **{"settlement": option.settlement},
         )
+
+    def terms_of(
+        self, named: str | NewPosition, desk: str | None
+    ) -> tuple[str, str | None, ContractTerms | None]:
+        """A label, the id if the book holds it, and the contract as any later version can read it.
+
+        Unlike `find`, it takes a symbol or terms on an underlying that the book lacks.
+        """
+        if isinstance(named, str) and (place := self.place(named, desk)) is not None:
+            label = self._profile.holdings[place].id
+            return label, label, self._absolute(self._book.positions[place]) if self._book else None
+        new = named if isinstance(named, NewPosition) else self._symbol(named, any_ticker=True)
+        position = new_position(new.model_dump(mode="json", exclude={"id"}, exclude_none=True))
+        label = new.id or (new.underlying if new.type == "stock" else new.label)
+        return label, None, self._absolute(position)
+
+    def holding(
+        self, held: str | None, terms: ContractTerms | None, desk: str | None
+    ) -> int | None:
+        """The place of the position with this id, or else with these terms, best of this desk.
+
+        An id alone will not do, since a later export may give it to something else.
+        """
+        place = self._profile.place.get(held or "")
+        if self._book is None or terms is None:
+            return place
+        places = self._by_terms.get(identity(terms), [])
+        if place in places:
+            return place
+        if held is None and terms.get("vol"):  # It has a mark of its own.
+            return None
+        own = (each for each in places if self._profile.holdings[each].desk == desk)
+        return next(own, places[0] if places else None)
+
+    @cached_property
+    def _by_terms(self) -> dict[str, list[int]]:
+        places: dict[str, list[int]] = {}
+        for place, position in enumerate(self._book.positions if self._book else ()):
+            places.setdefault(identity(self._absolute(position)), []).append(place)
+        return places
+
+    def _absolute(self, position: Position) -> ContractTerms:
+        return absolute_terms(position, self._profile.clock)
 
     @cached_property
     def _symbols(self) -> dict[str, list[int]]:

@@ -54,7 +54,9 @@ def contributions(
     holdings, book, desk = monitor.profile.holdings, monitor.fitted.book, query.portfolio.desk
     for position in query.snapshot.settled:
         means[:, position] = query.mark(position)
-    held = [p for p, holding in enumerate(holdings) if desk in (None, holding.desk)]
+    held = [
+        p for p, holding in enumerate(holdings) if monitor.profile.is_within(holding.desk, desk)
+    ]
     starts = np.array([holdings[p].value if query.span is None else query.mark(p) for p in held])
     shares = (starts - means[:, held]) * monitor.profile.portfolios[desk].weights[held]
     risky = query.portfolio.weights[held] != 0

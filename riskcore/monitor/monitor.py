@@ -1,13 +1,16 @@
 """Answers questions from one version of one book."""
 
 from collections.abc import Iterable
+from copy import copy
 from datetime import datetime
+from functools import lru_cache
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from riskcore.arrays import Floats
+from riskcore.book import Portfolio
 from riskcore.errors import InputError
 from riskcore.measures import (
     Caveat,
@@ -25,7 +28,7 @@ from riskcore.measures.tail import history_error
 from riskcore.models.base import Forecaster
 from riskcore.models.fitted import Fitted
 from riskcore.models.forecast import Forecast, KnownForecast
-from riskcore.models.limits import DEFAULT_LEVEL, band_of
+from riskcore.models.limits import DEFAULT_LEVEL, Limits, band_of
 from riskcore.monitor.answers import (
     Breach,
     DistributionAnswer,
@@ -35,13 +38,17 @@ from riskcore.monitor.answers import (
     RiskAnswer,
     VarLimit,
 )
+from riskcore.monitor.blotter import Blotter
 from riskcore.monitor.contracts import Contracts
 from riskcore.monitor.episodes import Episodes
+from riskcore.monitor.record import Record
 from riskcore.monitor.requests import DistributionRequest, RiskRequest
 from riskcore.monitor.resolving import ResolvedRequest, Resolver
 from riskcore.monitor.scores import Validation
+from riskcore.monitor.snapshot import SnapshotReader
 
 _CELLS_AT_ONCE = 2**18
+_KEPT_FORECASTERS = 256
 
 
 class Monitor:
@@ -51,11 +58,34 @@ class Monitor:
         self.fitted, self.version = fitted, version
         self.profile = fitted.profile
         self.resolver = Resolver(fitted, version, validation)
-        self.snapshots = self.resolver.snapshots
-        self.resolve = self.resolver.resolve
-        self.contracts = Contracts(fitted)
+        self.contracts = Contracts(fitted.book, fitted.profile)
         self.episodes = Episodes(fitted)
+        self.record, self.carried = Record(), fitted.build_settings.terms.taken_in
+        self.blotter = Blotter(fitted.book, self.profile, self.contracts, self.carried, self.record)
         self._forecasters: dict[tuple[str, str | None], Forecaster] = {}
+        self._with_fills = lru_cache(_KEPT_FORECASTERS)(self._new_forecaster)
+
+    def under(self, record: Record) -> "Monitor":
+        """The same version, with a desk's fills, limits, splits and dividends as this has them."""
+        monitor = copy(self)
+        monitor.record, parts = record, (self.fitted.book, self.profile, self.contracts)
+        monitor.blotter = Blotter(*parts, self.carried, record, self.blotter)
+        changes = ((c.desk, c.field, c.old, c.new) for c in record.limit_changes(self.carried))
+        kept = (each for each in changes if each[1] != "var" or self.fitted.spans)
+        monitor.resolver = self.resolver.under(monitor.blotter, self.fitted.limits.changed(kept))
+        monitor._with_fills = lru_cache(_KEPT_FORECASTERS)(self._new_forecaster)
+        return monitor
+
+    @property
+    def snapshots(self) -> SnapshotReader:
+        return self.resolver.snapshots
+
+    @property
+    def limits(self) -> Limits:
+        return self.resolver.limits
+
+    def resolve(self, request: RiskRequest, now: datetime | None) -> ResolvedRequest:
+        return self.resolver.resolve(request, now)
 
     def risk(self, request: RiskRequest, now: datetime | None = None) -> RiskAnswer:
         """Every measure, from one distribution."""
@@ -102,7 +132,7 @@ class Monitor:
 
     def loss(self, query: ResolvedRequest) -> Distribution | Odds:
         """What is known of the loss that it asks about."""
-        if query.final or query.portfolio.fills:
+        if query.final or not self.counts_fills(query):
             return self.forecast(query).loss
         return self._forecaster(query)(query.snapshot.time, query.snapshot.state, query.ahead)
 
@@ -118,7 +148,13 @@ class Monitor:
         else:
             asked = self.fitted.training, snapshot.time, snapshot.state, query.ahead
             forecast = self._forecaster(query).forecast(*asked)
+            if self.counts_fills(query):
+                return forecast
         return forecast.after(query.change(portfolio.fills)) if portfolio.fills else forecast
+
+    def counts_fills(self, query: ResolvedRequest) -> bool:
+        """Whether its model takes the portfolio whole. If not, the fills are added afterwards."""
+        return not query.portfolio.fills or self.fitted.models[query.method].takes_fills
 
     def instant_losses(self, query: ResolvedRequest, states: Floats) -> Floats:
         """A book's loss so far, were the market in each of these states at the snapshot's time."""
@@ -126,13 +162,17 @@ class Monitor:
         assert book is not None
         size = max(_CELLS_AT_ONCE // len(book.positions), 1)
         blocks = (states[first : first + size] for first in range(0, len(states), size))
-        return np.concatenate(
-            [portfolio.losses(book.valuation.values(time, each)) for each in blocks]
-        )
+        losses = []
+        for block in blocks:
+            values = book.valuation.values(time, block)
+            losses.append(portfolio.losses(values))
+            if portfolio.fills:
+                losses[-1] += portfolio.fill_losses(time, query.rate, block, values)
+        return np.concatenate(losses)
 
     def answer(self, query: ResolvedRequest, loss: Distribution | Odds) -> RiskAnswer:
         """Read every measure off a forecast, and set them against the limits."""
-        limits, level, desk = self.fitted.limits, query.request.level, query.portfolio.desk
+        limits, level, desk = self.limits, query.request.level, query.portfolio.desk
         share = 1.0 if query.span is None else query.span / self.profile.horizon
         definition = limits.shortfall_for(desk, query.request.shortfall, share)
         estimates = measure(loss, query.threshold, level, definition)
@@ -181,13 +221,17 @@ class Monitor:
         )
 
     def _forecaster(self, query: ResolvedRequest) -> Forecaster:
-        """For its portfolio as it was before any fills."""
         model, desk = self.fitted.models[query.method], query.portfolio.desk
         if query.snapshot.settled:
             return model.forecaster(query.portfolio)
+        if query.portfolio.fills and model.takes_fills:
+            return self._with_fills(query.method, query.portfolio)
         if (query.method, desk) not in self._forecasters:
             self._forecasters[query.method, desk] = model.forecaster(self.profile.portfolios[desk])
         return self._forecasters[query.method, desk]
+
+    def _new_forecaster(self, method: str, portfolio: Portfolio) -> Forecaster:
+        return self.fitted.models[method].forecaster(portfolio)
 
 
 def measure(

@@ -1,5 +1,6 @@
 """What can be asked."""
 
+from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, Literal, Self, cast
 
@@ -51,8 +52,12 @@ class RiskRequest(Terms):
     """The live version unless given."""
     desk: str | None = None
     """The whole book unless given."""
+    fills: Annotated[bool, Strict()] = True
+    """Whether to count the fills that have been booked up to `time`."""
 
     _caveats: tuple[Caveat, ...] = ()
+    _restated: frozenset[str] = frozenset()
+    """The factors that are already for the shares of time 0, whatever has split since."""
 
     def completed(
         self, time: float, factors: dict[str, float], caveats: tuple[Caveat, ...]
@@ -61,7 +66,21 @@ class RiskRequest(Terms):
         time_asked = time if self.time is None else self.time
         update = {"time": time_asked, "factors": factors | self.factors, "fill": None}
         request = self.model_copy(update=update)
-        request._caveats = caveats
+        request._caveats, request._restated = (
+            caveats,
+            frozenset(factors.keys() - self.factors.keys()),
+        )
+        return request
+
+    def restated(self, shares: Mapping[str, float]) -> Self:
+        """With each price as that of what one share at time 0 has become."""
+        own = {
+            name: price * shares[name]
+            for name, price in self.factors.items()
+            if name in shares and name not in self._restated
+        }
+        request = self.model_copy(update={"factors": self.factors | own})
+        request._restated = frozenset(shares)
         return request
 
     @property

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date, datetime
 
 import numpy as np
 
+from riskcore.actions import Action, shares_after, split_name
 from riskcore.arrays import Floats
 from riskcore.book import Limit, Portfolio
 from riskcore.book.portfolio import Fill, Line
@@ -17,7 +19,8 @@ from riskcore.models import MODELS, Replay
 from riskcore.models.base import Ahead
 from riskcore.models.fitted import Fitted
 from riskcore.models.forecast import Change
-from riskcore.models.limits import DEFAULT_LEVEL
+from riskcore.models.limits import DEFAULT_LEVEL, Limits
+from riskcore.monitor.blotter import Blotter
 from riskcore.monitor.requests import RiskRequest
 from riskcore.monitor.scores import Validation
 from riskcore.monitor.snapshot import Snapshot, SnapshotReader
@@ -57,10 +60,10 @@ class ResolvedRequest:
 
     @property
     def ahead(self) -> Ahead | None:
-        """What a model is told of the span. The loss so far is that before any fills."""
+        """What a model is told of the span."""
         if self.span is None or self.marks is None:
             return None
-        return Ahead(self.until, float(self.portfolio.losses(self.marks.values)))
+        return Ahead(self.until, self.marks.current_loss)
 
     def mark(self, line: Line) -> float:
         """One unit's value at the snapshot; 0 for an imported cube."""
@@ -100,7 +103,10 @@ class Resolver:
 
     def __init__(self, fitted: Fitted, version: int, validation: Validation | None) -> None:
         self._fitted, self._version, self._profile = fitted, version, fitted.profile
-        self.snapshots = SnapshotReader(fitted)
+        self.snapshots, self.limits = SnapshotReader(fitted), fitted.limits
+        self.blotter: Blotter | None = None
+        self.splits: list[Action] = []
+        """Those of its prices since time 0, or still to come."""
         self._standing = _left_out(fitted.build_settings.terms.left_out)
         if fitted.book:
             self._standing += fitted.book.caveats
@@ -120,25 +126,45 @@ class Resolver:
             if scores.failures
         }
 
+    def under(self, blotter: Blotter, limits: Limits) -> "Resolver":
+        """The same with a desk's record."""
+        resolver, as_of = copy(self), self._profile.clock.as_of or date.max
+        resolver.snapshots, resolver.limits = self.snapshots.tracking(blotter.trackers), limits
+        resolver.blotter = blotter
+        names = {variable.name for variable in self._profile.variables}
+        actions = (each for each in blotter.actions if each.symbol in names)
+        resolver.splits = [each for each in actions if each.split != 1 and each.date > as_of]
+        return resolver
+
+    def shares_on(self, day: date) -> dict[str, float]:
+        """What one share at time 0 is on a day, for each price that has split by then."""
+        symbols = {each.symbol for each in self.splits if each.date <= day}
+        return {each: shares_after(self.splits, each, date.min, day) for each in symbols}
+
     def resolve(self, request: RiskRequest, now: datetime | None) -> ResolvedRequest:
         """Check a request, and mark the book at its snapshot."""
         book, horizon = self._fitted.book, self._profile.horizon
         method = self.method(request)
-        portfolio = self._profile.portfolio(request.desk)
+        portfolio, caveats = self._profile.portfolio(request.desk), self._standing
+        if self.splits:
+            request, caveats = self._restated(request, now)
         snapshot = self.snapshots.read(request, now)
+        if self.blotter and request.fills:
+            portfolio = self.blotter.portfolio(request.desk, snapshot.time, snapshot.remembered)
+            caveats += self.blotter.caveats(snapshot.time)
         span = None if request.ahead is None else self._span(request.ahead, method, snapshot.time)
-        marks, caveats = None, self._standing + snapshot.caveats
+        marks, caveats = None, caveats + snapshot.caveats
         if book:
             values, beyond = book.valuation.marks(snapshot.time, snapshot.state)
             if snapshot.settled:
                 portfolio = self._settle(portfolio, snapshot.settled, values, method)
-            marks = Marks(values, float(portfolio.losses(values)))
+            marks = self._marks(portfolio, snapshot, values)
             if beyond:
                 message = f"the snapshot is beyond the fitted values of {listing(beyond)}"
                 caveats += (Caveat("outside_range", message),)
         # A loan's fate is still open at the horizon unless the snapshot gives it.
         final = span is None and snapshot.time == horizon and bool(book and not book.copula)
-        limit = self._fitted.limits.of[portfolio.desk]
+        limit = self.limits.of[portfolio.desk]
         threshold = request.threshold
         return ResolvedRequest(
             request,
@@ -151,7 +177,7 @@ class Resolver:
             horizon if span is None else snapshot.time + span,
             final,
             limit,
-            self._fitted.limits.thresholds[portfolio.desk] if threshold is None else threshold,
+            self.limits.thresholds[portfolio.desk] if threshold is None else threshold,
             caveats if final else caveats + self._doubts.get(method, ()),
         )
 
@@ -179,9 +205,7 @@ class Resolver:
         moved = replace(query, snapshot=replace(query.snapshot, state=state))
         if book and not query.snapshot.settled:
             values = book.valuation.values(time, state[None])[0]
-            moved.marks = Marks(values, 0.0)
-            so_far = query.portfolio.losses(values) + moved.loss_so_far(query.portfolio.fills)
-            moved.marks = Marks(values, float(so_far))
+            moved.marks = self._marks(query.portfolio, moved.snapshot, values)
         return moved
 
     def for_var_limit(self, query: ResolvedRequest) -> ResolvedRequest | None:
@@ -201,6 +225,28 @@ class Resolver:
             limit=Limit(loss=query.limit.var, probability=1 - DEFAULT_LEVEL),
             threshold=query.limit.var,
         )
+
+    def _marks(self, portfolio: Portfolio, snapshot: Snapshot, values: Floats) -> Marks:
+        loss = float(portfolio.losses(values))
+        if portfolio.fills and (book := self._fitted.book):
+            at = snapshot.time, book.context.rate, snapshot.state[None], values[None]
+            loss += float(portfolio.fill_losses(*at)[0])
+        return Marks(values, loss)
+
+    def _restated(
+        self, request: RiskRequest, now: datetime | None
+    ) -> tuple[RiskRequest, tuple[Caveat, ...]]:
+        clock = self._profile.clock
+        shares = self.shares_on(
+            clock.trading_day(clock.moment(self.snapshots.time(request.time, now)))
+        )
+        if not shares:
+            return request, self._standing
+        named = listing(f"{name} {split_name(ratio)}" for name, ratio in sorted(shares.items()))
+        message = (
+            f"until the roll, prices and quantities are for the shares before these splits: {named}"
+        )
+        return request.restated(shares), (*self._standing, Caveat("split", message))
 
     def _span(self, asked: float | str, method: str, time: float) -> float:
         book, clock = self._fitted.book, self._profile.clock

@@ -67,7 +67,7 @@ def slopes(
         for column in free_columns(monitor)
     }
     shifts = {}
-    if masses is not None and not query.portfolio.fills:
+    if masses is not None and monitor.counts_fills(query):
         shifts = forecast.shifts(masses, states)
         if query.span is not None and shifts:
             lost = monitor.instant_losses(query, np.vstack([states[column] for column in shifts]))

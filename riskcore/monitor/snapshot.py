@@ -1,20 +1,27 @@
 """From a request's time and named factors to a checked state."""
 
+import re
 from collections.abc import Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 
 from riskcore.arrays import Floats
+from riskcore.dynamics.clock import timestamp_of
 from riskcore.dynamics.state import INSTANT
-from riskcore.dynamics.trackers import Knock
-from riskcore.errors import Fault, InputError, choices, listing
+from riskcore.dynamics.trackers import Knock, Tracker
+from riskcore.errors import Fault, Faults, InputError, choices, listing
 from riskcore.measures import Caveat
 from riskcore.models.fitted import Fitted
 from riskcore.monitor.requests import RiskRequest
 
 _MOST_NAMED = 100
+_DATED = re.compile(r"\d{4}-\d\d-\d\d")
+_MOST_DAYS_OVERDUE = 60
+_CLOCKS_APART = 300
+"""The seconds by which a sender's clock may be ahead."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +31,8 @@ class Snapshot:
     caveats: tuple[Caveat, ...]
     settled: dict[int, bool]
     """The loans whose fate is known, by their place in the book: whether each defaulted."""
+    remembered: dict[str, float]
+    """The fixings, averages and flags that only booked fills need."""
 
 
 class SnapshotReader:
@@ -31,6 +40,8 @@ class SnapshotReader:
 
     def __init__(self, fitted: Fitted) -> None:
         self._profile = profile = fitted.profile
+        self.for_fills: Mapping[Tracker, float] = {}
+        """What is remembered for booked fills alone, and from what time."""
         copula = fitted.book.copula if fitted.book else None
         self.severities: dict[int, float] = {}
         """What one unit of each loan loses in default, by its place in the book."""
@@ -45,6 +56,16 @@ class SnapshotReader:
         self._knocks = [each for each in trackers if isinstance(each, Knock)]
         self._flags = np.flatnonzero([variable.kind == "flag" for variable in profile.variables])
 
+    @property
+    def names(self) -> set[str]:
+        """All that a snapshot may hold."""
+        return {*self._variables, *self.defaults, *(each.variable.name for each in self.for_fills)}
+
+    def tracking(self, for_fills: Mapping[Tracker, float]) -> "SnapshotReader":
+        reader = copy(self)
+        reader.for_fills = for_fills
+        return reader
+
     def read(self, request: RiskRequest, now: datetime | None) -> Snapshot:
         """Raises an `InputError` naming every factor that is missing, unknown or impossible."""
         if request.fill == "feed":
@@ -52,6 +73,7 @@ class SnapshotReader:
         time = self.time(request.time, now)
         values, caveats = dict(request.factors), list(request.caveats)
         settled = self._settled(values, time) if self.defaults else {}
+        remembered = self._remembered(values, time, request, caveats) if self.for_fills else {}
         if self._fixings:
             caveats += self._complete_fixings(values, time, request.fill is not None)
         if values.keys() != self._variables.keys():
@@ -66,7 +88,33 @@ class SnapshotReader:
         if impossible or (len(self._flags) and (state[self._flags] % 1).any()):
             raise InputError(self._faults(values, time))
         self.raise_flags(state, time)
-        return Snapshot(time, state, tuple(caveats), settled)
+        return Snapshot(time, state, tuple(caveats), settled, remembered)
+
+    def _remembered(
+        self, values: dict[str, float], time: float, request: RiskRequest, caveats: list[Caveat]
+    ) -> dict[str, float]:
+        """Takes them out of `values`. A barrier is untouched unless it is said, or seen, to be."""
+        found, faults = {}, Faults()
+        for tracker, since in self.for_fills.items():
+            variable = tracker.variable
+            value = values.pop(variable.name, None)
+            price = values.get(tracker.underlying, self._variables[tracker.underlying].initial)
+            if not request.fills or time < max(since, variable.fixed_at) - INSTANT:
+                continue
+            if isinstance(tracker, Knock):
+                watched = price > 0 and time <= tracker.dates[-1] + INSTANT
+                value = float(watched and tracker.is_touched(price)) or value or 0.0
+            elif value is None and (request.fill or time <= variable.fixed_at + INSTANT):
+                value = price
+                if time > variable.fixed_at + INSTANT:
+                    caveats.append(Caveat("filled", f"taken at the price now: {variable.name}"))
+            cause = "is required, for a fill" if value is None else variable.objection(value)
+            if cause or value is None:
+                faults.append(Fault(("factors", variable.name), str(cause)))
+            else:
+                found[variable.name] = value
+        faults.check()
+        return found
 
     def raise_flags(self, state: Floats, time: float) -> None:
         """A price at or past a barrier is a touch, whatever was posted for its flag."""
@@ -114,6 +162,31 @@ class SnapshotReader:
             raise InputError.at("time", f"{time:g} is before the cube's first time, {first:g}")
         return horizon if time > horizon - INSTANT else time
 
+    def moment(self, asked: float | str | None, now: datetime) -> float:
+        """When a tick or a fill was, as the clock stamps it.
+
+        One that is dated may be some way past the horizon, since the roll may be overdue. It may
+        not be in the future, though a time that is counted from time 0 may, as in a simulation.
+        """
+        clock, horizon = self._profile.clock, self._profile.horizon
+        if not clock.as_of or not (asked is None or _DATED.match(str(asked))):
+            return clock.stamp(self.time(asked, now))
+        try:
+            years = clock.years(now if asked is None else asked)
+        except ValueError as error:
+            raise InputError.at("time", str(error)) from None
+        if years > horizon + _MOST_DAYS_OVERDUE / clock.days_a_year:
+            self.time(asked, now)  # It raises.
+        stamp = now if asked is None else timestamp_of(str(asked))
+        at = stamp.timestamp() if stamp else clock.moment(years)
+        # A date means its close, which may be still to come once that session has opened.
+        begins = at if stamp or not years else clock.moment(years - 0.999 / clock.days_a_year)
+        if begins > now.timestamp() + _CLOCKS_APART and years:
+            raise InputError.at(
+                "time", f"{asked} is in the future; it is now {now:%Y-%m-%d %H:%M} UTC"
+            )
+        return at
+
     def _complete_fixings(self, values: dict[str, float], time: float, fill: bool) -> list[Caveat]:
         """Until it is fixed, a fixing is the price that it follows."""
         self.respell(values)
@@ -150,11 +223,12 @@ class SnapshotReader:
     def check(self, values: Mapping[str, float]) -> None:
         """For some of a snapshot's values: refuse any that is unknown or impossible."""
         faults: list[Fault] = []
+        variables = self._variables | {t.variable.name: t.variable for t in self.for_fills}
         for name, value in values.items():
             if name in self.defaults:
                 objection = None if value in (0, 1) else "must be 0 or 1"
-            elif name in self._variables:
-                objection = self._variables[name].objection(value)
+            elif name in variables:
+                objection = variables[name].objection(value)
             else:
                 objection = self._unknown(name) if len(faults) < _MOST_NAMED else "unknown factor"
             if objection:

@@ -8,14 +8,17 @@ import numpy as np
 from pydantic import Field
 
 from riskcore.arrays import Floats
+from riskcore.book.portfolio import Fill
+from riskcore.errors import InputError
 from riskcore.measures import Distribution
 from riskcore.measures.euler import tail_masses
 from riskcore.models.forecast import Forecast
-from riskcore.monitor.answers import Answer, Difference, Histogram, RiskAnswer
+from riskcore.monitor.answers import Answer, Breach, Difference, Histogram, RiskAnswer
 from riskcore.monitor.contributions import Contributions, contributions, no_contributions
 from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.orders import Done, Ticket, Trade
 from riskcore.monitor.requests import RiskRequest
+from riskcore.monitor.resolving import ResolvedRequest
 from riskcore.schema import Count
 
 
@@ -34,6 +37,17 @@ class Histograms(Answer):
     after: Histogram
 
 
+class LimitCheck(Answer):
+    """One portfolio against its own limits, whatever span, threshold or method was asked about."""
+
+    desk: str | None
+    before: float
+    after: float
+    """The use of the limit that it is nearer to."""
+    breaches: list[Breach]
+    """Afterwards."""
+
+
 class WhatIfAnswer(Answer):
     before: RiskAnswer
     after: RiskAnswer
@@ -42,6 +56,10 @@ class WhatIfAnswer(Answer):
     histograms: Histograms | None = None
     contributions: Contributions | None = None
     """To `after`, if they were asked for."""
+    passes: bool | None = None
+    """Whether all of `limits` are kept afterwards; null if the default method cannot say."""
+    limits: list[LimitCheck] = Field(default=[])
+    """The whole book, and each desk that the trades are part of."""
 
 
 def what_if(monitor: Monitor, request: WhatIfRequest, now: datetime | None = None) -> WhatIfAnswer:
@@ -71,8 +89,8 @@ def compare(
     """Before and after a ticket's dealings are done in these quantities."""
     query, traded = ticket.query, forecast
     after = before = monitor.answer(query, forecast.loss)
+    fills = ticket.filled(quantities)
     if quantities.any():
-        fills = ticket.filled(quantities)
         query = replace(query.with_fills(fills), caveats=query.caveats + ticket.caveats)
         traded = forecast.after(query.change(fills))
         after = monitor.answer(query, traded.loss)
@@ -86,7 +104,10 @@ def compare(
     if explain and shares is None:
         warnings = [*after.warnings, no_contributions(query.method)]
         after = after.model_copy(update={"warnings": warnings})
+    checks = _limit_checks(monitor, ticket.query, fills, before, after)
     return WhatIfAnswer(
+        passes=not any(each.breaches for each in checks) if checks else None,
+        limits=checks,
         before=before,
         after=after,
         change=Difference.of(before, after),
@@ -94,3 +115,29 @@ def compare(
         histograms=histograms,
         contributions=shares,
     )
+
+
+def _limit_checks(
+    monitor: Monitor, asked: ResolvedRequest, fills: list[Fill], *answers: RiskAnswer
+) -> list[LimitCheck]:
+    """The `answers` before and after serve again where they are to the limits' own question."""
+    plain = {"ahead": None, "threshold": None, "method": None, "time": asked.snapshot.time}
+    usual = asked.span is None and asked.request.threshold is None
+    usual &= asked.method == monitor.fitted.default_method
+    checks = []
+    for desk in monitor.profile.portfolios:
+        own = [fill for fill in fills if monitor.profile.is_within(fill.desk, desk)]
+        if desk is not None and not own:
+            continue
+        before, after = answers
+        if not usual or desk != asked.portfolio.desk:
+            query = monitor.resolve(asked.request.model_copy(update=plain | {"desk": desk}), None)
+            forecast, traded = monitor.forecast(query), query.with_fills(own)
+            try:
+                after = monitor.answer(traded, forecast.after(traded.change(own)).loss)
+            except InputError:
+                return []
+            before = monitor.answer(query, forecast.loss)
+        uses = {"before": before.worst_utilisation, "after": after.worst_utilisation}
+        checks.append(LimitCheck(desk=desk, breaches=after.breaches, **uses))
+    return checks

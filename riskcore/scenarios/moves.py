@@ -83,16 +83,22 @@ class Moves(ABC):
     def weights(self, blends: Blends) -> tuple[Integers, Floats, Floats]:
         """For each term: its row, the weight of the blend so far, and the row's own."""
 
-    def at_end(self, variable: Variable, tracker: Tracker | None = None) -> Floats:
-        """Any variable at the span's end. An average or a flag takes its tracker."""
+    def at_end(
+        self, variable: Variable, tracker: Tracker | None = None, known: float | None = None
+    ) -> Floats:
+        """Any variable at the span's end. An average or a flag takes its tracker.
+
+        `known` is its value at the snapshot, for one that the state lacks.
+        """
         column = self.process.column.get(variable.name)
         if variable.kind != "fixing":
             if column is None:
-                return self._tracked(tracker, None)
+                return self._tracked(tracker, None if known is None else variable.coordinate(known))
             return self._own_at_end(column, variable, tracker)
-        if column is None or variable.fixed_at > self.time + INSTANT:
+        fixed = known if column is None else self.state[column]
+        if fixed is None or variable.fixed_at > self.time + INSTANT:
             return self.log_price(self.process.column[str(variable.follows)], variable.fixed_at)
-        return np.full(len(self.scenarios.weights), math.log(self.state[column]))
+        return np.full(len(self.scenarios.weights), math.log(fixed))
 
     def log_price(self, driver: int, date: float) -> Floats:
         """At a date, or at the nearer end of the span if that is outside it."""

@@ -11,13 +11,17 @@ from typing import Annotated
 
 import typer
 
-from riskcore.errors import InputError, NotFoundError, TailwatchError
+from riskcore.errors import ConflictError, InputError, NotFoundError, TailwatchError
 from tailwatch.cli import (
     backtest,
     build,
+    close,
     estimate,
+    feed,
     init,
     keys,
+    positions,
+    record,
     report,
     risk,
     roll,
@@ -42,6 +46,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Start": [serve.demo, init.init, build.build, serve.serve],
     "Ask": [
         risk.risk,
+        positions.positions,
         what_if.what_if,
         risk.explain,
         what_if.hedge,
@@ -49,12 +54,16 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         risk.boundary,
     ],
     "Through the day": [
+        feed.feed,
         snapshot.snapshot,
+        record.fill,
         snapshot.history,
         snapshot.watch,
-        report.report,
-        roll.roll,
+        feed.ticks,
+        record.acknowledge,
+        record.limits,
     ],
+    "At the close": [close.close, report.report, roll.roll],
     "Models": [
         validate.validate,
         backtest.backtest,
@@ -104,4 +113,4 @@ def main(arguments: list[str] | None = None) -> None:
         cli(arguments, prog_name="tailwatch")
     except TailwatchError as error:
         report_error(error)
-        sys.exit(2 if isinstance(error, InputError | NotFoundError) else 1)
+        sys.exit(2 if isinstance(error, InputError | NotFoundError | ConflictError) else 1)

@@ -1,4 +1,4 @@
-"""`report --daily`: a report on each trading day, for as long as it is left running."""
+"""`--daily`: a job on each trading day, for as long as it is left running."""
 
 from collections.abc import Callable
 from datetime import UTC, date, datetime
@@ -9,9 +9,6 @@ from riskcore.errors import InputError, TailwatchError
 from tailwatch.cli.output import report_error, tell
 
 if TYPE_CHECKING:
-    from app.feed import Feed
-    from app.report import Report, ReportRequest
-    from app.report.closing import ClosesByFactor
     from app.report.schedule import DailySchedule
 
 
@@ -45,33 +42,26 @@ def parse_schedule(at: str, calendar: str, zone: str | None) -> "DailySchedule":
 
 
 def every_day(
-    feed: "Feed",
-    request: "ReportRequest",
-    read: Callable[[], "ClosesByFactor | None"],
     schedule: "DailySchedule",
-    show: Callable[["Report"], None],
+    what: str,
+    job: Callable[[date], object],
     deliver: Callable[[], None] | None,
 ) -> None:
-    """One that fails is tried each minute until the local day ends. Replicas make it once."""
+    """One that fails is tried each minute until the local day ends."""
     from app.background import every
-    from app.report import make_report
 
     with every(1, "Delivering events", deliver or (lambda: None)):
         done: date | None = None
         while True:
             day = schedule.next_day(datetime.now(UTC), done)
             tell(
-                "The next report is due at "
+                f"The next {what} is due at "
                 f"{schedule.due(day).astimezone(schedule.zone):%Y-%m-%d %H:%M %Z}."
             )
             while (wait := (schedule.due(day) - datetime.now(UTC)).total_seconds()) > 0:
                 sleep(min(wait, 30))
-            slot = schedule.slot(day, request.books)
             try:
-                if not feed.store.reports.filled(slot):
-                    dated = request.model_copy(update={"date": day})
-                    if made := make_report(feed, dated, read(), slot):
-                        show(made)
+                job(day)
                 done = day
             except TailwatchError as error:
                 report_error(error)

@@ -7,10 +7,11 @@ from typing import Annotated
 
 import typer
 
-from riskcore.errors import counted
+from riskcore.errors import InputError, counted
 from tailwatch.cli.flags import Files
 from tailwatch.cli.options import (
     DATE_FORMATS,
+    POSITIONS,
     AccountsAsDesks,
     AsJson,
     DateFlag,
@@ -26,12 +27,7 @@ from tailwatch.cli.output import print_json, tell
 
 def init(
     files: Files,
-    positions: Annotated[
-        Path,
-        typer.Option(
-            metavar="FILE", help="A table of symbols and quantities, or a broker's export."
-        ),
-    ],
+    positions: Annotated[list[Path], POSITIONS],
     prices: PricesFlag,
     horizon: Annotated[str, typer.Option(help="Trading days (10d), a date, or years.")],
     out: Annotated[Path, typer.Option(metavar="BOOK", help="The YAML book to write.")],
@@ -55,20 +51,33 @@ def init(
     accounts_as_desks: AccountsAsDesks = False,
     skip: Skip = None,
     skip_unmodelled: SkipUnmodelled = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace an existing book.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace a book, keeping its settings and a copy.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Write a book from a positions table and a history of closes."""
     from offline_jobs.calibration.draft import draft_book
+    from offline_jobs.calibration.settings import with_settings
     from offline_jobs.calibration.write import write_book
+    from offline_jobs.files import keep_copy
+    from offline_jobs.reading.book_file import read_book
 
+    old, replaces = None, force and out.is_file()
+    try:
+        old = read_book(out, dialect=files.dialect()) if replaces else None
+    except InputError as error:
+        tell(f"warning: nothing is kept from {out}, which cannot be read: {error.faults[0]}")
+    if old and name not in (None, old.terms.name):
+        old = None
+    name = old.terms.name if old else name
     draft = draft_book(
         positions,
         [*prices, *(more_prices or [])],
         name=name or re.sub(r"[^A-Za-z0-9._]+", "-", out.stem).strip("-._")[:64] or "book",
         horizon=horizon,
         calendar=calendar,
-        rate=rate,
+        rate=old.terms.rate if old and rate is None else rate,
         limit=limit,
         vols=vols,
         lognormal=lognormal,
@@ -81,7 +90,20 @@ def init(
         skip_unmodelled=skip_unmodelled,
         dialect=files.dialect(),
     )
-    write_book(draft.document, draft.calibration, out, overwrite=force, notes=draft.scenario_notes)
+    draft = with_settings(draft, old) if old else draft
+    if replaces:
+        draft.notes.append(
+            f"The book that it replaces is in {keep_copy(out, (old and old.terms.as_of) or 'old')}."
+        )
+    stamp = f".{draft.calibration.as_of}" if replaces else ""
+    write_book(
+        draft.document,
+        draft.calibration,
+        out,
+        overwrite=force,
+        notes=draft.scenario_notes,
+        stamp=stamp,
+    )
     book, clock = draft.book, draft.book.context.clock
     summary = {
         "book": book.terms.name,

@@ -60,6 +60,23 @@ Vols = Annotated[
         "VIX for all; repeatable.",
     ),
 ]
+POSITIONS = typer.Option(
+    metavar="FILE",
+    help="Symbols and quantities, or a broker's export; DESK=FILE for a desk's; repeatable.",
+)
+PositionFiles = Annotated[list[Path] | None, POSITIONS]
+ActionsFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Splits and dividends: date, symbol, split, dividend."),
+]
+Confirmed = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--confirm-move",
+        metavar="SYMBOL",
+        help="Its move is real, and no split or bad print; repeatable.",
+    ),
+]
 Lognormal = Annotated[
     bool | None,
     typer.Option(

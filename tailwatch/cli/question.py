@@ -46,6 +46,10 @@ class Question:
     level: Annotated[float | None, typer.Option(help="VaR's confidence; else 0.99.")] = None
     desk: Desk = None
     method: Annotated[str | None, typer.Option(help="A fitted method; else the default.")] = None
+    fills: Annotated[
+        bool | None,
+        typer.Option("--fills/--no-fills", help="Count the booked fills; they are unless said."),
+    ] = None
     version: VersionNumber = None
     store: StorePath = None
     as_json: AsJson = False
@@ -57,7 +61,7 @@ class Question:
 
         flags = {
             key: getattr(self, key)
-            for key in ("time", "ahead", "threshold", "level", "desk", "method", "version")
+            for key in ("time", "ahead", "threshold", "level", "desk", "method", "version", "fills")
         }
         fill = "feed" if self.feed else None
         asked = validate(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
+from datetime import date
 from functools import partial
 from pathlib import Path
 from time import monotonic, sleep
@@ -12,7 +13,7 @@ import typer
 from riskcore.errors import InputError, TailwatchError, choices, listing
 from tailwatch.cli.daily import every_day, parse_schedule
 from tailwatch.cli.flags import Files, tell_notes
-from tailwatch.cli.options import AsJson, StorePath
+from tailwatch.cli.options import ActionsFile, AsJson, Confirmed, StorePath
 from tailwatch.cli.output import money, print_json, print_table, scale_of, tell
 from tailwatch.cli.snapshot import open_feed
 
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from app.report.closing import ClosesByFactor
     from app.report.schemas import BookReport, Section
 
-_EXIT_CODES = {"safe": 0, "dangerous": 3, "incomplete": 4}
+EXIT_CODES = {"safe": 0, "dangerous": 3, "incomplete": 4}
 _DELIVERY_SECONDS = 20
 
 
@@ -36,6 +37,8 @@ def report(
         typer.Option(metavar="FILE", help="Closing prices, else the feed's; repeatable."),
     ] = None,
     day: Annotated[str | None, typer.Option("--date", help="The close; else the latest.")] = None,
+    actions: ActionsFile = None,
+    confirmed: Confirmed = None,
     level: Annotated[float, typer.Option(help="VaR's confidence.")] = 0.99,
     carry_vols: Annotated[
         bool,
@@ -85,21 +88,15 @@ def report(
         "date": day,
         "level": level,
         "carry_vols": carry_vols,
+        "confirmed": confirmed or [],
         "notify": webhook or notify,
     }
     request = validate(reports.ReportRequest, asked)
 
-    def show(made: "Report") -> None:
-        written = _write(made, out, forms or list(reports.FORMATS))
-        if as_json:
-            print_json(made)
-        else:
-            _print(made)
-        tell(f"Wrote {', '.join(map(str, written))}.")
-
+    show = partial(show_report, out=out, forms=forms, as_json=as_json)
     with open_feed(store) as feed, ExitStack() as stack:
-        read = partial(_read, feed, closes, files)
-        deliver = _courier(feed, stack) if webhook else None
+        read = partial(_read, feed, closes, actions, files)
+        deliver = courier(feed, stack) if webhook else None
         if reproduce is not None:
             old = reports.read_report(feed.store, reproduce)
             if differences := reports.reproduce(feed.store, old):
@@ -111,38 +108,72 @@ def report(
         elif daily:
             with suppress(KeyboardInterrupt):
                 schedule = parse_schedule(daily, calendar, timezone)
-                every_day(feed, request, read, schedule, show, deliver)
+
+                def job(due: date) -> None:
+                    """Replicas make it once."""
+                    slot, dated = (
+                        schedule.slot(due, request.books),
+                        request.model_copy(update={"date": due}),
+                    )
+                    if not feed.store.reports.filled(slot) and (
+                        made := reports.make_report(feed, dated, read(), slot)
+                    ):
+                        show(made)
+
+                every_day(schedule, "report", job, deliver)
         elif made := reports.make_report(feed, request, read()):
             show(made)
             if deliver:
-                _deliver_now(feed, deliver)
-            raise typer.Exit(_EXIT_CODES[made.outcome])
+                deliver_now(feed, deliver)
+            raise typer.Exit(EXIT_CODES[made.outcome])
 
 
-def _read(feed: "Feed", paths: list[Path] | None, files: Files) -> "ClosesByFactor | None":
+def show_report(made: "Report", out: Path, forms: list[str] | None, as_json: bool) -> None:
+    from app.report import FORMATS
+
+    written = _write(made, out, forms or list(FORMATS))
+    if as_json:
+        print_json(made)
+    else:
+        _print(made)
+    for remark in made.struck:
+        tell(f"warning: do not use these figures; {remark}")
+    tell(f"Wrote {', '.join(map(str, written))}.")
+
+
+def _read(
+    feed: "Feed", paths: list[Path] | None, actions: Path | None, files: Files
+) -> "ClosesByFactor | None":
+    """The closes. Splits and dividends that the files declare go into each book's journal."""
+    from offline_jobs.reading.actions import actions_for, read_actions
     from offline_jobs.reading.prices import read_prices
 
-    if not paths:
-        return None
-    names: dict[str, None] = {}
-    for book in feed.store.feeds.heads():
+    profiles, dialect = [], files.dialect()
+    for book in feed.store.feeds.heads() if paths or actions else ():
         with suppress(TailwatchError):  # The report says what is wrong with such a book.
-            variables = feed.catalog.get(book).profile.variables
-            names |= dict.fromkeys(each.name for each in variables if each.moves_freely)
-    dialect = files.dialect()
-    closes = read_prices(paths, names, dialect).as_traded()
+            profiles.append(feed.catalog.get(book).profile)
+    names = dict.fromkeys(v.name for each in profiles for v in each.variables if v.moves_freely)
+    prices = read_prices(paths or [], names, dialect, events=True)
+    declared = read_actions(actions, names, dialect) if actions else []
+    for profile in profiles:
+        if as_of := profile.clock.as_of:
+            spots = {v.name: v.initial for v in profile.variables if v.kind == "price"}
+            own = [each for each in declared if each.symbol in spots]
+            feed.store.journal.declare(
+                profile.name, actions_for(prices, own, spots, as_of, date.max, dialect)
+            )
     tell_notes(dialect)
-    return closes
+    return prices.as_traded() if paths else None
 
 
-def _courier(feed: "Feed", stack: ExitStack) -> Callable[[], None]:
+def courier(feed: "Feed", stack: ExitStack) -> Callable[[], None]:
     from app.feed.webhook import Webhook
     from app.settings import Settings
 
     return stack.enter_context(closing(Webhook(feed.store, Settings.from_environment()))).deliver
 
 
-def _deliver_now(feed: "Feed", deliver: Callable[[], None]) -> None:
+def deliver_now(feed: "Feed", deliver: Callable[[], None]) -> None:
     deadline = monotonic() + _DELIVERY_SECONDS
     deliver()
     while feed.store.events.undelivered():

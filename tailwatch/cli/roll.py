@@ -1,122 +1,141 @@
 """`roll`."""
 
-from datetime import date, datetime
+from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from riskcore.errors import InputError, NotFoundError, listing
+from riskcore.errors import InputError, counted
 from tailwatch.cli.build import publish
 from tailwatch.cli.flags import Files, tell_notes
 from tailwatch.cli.options import (
     DATE_FORMATS,
+    AccountsAsDesks,
+    ActionsFile,
     AsJson,
+    Confirmed,
     Jobs,
     Lognormal,
     MorePriceFiles,
+    PositionFiles,
     PricesFlag,
     Promote,
+    Skip,
+    SkipUnmodelled,
     StorePath,
     Vols,
 )
 from tailwatch.cli.output import tell
-from tailwatch.cli.snapshot import open_feed
 
 if TYPE_CHECKING:
-    from riskcore.book import Book
+    from datetime import date
+
+    from models_store import Store, Version
+    from offline_jobs.rolling.export import Difference
+    from tailwatch.night import Night
+
+
+@dataclass
+class Rolling:
+    """What `roll` and `close` share."""
+
+    book: Annotated[Path, typer.Argument(metavar="BOOK", help="A dated book; it is rewritten.")]
+    prices: PricesFlag
+    more_prices: MorePriceFiles = None
+    day: Annotated[
+        datetime | None,
+        typer.Option("--date", formats=DATE_FORMATS, help="The new close; else the last."),
+    ] = None
+    positions: PositionFiles = None
+    actions: ActionsFile = None
+    confirmed: Confirmed = None
+    vols: Vols = None
+    lognormal: Lognormal = None
+    accounts_as_desks: AccountsAsDesks = False
+    skip: Skip = None
+    skip_unmodelled: SkipUnmodelled = False
+    workers: Jobs = None
+    store: StorePath = None
+    as_json: AsJson = False
+
+    def read(self, files: Files, day: "date | None" = None) -> "Night":
+        from models_store import Store
+        from offline_jobs.reading.book_file import read_book
+        from tailwatch.night import Night, Sources
+
+        sources = Sources(
+            [*self.prices, *(self.more_prices or [])],
+            files.dialect(),
+            self.vols or (),
+            self.actions,
+            self.confirmed or (),
+            self.positions or (),
+            self.accounts_as_desks,
+            self.skip or (),
+            self.skip_unmodelled,
+            self.lognormal,
+        )
+        book = read_book(self.book, dialect=sources.dialect)
+        with Store(self.store) as store:
+            return Night.read(book, store, sources, self.day.date() if self.day else day)
+
+    def roll(self, night: "Night", target: Path, promote: bool) -> None:
+        from offline_jobs.build import build
+        from offline_jobs.calibration.write import write_book
+        from offline_jobs.files import keep_copy
+
+        if target.suffix.lower() == ".json":
+            raise InputError.at("--out", "is needed, since a rolled book is written as YAML")
+        if night.day == night.book.terms.as_of:
+            tell(f"{self.book} is at the close of {night.day} already.")
+            return
+        new, differences = night.rolled()
+        night.sources.dialect.notes.extend(new.notes)
+        tell_notes(night.sources.dialect)
+        if differences is not None:
+            _tell_differences(differences)
+
+        def job(store: "Store", **common: Any) -> "Version":
+            version = build(new.book, store, **common)
+            store.journal.declare(version.book, night.actions)
+            return version
+
+        publish(job, self.store, promote, self.workers, self.as_json)
+        if target == self.book:
+            keep_copy(self.book, night.book.terms.as_of)
+        notes, stamp = new.scenario_notes, f".{night.day}"
+        write_book(new.document, new.calibration, target, overwrite=True, notes=notes, stamp=stamp)
+        tell(f"Wrote {target}, at the close of {night.day}.")
 
 
 def roll(
     files: Files,
-    book: Annotated[Path, typer.Argument(metavar="BOOK", help="A dated book; it is rewritten.")],
-    prices: PricesFlag,
-    more_prices: MorePriceFiles = None,
-    day: Annotated[
-        datetime | None,
-        typer.Option("--date", formats=DATE_FORMATS, help="The new close; else the last."),
-    ] = None,
-    vols: Vols = None,
-    lognormal: Lognormal = None,
+    rolling: Rolling,
     out: Annotated[
         Path | None, typer.Option(metavar="BOOK", help="Write here, and leave BOOK.")
     ] = None,
     promote: Promote = True,
-    workers: Jobs = None,
-    store: StorePath = None,
-    as_json: AsJson = False,
 ) -> None:
-    """Move a dated book to a new close, settle what has expired, recalibrate, and rebuild.
+    """Move a dated book to a new close with its fills, settle what has expired, and rebuild.
 
     The file is rewritten only once the build has succeeded, and the old one is kept beside it.
     """
-    from offline_jobs import rolling
-    from offline_jobs.build import build
-    from offline_jobs.calibration.write import write_book
-    from offline_jobs.files import write_whole
-    from offline_jobs.reading.book_file import read_book
-    from offline_jobs.reading.prices import read_prices
-    from offline_jobs.reading.vols import read_vols
+    rolling.roll(rolling.read(files), out or rolling.book, promote)
 
-    dialect, paths = files.dialect(), [*prices, *(more_prices or [])]
-    old, target = read_book(book, dialect=dialect), out or book
-    if target.suffix.lower() == ".json":
-        raise InputError.at("--out", "is needed, since a rolled book is written as YAML")
-    found = read_prices(paths, old.context.factors, dialect)
-    as_of = old.context.clock.as_of
-    last = day.date() if day else max(map(max, found.as_traded().values()), default=date.min)
-    if last == as_of:
-        tell(f"{book} is at the close of {last} already.")
+
+def _tell_differences(differences: list["Difference"]) -> None:
+    if not differences:
+        tell("The export agrees with yesterday's book and its fills.")
         return
-    marks, touched = _from_feed(old, last, store)
-    history = read_vols(vols or (), old.context.factors, dialect).for_book(old)
-    marks |= {f"{name}.vol": days[last] for name, days in history.items() if last in days}
-    closes = found.for_returns(last)
-    source = listing(map(str, paths), 3)
-    new = rolling.roll(
-        old,
-        closes,
-        last,
-        vols=marks,
-        touched=touched,
-        source=source,
-        vol_history=history,
-        lognormal=bool(old.terms.lognormal) if lognormal is None else lognormal,
+    tell(
+        "The export differs from yesterday's book and its fills in "
+        f"{counted(len(differences), 'position')}:"
     )
-    if new.book.history and not old.history:
-        dialect.note(
-            "Its scenarios are now from filtered history; --lognormal keeps them as they were."
+    for each in differences:
+        desk = f" ({each.desk})" if each.desk else ""
+        tell(
+            f"  {each.position}{desk}: {each.exported:,.10g} in the export, and "
+            f"{each.expected:,.10g} expected; {each.exported - each.expected:+,.10g}"
         )
-    dialect.notes.extend(new.notes)
-    tell_notes(dialect)
-    publish(lambda **common: build(new.book, **common), store, promote, workers, as_json)
-    if target == book:
-        write_whole(book.with_suffix(f".{as_of}{book.suffix}"), book.read_bytes())
-    write_book(
-        new.document,
-        new.calibration,
-        target,
-        overwrite=True,
-        notes=new.scenario_notes,
-        stamp=f".{last}",
-    )
-    tell(f"Wrote {target}, at the close of {last}.")
-
-
-def _from_feed(book: "Book", day: date, store: Path | None) -> tuple[dict[str, float], list[str]]:
-    """The volatilities that the feed had by that close, and the barriers that it saw touched."""
-    try:
-        with open_feed(store) as feed:
-            state = feed.state(book.terms.name)
-    except NotFoundError:
-        return {}, []
-    recorder, clock = state.recorder, state.recorder.monitor.profile.clock
-    if not clock.as_of or clock.as_of != book.context.clock.as_of or day < clock.as_of:
-        return {}, []
-    years = clock.years(day.isoformat())
-    prices = recorder.known_by(state.market_data, years)
-    view = recorder.view(state.market_data, years, prices)
-    touched = [
-        n.removesuffix(".knocked") for n, v in view.factors.items() if v and n.endswith(".knocked")
-    ]
-    return {name: view.factors[name] for name in prices.keys() & view.factors.keys()}, touched

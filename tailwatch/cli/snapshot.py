@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Protocol
 
 import typer
 
@@ -22,7 +23,7 @@ from tailwatch.cli.output import money, print_json, print_risks, print_table, te
 
 if TYPE_CHECKING:
     from app.feed import Feed
-    from app.feed.schemas import Point, Reading, StatusEvent
+    from app.feed.schemas import AlertEvent, StatusEvent
 
 
 def snapshot(
@@ -52,7 +53,11 @@ def snapshot(
         return
     if late := getattr(reading, "late", None):
         tell(f"The feed already has newer values of {', '.join(late)}.")
-    print(f"{name}, version {reading.risk.version}, at {_when(reading)}:\n")
+    for option, cause in getattr(reading, "unused", {}).items():
+        tell(f"The quote of {option} is not used: {cause}.")
+    if reading.missed_roll:
+        tell("warning: the book was not rolled last night, so its P&L covers more than today.")
+    print(f"{name}, version {reading.risk.version}, at {when(reading)}:\n")
     print_risks([reading.risk, *reading.desks])
     for span, answers in groupby(reading.ahead, key=lambda answer: answer.ahead or 0.0):
         print(f"\nFrom now, over the next {clock.describe_span(span)}:\n")
@@ -72,13 +77,15 @@ def history(
         print_json(found)
         return
     rows = (
-        [_when(p), p.risk.status, f"{p.risk.exceedance_probability:.2%}"]
+        [when(p), p.risk.status, f"{p.risk.exceedance_probability:.2%}"]
         + [money(each, p.risk.threshold) for each in (p.risk.var, p.risk.cvar, p.risk.current_loss)]
         for p in found.points
+        if not p.struck
     )
     print_table(["Time", "Status", "Probability", "VaR", "CVaR", "Loss so far"], rows, labels=2)
-    for event in found.events:
-        print(_event(event))
+    events: list[StatusEvent | AlertEvent] = [*found.events, *found.alerts]
+    for event in sorted(events, key=lambda each: each.id):
+        print(event_line(event))
 
 
 def watch(
@@ -89,7 +96,7 @@ def watch(
     as_json: AsJson = False,
 ) -> None:
     """Follow a running service's stream, a line for each reading and event, until Ctrl+C."""
-    from app.feed.schemas import Failure, Reading, StatusEvent
+    from app.feed.schemas import AlertEvent, Failure, Reading, StatusEvent
     from tailwatch.client import Client
 
     with Client(url, retries=8) as client, suppress(KeyboardInterrupt):
@@ -100,11 +107,11 @@ def watch(
                 risk = each.risk
                 stale = ", stale prices" if each.stale else ""
                 line = (
-                    f"{_when(each)} {each.book}: {risk.status}, "
+                    f"{when(each)} {each.book}: {risk.status}, "
                     f"{risk.exceedance_probability:.2%}{stale}"
                 )
-            elif isinstance(each, StatusEvent):
-                line = _event(each)
+            elif isinstance(each, StatusEvent | AlertEvent):
+                line = event_line(each)
             elif isinstance(each, Failure):
                 line = f"{each.book} has no figures: {each.detail}"
             else:
@@ -122,14 +129,29 @@ def open_feed(store: Path | None) -> Iterator["Feed"]:
         yield Feed(Catalog(opened, warm=False))
 
 
-def _when(each: "Reading | Point | StatusEvent") -> str:
+class Timed(Protocol):
+    @property
+    def time(self) -> float: ...
+    @property
+    def timestamp(self) -> datetime | None: ...
+
+
+def when(each: Timed) -> str:
     return f"{each.timestamp:%Y-%m-%d %H:%M:%S} UTC" if each.timestamp else f"{each.time:.6g} years"
 
 
-def _event(event: "StatusEvent") -> str:
-    scope = f"{event.book}, desk {event.desk}" if event.desk else event.book
-    change = f"{event.previous_band} to {event.band}"
-    line = f"{_when(event)} {scope}: {change}, at {event.exceedance_probability:.2%}"
-    if event.var_limit:
-        line += f", with VaR at {event.var_limit.utilisation:.0%} of its limit"
-    return line
+def event_line(event: "StatusEvent | AlertEvent") -> str:
+    if event.kind == "alert":
+        line = f"{event.created_at:%Y-%m-%d %H:%M:%S} UTC alert: {event.message}"
+    else:
+        scope = f"{event.book}, desk {event.desk}" if event.desk else event.book
+        change = f"{event.previous_band} to {event.band}"
+        line = f"{when(event)} {scope}: {change}, at {event.exceedance_probability:.2%}"
+        if event.var_limit:
+            line += f", with VaR at {event.var_limit.utilisation:.0%} of its limit"
+        line += ", on a suspect price" if event.suspect else ""
+    line += " (from a tick that was struck out)" if event.struck else ""
+    seen = (
+        f"\n  seen by {each.by}: {each.note}".removesuffix(": ") for each in event.acknowledgements
+    )
+    return f"{line} [event {event.id}]{''.join(seen)}"

@@ -32,7 +32,7 @@ def what_if(
     """Show the risk before and after some trades."""
     from riskcore import monitor as core
 
-    given = [_order("--trade", each, "quantity") for each in trades or ()] or None
+    given = [order_of("--trade", each, "quantity") for each in trades or ()] or None
     monitor, asked = question.open(
         core.WhatIfRequest, trades=given, contributions=contributions or None
     )
@@ -61,7 +61,7 @@ def hedge(
     """Find the trades that cut the risk."""
     from riskcore import monitor as core
 
-    given = [_order("--with", each, "min", "max", "step") for each in candidates or ()] or None
+    given = [order_of("--with", each, "min", "max", "step") for each in candidates or ()] or None
     monitor, asked = question.open(core.HedgeRequest, candidates=given, objective=objective)
     answer = core.hedge(monitor, asked, datetime.now(UTC))
     if question.begin(monitor, answer, answer.before):
@@ -72,7 +72,7 @@ def hedge(
             print_risks([answer.before])
 
 
-def _order(flag: str, text: str, *keys: str) -> dict[str, Any]:
+def order_of(flag: str, text: str, *keys: str) -> dict[str, Any]:
     from offline_jobs.reading.documents import load_yaml
 
     match = re.fullmatch(r"(.+)=([^=@]+)(?:@([^=@]+))?", text)
@@ -94,4 +94,13 @@ def _print(answer: "WhatIfAnswer") -> None:
     print_table(["Trade", "Quantity", "Price", "Cost"], rows)
     print()
     print_risks([answer.before, answer.after], ["before", "after"])
+    for check in answer.limits:
+        if check.breaches:
+            print(
+                f"The trades would not pass the limits: {check.desk or 'the whole book'} would be "
+                f"at {check.after:.0%} of its limit on {' and '.join(check.breaches)}, from "
+                f"{check.before:.0%}."
+            )
+    if answer.passes:
+        print("The trades would pass the limits.")
     print_contributions(answer.contributions, scale)

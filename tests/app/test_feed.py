@@ -48,7 +48,7 @@ def test_it_keeps_the_path_in_whatever_order_ticks_come(feed):
 def test_a_late_or_repeated_tick_says_so(feed):
     first = post(feed, "2d", {"A": 100})
     _ = post(feed, "2d", {"A": 101})
-    again = post(feed, "2020-01-03T21:00Z", {"A": 100})
+    again = post(feed, "2020-01-03T21:00Z", {"A": 101})
     late = post(feed, "1d", {"A": 97, "B": 49})
     assert (first.repeat, again.repeat, late.late) == (False, True, ["A"])
     assert (late.factors["A"], late.factors["B"], late.time) == (101, 49, first.time)

@@ -2,10 +2,15 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pytest
 
+from app.catalog import Catalog
+from app.feed import Feed
+from app.feed.schemas import Tick
+from app.record.fills import NewFill, book_fills
 from benchmarks.brute_force import errors, simulate_losses
 from offline_jobs.build import fit
 from offline_jobs.simulate import sample_losses, sample_losses_ahead
@@ -13,9 +18,20 @@ from riskcore.instruments import INSTRUMENTS, Pricer
 from riskcore.instruments.base import Expiring
 from riskcore.pricing.llsm import Effort
 from riskcore.runner import in_turn
-from tailwatch import InputError, Monitor, WhatIfRequest, backtest, make_book, roll, what_if
+from tailwatch import (
+    Action,
+    InputError,
+    Monitor,
+    RiskRequest,
+    WhatIfRequest,
+    backtest,
+    make_book,
+    positions,
+    roll,
+    what_if,
+)
 from tests.books import ask, book, gbm, monitor, option, stock
-from tests.histories import history
+from tests.histories import DAYS, START, history
 
 IMPLIED = {"initial": 0.32, "mean": 0.3, "reversion": 3, "vol": 1}
 STRIP = {"name": "R", "model": "lmm", "tenor": 1, "forwards": [0.02] * 3, "caplet_vols": [0.2] * 2}
@@ -188,3 +204,73 @@ def test_digitals_against_a_brute_force_of_their_own(time, ahead):
     found = np.abs(errors(answer, losses))
     assert found[0] < 0.003
     assert found[1:].max() < 0.03
+
+
+@every
+def test_it_shows_its_greeks(kind):
+    served, time = built(holding(kind)), 1 / 252
+
+    def row(price=1.0, vol=1.0, later=0.0):
+        factors = dict(served.opening_request().factors)
+        for name, move in (("A", price), ("B", price), ("A.vol", vol)):
+            factors |= {name: factors[name] * move} if name in factors else {}
+        return positions(served, RiskRequest(time=time + later, factors=factors)).positions[0]
+
+    found, down, up = row(), row(0.998), row(1.002)
+    assert found.delta == pytest.approx((up.value - down.value) / 0.004, rel=0.005, abs=1e-6)
+    assert found.gamma == pytest.approx(
+        (up.value - 2 * found.value + down.value) / 4e-4, rel=0.02, abs=1e-4
+    )
+    assert found.theta == pytest.approx(row(later=1 / 252).value - found.value, abs=1e-6)
+    if kind in ("rainbow", "swaption"):
+        assert found.vega is None
+    else:
+        assert found.vega == pytest.approx(
+            (row(vol=1.01).value - row(vol=0.99).value) / 0.64, abs=1e-6
+        )
+
+
+@pytest.mark.parametrize("kind", [k for k in EXAMPLES if EXAMPLES[k].get("underlying") == "A"])
+def test_a_fill_in_it_is_as_if_the_book_held_it_through_its_life_and_a_roll(kind, store):
+    held = make_book(holding(kind).document() | {"horizon": "10d"})
+    bare = make_book(holding(kind, 0).document() | {"horizon": "10d"})
+    store.publish(fit(bare, in_turn), {}, promote=True)
+    feed, price = Feed(Catalog(store)), held.profile.holdings[0].value
+    terms = {"type": kind, **EXAMPLES[kind]}
+    book_fills(feed, "test", [NewFill(id="1", time=0, position=terms, quantity=-100, price=price)])
+    served = built(held)
+    for days, day in enumerate(DAYS[START + 1 : START + 9], 1):
+        closes = {"A": CLOSES["A"][day], "A.vol": 0.32, "B": CLOSES["B"][day]}
+        reading = feed.record("test", Tick(time=day, factors=closes))
+        known = {"A@2020-01-10": 96} if days > 7 and "A@2020-01-10" in held.process.column else {}
+        known |= {"it.knocked": 0} if kind == "barrier" else {}
+        known |= (
+            {"it.average": np.mean([99, 98, 96][: (days > 1) + (days > 3) + (days > 6)])}
+            if kind == "asian" and days > 1
+            else {}
+        )
+        expected = ask(served, days / 252, closes | known, ahead="1d")
+        interest = 100 * price * np.expm1(0.03 * days / 252)
+        assert reading.risk.current_loss == pytest.approx(
+            expected.current_loss - interest, abs=1e-6
+        )
+        assert reading.ahead[0].cvar == pytest.approx(expected.cvar, rel=0.04, abs=0.2)
+    asked = {"day": day, "vols": {"A.vol": 0.32}}
+    rolled = roll(bare, CLOSES, **asked, record=feed.catalog.get("test").record).book
+    assert rolled.terms.carried.pnl[-1].pnl == pytest.approx(-reading.risk.current_loss, abs=0.1)
+
+
+@pytest.mark.parametrize("kind", [k for k in EXAMPLES if EXAMPLES[k].get("underlying") == "A"])
+@pytest.mark.parametrize("ratio", [4, 1.2, 0.1])
+def test_it_keeps_its_value_across_a_split_or_says_that_it_cannot(kind, ratio):
+    day, old = date(2020, 1, 6), holding(kind)
+    raw = CLOSES | {"A": {d: x / ratio if d >= day else x for d, x in CLOSES["A"].items()}}
+    split = partial(roll, old, raw, day, actions=[Action(date=day, symbol="A", split=ratio)])
+    if kind == "forward":
+        with pytest.raises(InputError, match="restate it by hand"):
+            split()
+        return
+    new, plain = split().book, roll(old, CLOSES, day).book
+    assert new.profile.portfolios[None].value == pytest.approx(plain.profile.portfolios[None].value)
+    assert new.context.factors["A"].vol == plain.context.factors["A"].vol
+    assert new.context.factors["A"].spot == pytest.approx(102 / ratio)

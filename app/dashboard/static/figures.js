@@ -65,7 +65,9 @@ export function throughTheDay(points, events, limit, inMoney, money) {
   const lines = inMoney
     ? [line("CVaR", "cvar", "accent", "dot", money), line("VaR", "var", "accent", "solid", money), line("Loss so far", "current_loss", "other", "solid", money)]
     : [line("Chance of breach", "exceedance_probability", "accent", "solid", percent)];
-  const shown = events.filter((event) => event.time >= x[0] && event.time <= x.at(-1));
+  const shown = events
+    .filter((event) => !event.struck && event.sequence >= points[0].sequence)
+    .map((event) => ({ ...event, time: (points.find((point) => point.sequence >= event.sequence) ?? points.at(-1)).time }));
   const changes = {
     x: shown.map((event) => event.time),
     y: shown.map((event) => (inMoney ? event.var : event.exceedance_probability)),

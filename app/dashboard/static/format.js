@@ -54,7 +54,7 @@ export function use({ band, utilisation }) {
 }
 
 /** Doubts about the figures' digits are footnotes. These bear on whether to act on them at all. */
-const GRAVE = ["stale", "stale_fixing", "outside_range", "failed_validation", "left_out", "loose_fit", "backtest_red"];
+const GRAVE = ["stale", "stale_fixing", "outside_range", "failed_validation", "left_out", "loose_fit", "backtest_red", "suspect", "missed_roll", "uncovered_fills", "split"];
 export const isGrave = (warning) => GRAVE.includes(warning.code);
 export const notices = (warnings) => warnings.map((each) => h("div.notice", `▲ ${sentence(each.message)}`));
 export const failure = (error) => h("div.notice.error", `✕ ${error.message}`);

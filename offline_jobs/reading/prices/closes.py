@@ -51,6 +51,10 @@ class Prices:
     """Only where a file has them beside the raw ones."""
     weeks_begin_on_sunday: set[str] = field(default_factory=set)
     """The tickers from a site that dates a week's close by the Sunday before."""
+    opens: Closes = field(default_factory=dict)
+    dividends: Closes = field(default_factory=dict)
+    splits: Closes = field(default_factory=dict)
+    """Like the two before, these are read only when they are asked for."""
 
     def for_returns(self, day: date | None = None) -> CloseHistory:
         """Adjusted where they can be, and scaled to the raw close of `day`, or else of the last."""

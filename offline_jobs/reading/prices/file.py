@@ -44,6 +44,12 @@ _TICKERS = (
 _ADJUSTED = ("adjclose", "adjustedclose", "adjusted", "closeadj", "adjustedprice")
 _RAW = ("close", "closelast", "closingprice", "closeprice", "last", "lastprice", "pxlast", "price")
 _FIELD = re.compile(r"(.+?)[ ._:|](adj(?:usted)?\.?(?:[ ._]?close)?|close)", re.IGNORECASE)
+_EVENTS = {
+    "opens": ("open", "openprice", "pxopen"),
+    "dividends": ("dividends", "dividend", "divcash", "dividendamount", "exdividend"),
+    "splits": ("stocksplits", "splitfactor", "splitcoefficient", "splitratio"),
+}
+_EVENT_FIELD = re.compile(r"(.+?)[._:|](open|dividends|stock splits)", re.IGNORECASE)
 _MOST_CLOSES = 20_000_000
 
 
@@ -80,20 +86,27 @@ _LAYOUT = TableLayout(
 
 class PriceFile:
     def __init__(
-        self, path: Path, ticker: str | None, names: Tickers, dialect: Dialect, percent: bool
+        self,
+        path: Path,
+        ticker: str | None,
+        names: Tickers,
+        dialect: Dialect,
+        percent: bool,
+        events: bool,
     ) -> None:
         self._path = path
         self._ticker = ticker
         self._names = names
         self._dialect = dialect
         self._percent = percent
+        self._events = _EVENTS if events else {}
         self._table = Table(path, _LAYOUT, dialect)
         self._date_title = ""
         self._sundays = False
         self._days: dict[str, int] = {}
         """Each date as it is written, with a number. They are read once all have been seen."""
         self._first_lines: list[int] = []
-        self._found: dict[tuple[str, bool], list[tuple[Integers, Floats, Integers]]] = defaultdict(
+        self._found: dict[tuple[str, str], list[tuple[Integers, Floats, Integers]]] = defaultdict(
             list
         )
 
@@ -116,10 +129,10 @@ class PriceFile:
             reading.fault(line, self._date_title, cause)
         reading.faults.check()
         days = np.array(parsed, dtype=object)
-        for (ticker, adjusted), parts in self._found.items():
+        for (ticker, kind), parts in self._found.items():
             codes, values, lines = (np.concatenate(each) for each in zip(*parts, strict=True))
             if len(codes):
-                series = (prices.adjusted if adjusted else prices.raw).setdefault(ticker, {})
+                series = getattr(prices, kind).setdefault(ticker, {})
                 self._merge(ticker, series, days[codes].tolist(), values.tolist(), lines)
                 if self._sundays:
                     prices.weeks_begin_on_sunday.add(ticker)
@@ -155,31 +168,34 @@ class PriceFile:
         numbers = dict(
             zip(columns, chunk.numbers(columns, optional=True, percent=self._percent), strict=True)
         )
-        for ticker, adjusted, place, rows in series:
+        for ticker, kind, place, rows in series:
             values = numbers[place][rows]
-            for row in np.arange(len(lines))[rows][values <= 0].tolist():
+            for row in np.arange(len(lines))[rows][
+                values < 0 if kind in _EVENTS else values <= 0
+            ].tolist():
                 chunk.fault(row, place, f"must be greater than 0, not {numbers[place][row]:g}")
             there = values > 0
-            self._found[ticker, adjusted].append(
+            self._found[ticker, kind].append(
                 (codes[rows][there], values[there], lines[rows][there])
             )
-            count += int(there.sum())
+            count += int(there.sum()) * (kind not in _EVENTS)
         return count
 
-    def _series(
-        self, chunk: Chunk, dates: int
-    ) -> Iterator[tuple[str, bool, int, slice | Integers]]:
-        """Each ticker's column and rows, and whether those are adjusted."""
+    def _series(self, chunk: Chunk, dates: int) -> Iterator[tuple[str, str, int, slice | Integers]]:
+        """Each ticker's column and rows, and which of the kinds in `Prices` they are."""
         fields = [
-            (adjusted, c)
-            for adjusted, names in ((True, _ADJUSTED), (False, _RAW))
+            (kind, c)
+            for kind, names in (("adjusted", _ADJUSTED), ("raw", _RAW))
             if (c := chunk.find(*names)) is not None
         ]
         if not fields and len(chunk.header) == 3 and chunk.find(*_TICKERS[:3]) is not None:
-            fields = [(False, ({0, 1, 2} - {dates, chunk.require(*_TICKERS)}).pop())]
+            fields = [("raw", ({0, 1, 2} - {dates, chunk.require(*_TICKERS)}).pop())]
         if not fields:
             yield from self._wide(chunk, dates)
             return
+        fields += (
+            (k, c) for k, names in self._events.items() if (c := chunk.find(*names)) is not None
+        )
         self._sundays = chunk.find("change%") is not None
         groups: dict[str, list[int]] = defaultdict(list)
         for row, written in enumerate(chunk.texts(chunk.find(*_TICKERS))):
@@ -194,17 +210,22 @@ class PriceFile:
                     self._dialect.note(
                         f"{self._path.name} is taken to be {named[0]}'s, by its name."
                     )
-            yield from ((t, adjusted, c, integers(rows)) for t in named for adjusted, c in fields)
+            yield from ((t, kind, c, integers(rows)) for t in named for kind, c in fields)
 
-    def _wide(self, chunk: Chunk, dates: int) -> Iterator[tuple[str, bool, int, slice]]:
-        columns: dict[tuple[str, bool], list[int]] = defaultdict(list)
+    def _wide(self, chunk: Chunk, dates: int) -> Iterator[tuple[str, str, int, slice]]:
+        columns: dict[tuple[str, str], list[int]] = defaultdict(list)
         for place, title in enumerate(chunk.header):
-            parts = None if self._names.of(title) else _FIELD.fullmatch(title)
-            written = parts[1] if parts else title
+            written, kind = (title, "raw") if self._names.of(title) else self._parts(title)
             if self._ticker and len(chunk.header) == 2:
                 written = self._ticker
             for ticker in self._names.of(written) if place != dates else ():
-                columns[ticker, bool(parts and parts[2][0] in "aA")].append(place)
-        yield from (
-            (t, adjusted, chunk.only(c), slice(None)) for (t, adjusted), c in columns.items()
-        )
+                columns[ticker, kind].append(place)
+        yield from ((t, kind, chunk.only(c), slice(None)) for (t, kind), c in columns.items())
+
+    def _parts(self, title: str) -> tuple[str, str]:
+        """The ticker and the kind in a title such as `AAPL|Adj Close`."""
+        if parts := _FIELD.fullmatch(title):
+            return parts[1], "adjusted" if parts[2][0] in "aA" else "raw"
+        if self._events and (parts := _EVENT_FIELD.fullmatch(title)):
+            return parts[1], next(k for k, names in _EVENTS.items() if fold(parts[2]) in names)
+        return title, "raw"

@@ -25,11 +25,15 @@ def read_prices(
     dialect: Dialect,
     *,
     percent: bool = False,
+    events: bool = False,
 ) -> Prices:
-    """A path may be a folder of files, or `TICKER=file` for one that does not name its stock."""
+    """A path may be a folder of files, or `TICKER=file` for one that does not name its stock.
+
+    With `events`, any columns of opening prices, dividends and splits are read too.
+    """
     prices, names, idle = Prices(), Tickers(tickers), []
     for ticker, path in _files(paths):
-        if not PriceFile(path, ticker, names, dialect, percent).add_to(prices):
+        if not PriceFile(path, ticker, names, dialect, percent, events).add_to(prices):
             idle.append(path.name)
     if idle:
         dialect.note(

@@ -40,17 +40,18 @@ class Basket:
             else:
                 held[line] += units
 
-        self._revaluations = []
+        self._revaluation: Revaluation | None = None
         self._revalued_prices = integers([])
+        positions, amounts = integers(list(held)), np.array([*held.values(), *contracts.values()])
         if held:
-            positions, amounts = integers(list(held)), np.array(list(held.values()))
-            self._revaluations.append(Revaluation(book.valuation, positions, amounts))
             columns = np.unique(book.valuation.outline.underlying[positions])
             self._revalued_prices = columns[columns >= 0]
-        if contracts:
-            valuation = valuation_of(list(contracts), book.context, book.process.column)
-            amounts = np.array(list(contracts.values()))
-            self._revaluations.append(Revaluation(valuation, np.arange(len(amounts)), amounts))
+        if contracts:  # Valued with what is held, they share its tables.
+            own = [book.positions[position] for position in held]
+            valuation = valuation_of(list(contracts), book.context, book.process.column, own)
+            self._revaluation = Revaluation(valuation, np.arange(len(amounts)), amounts)
+        elif held:
+            self._revaluation = Revaluation(book.valuation, positions, amounts)
 
         self._surfaces = list(weights)
         totals = [(surface, surface.weighted(each)) for surface, each in weights.items()]
@@ -70,7 +71,7 @@ class Basket:
             self._curves.subtract(losses, moves.scenarios.steps.view(np.uint16), *scales, NODES)
         for surface, pieces in self._stepped:
             surface.subtract(losses, pieces, surface.coordinates(moves))
-        return max((each.subtract(losses, moves) for each in self._revaluations), default=0.0)
+        return self._revaluation.subtract(losses, moves) if self._revaluation else 0.0
 
     def caveats(self, state: Floats) -> tuple[Caveat, ...]:
         """A warning if the state is beyond its surfaces, or as far out without them."""

@@ -8,6 +8,8 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.book import Portfolio
+from riskcore.book.contract import Contract
+from riskcore.book.portfolio import Line
 from riskcore.dynamics.process import Track
 from riskcore.measures import Distribution
 from riskcore.models.base import Ahead, Forecaster, Training
@@ -38,7 +40,9 @@ class ReplayForecaster(Forecaster):
         """Under any moves of the book's own plan, whose scenarios need not be the stored ones."""
         portfolio, weights = self._portfolio, moves.scenarios.weights
         basket = self._basket(ahead is None, None)
-        losses = np.full(len(weights), portfolio.value - (ahead.current_loss if ahead else 0.0))
+        start = portfolio.value - (ahead.current_loss if ahead else 0.0)
+        paid = portfolio.cost * math.exp(self._layout.book.context.rate * moves.until)
+        losses = np.full(len(weights), start + paid)
         grain = math.hypot(GRAIN, basket.subtract(losses, moves))
         caveats = basket.caveats(moves.state)
         return Distribution(
@@ -51,9 +55,15 @@ class ReplayForecaster(Forecaster):
 
     def _new_basket(self, stored: bool, track: Track | None) -> Basket:
         """Of all that is held, or of what is held on one factor."""
-        weights = self._portfolio.weights
-        positions: Iterable[int] = range(len(weights))
+        portfolio, process = self._portfolio, self._layout.book.process
+        positions: Iterable[int] = range(len(portfolio.weights))
+        contracts: Iterable[Contract] = portfolio.contracts
         if track is not None:
             positions = self._layout.positions_on.get(track, ())
-        held = ((position, weights[position]) for position in positions if weights[position])
-        return Basket(self._layout, held, stored=stored)
+            name = process.variables[track.drivers[0]].name
+            contracts = (each for each in contracts if each.position.underlying_name == name)
+        held: list[tuple[Line, float]] = [
+            (each, portfolio.weights[each] + portfolio.traded.get(each, 0.0)) for each in positions
+        ]
+        held += ((each, portfolio.traded[each]) for each in contracts)
+        return Basket(self._layout, (each for each in held if each[1]), stored=stored)

@@ -49,6 +49,7 @@ class Replay(Model):
     method = "replay"
     settings = ReplaySettings
     learns_from_cube = False
+    takes_fills = True
 
     layout: Layout
     scenarios: Scenarios

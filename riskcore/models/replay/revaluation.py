@@ -30,7 +30,8 @@ class FullPricing:
         """Blocks of scenarios, each with one unit's values; shape (scenarios, positions)."""
         states = np.empty((len(self._inputs), len(moves.scenarios.weights)))
         for variable, row in zip(self._inputs, states, strict=True):
-            row[:] = variable.value(moves.at_end(variable, self._trackers.get(variable)))
+            known = self._valuation.context.remembered.get(variable.name)
+            row[:] = variable.value(moves.at_end(variable, self._trackers.get(variable), known))
         size = min(max(_CELLS_AT_ONCE // len(self._valuation.positions), 64), 4096)
         for first in range(0, states.shape[1], size):
             block = slice(first, first + size)

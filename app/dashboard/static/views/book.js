@@ -28,9 +28,10 @@ function heading(reading, page, desk) {
 
 function doubts(reading, scope) {
   const { seconds } = ageOf(reading);
-  if (!(seconds > reading.stale_after)) return notices(scope.warnings.filter(isGrave));
+  const overdue = reading.missed_roll ? [{ message: "the book was not rolled last night, so its P&L covers more than today" }] : [];
+  if (!(seconds > reading.stale_after)) return notices([...overdue, ...scope.warnings.filter(isGrave)]);
   const silence = { message: `no price has arrived for ${duration(seconds)}, so these figures are out of date` };
-  return notices([silence, ...scope.warnings.filter((each) => isGrave(each) && each.code !== "stale")]);
+  return notices([silence, ...overdue, ...scope.warnings.filter((each) => isGrave(each) && each.code !== "stale")]);
 }
 
 export function book(main, { parts: [, name, asked], query, signal, reload }) {

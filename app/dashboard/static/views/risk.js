@@ -34,7 +34,7 @@ function tiles(risk, ahead, detail, money) {
 /** The feed's history, thinned by the service, with each new reading added until it is too long. */
 function trail({ now, scopeOf, signal, desk }) {
   let points = [], events = [], loaded;
-  const add = (point) => scopeOf(point) && points.push({ ...scopeOf(point), time: point.time, timestamp: point.timestamp, sequence: point.sequence });
+  const add = (point) => !point.struck && scopeOf(point) && points.push({ ...scopeOf(point), time: point.time, timestamp: point.timestamp, sequence: point.sequence });
   watch(() => {
     const reading = now(), last = points.at(-1);
     if (points.length > 2 * POINTS || reading.time < last?.time) loaded = undefined;

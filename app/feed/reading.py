@@ -1,0 +1,68 @@
+"""A book's risk, from its feed's state."""
+
+from datetime import UTC, datetime
+
+from app.feed.schemas import Reading
+from app.feed.state import FeedState
+from riskcore.dynamics.state import INSTANT
+from riskcore.measures import Caveat
+from riskcore.monitor import RiskAnswer, RiskRequest
+
+
+def read(state: FeedState, sequence: int) -> Reading:
+    recorder, monitor = state.recorder, state.recorder.monitor
+    view = recorder.view(state.market_data)
+    request = RiskRequest(factors={}).completed(view.time, view.factors, view.caveats)
+    risk, *desks = (
+        monitor.risk(request.model_copy(update={"desk": d})) for d in monitor.profile.portfolios
+    )
+    ahead = [
+        monitor.risk(request.model_copy(update={"desk": desk, "ahead": span}))
+        for span in monitor.fitted.spans
+        for desk in monitor.profile.portfolios
+    ]
+    at, book = recorder.newest(state.market_data), monitor.fitted.book
+    days = recorder.years(at) * monitor.profile.clock.days_a_year
+    nightly = bool(book and book.terms.nightly and book.terms.as_of)
+    return Reading(
+        book=risk.book,
+        currency=monitor.fitted.build_settings.terms.currency,
+        sequence=sequence,
+        time=risk.time,
+        timestamp=datetime.fromtimestamp(at, UTC) if monitor.profile.clock.as_of else None,
+        received_at=datetime.fromtimestamp(state.received, UTC) if state.received else None,
+        stale_after=monitor.fitted.build_settings.terms.stale_after,
+        stale=view.stale,
+        inferred=view.inferred,
+        suspect=view.suspect,
+        missed_roll=view.overdue or (nightly and days > 1 + 1e3 * INSTANT),
+        source=state.source,
+        factors=view.factors,
+        risk=risk,
+        desks=desks,
+        ahead=ahead,
+    )
+
+
+def aged(reading: Reading) -> Reading:
+    """A feed that has fallen silent is stale as a whole."""
+    if reading.received_at is None:
+        return reading
+    age = max((datetime.now(UTC) - reading.received_at).total_seconds(), 0.0)
+    if age <= reading.stale_after:
+        return reading.model_copy(update={"age": age})
+    silence = Caveat(
+        "stale", f"no tick has arrived since {reading.received_at:%Y-%m-%d %H:%M:%S} UTC"
+    )
+
+    def warned(answer: RiskAnswer) -> RiskAnswer:
+        return answer.model_copy(update={"warnings": [silence, *answer.warnings]})
+
+    update = {
+        "age": age,
+        "stale": list(reading.factors),
+        "risk": warned(reading.risk),
+        "desks": list(map(warned, reading.desks)),
+        "ahead": list(map(warned, reading.ahead)),
+    }
+    return reading.model_copy(update=update)

@@ -1,0 +1,77 @@
+"""A feed's state, as it is stored and as the live version sees it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from models_store import Store
+from models_store.feeds import FeedRecord
+from riskcore.models.limits import Band
+from riskcore.monitor import Monitor
+from riskcore.monitor.market_data import MarketData
+from riskcore.monitor.record import same_timeline
+from riskcore.monitor.recorder import Recorder
+
+
+@dataclass
+class FeedState:
+    recorder: Recorder
+    run: int = 1
+    sequence: int = 0
+    market_data: MarketData = field(default_factory=MarketData)
+    bands: dict[str, Band] = field(default_factory=dict)
+    """The last announced for each desk, and under "" for the book."""
+    received: float | None = None
+    source: str | None = None
+    reading: dict[str, Any] | None = None
+    """None if it is out of date."""
+    overdue: float | None = None
+    """The time 0 of the last version whose missed roll was announced."""
+
+    @classmethod
+    def of(cls, store: Store, monitor: Monitor, stored: FeedRecord | None) -> "FeedState":
+        """Brought up to a version and its record."""
+        recorder = Recorder(monitor)
+        if stored is None:
+            return cls(recorder)
+        saved = dict(stored.state)
+        origin, watched, revision = (
+            saved.pop("origin"),
+            saved.pop("watched"),
+            saved.pop("revision", 0),
+        )
+        state = cls(recorder, stored.run, stored.sequence, MarketData(**saved.pop("tape")), **saved)
+        if (stored.version, revision) == (monitor.version, monitor.record.revision):
+            return state
+        state.reading = None
+        if not same_timeline(origin, monitor.profile.origin):
+            return cls(recorder, stored.run + 1, stored.sequence, bands=state.bands)
+        if set(recorder.watched) - set(watched):
+            again = state.replayed(store)
+            state.market_data.fixings |= again.fixings
+            state.market_data.flags = again.flags | state.market_data.flags
+        return state
+
+    def replayed(self, store: Store, without: tuple[int, set[str]] = (0, set())) -> MarketData:
+        """From the ticks since time 0 that are still kept, less some values of one of them."""
+        recorder, found = self.recorder, MarketData()
+        for tick in store.feeds.ticks(recorder.monitor.profile.name, self.run, recorder.start):
+            gone = without[1] if tick.sequence == without[0] else ()
+            if values := {name: x for name, x in tick.standing.items() if name not in gone}:
+                recorder.record(found, tick.at, values, tick.received)
+        return found
+
+    def record(self, reading: dict[str, Any], bands: dict[str, Band]) -> FeedRecord:
+        """To be stored as the next in sequence."""
+        monitor = self.recorder.monitor
+        saved = {
+            "origin": monitor.profile.origin,
+            "watched": self.recorder.watched,
+            "revision": monitor.record.revision,
+            "tape": vars(self.market_data),
+            "bands": bands,
+            "received": self.received,
+            "source": self.source,
+            "reading": reading,
+            "overdue": self.overdue,
+        }
+        return FeedRecord(self.run, self.sequence + 1, monitor.version, saved)

@@ -1,0 +1,1 @@
+"""Keeping a desk's record: booking fills, and changing limits."""

@@ -1,0 +1,233 @@
+"""Booking, listing and cancelling fills."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime
+from datetime import time as time_of_day
+from typing import Any, Literal
+
+from pydantic import Field
+
+from app.feed import Feed
+from app.feed.schemas import Figures
+from models_store.journal import require_same
+from riskcore.book.contract import Contract
+from riskcore.dynamics.clock import timestamp_of
+from riskcore.errors import Faults, InputError, TailwatchError
+from riskcore.measures import Caveat
+from riskcore.monitor import Monitor
+from riskcore.monitor.answers import Answer
+from riskcore.monitor.orders import NameOrTerms, check_still_open
+from riskcore.monitor.record import BookedFill, Cancellation, is_taken_in, same_timeline
+from riskcore.monitor.requests import Time
+from riskcore.schema import Name, Number, Terms
+from riskcore.symbols import ticker_key
+
+MOST_AT_ONCE = 10_000
+_LATEST_DAYS = 31
+_NOON = time_of_day(12)
+
+
+class NewFill(Terms):
+    """A trade that was done."""
+
+    id: Name
+    """Your own name for it. The same again is harmless."""
+    time: Time | None = None
+    """As in a risk request. A dated book takes now if this is missing."""
+    position: NameOrTerms
+    """As in a what-if."""
+    quantity: Number
+    """Negative for a sale."""
+    price: Number
+    """Of one unit, before the multiplier."""
+    desk: Name | None = None
+    """That of the position, if the book holds it, unless given."""
+
+
+class NewFills(Terms):
+    fills: list[NewFill] = Field(min_length=1, max_length=MOST_AT_ONCE)
+
+
+class FillRecord(Answer):
+    id: str
+    revision: int
+    """Its place in the book's journal."""
+    time: float
+    """In years since the live version's time 0; 0 if it was earlier."""
+    timestamp: datetime | None
+    day: date | None
+    position: str
+    quantity: float
+    price: float
+    desk: str | None
+    state: Literal["live", "uncovered", "rolled", "cancelled"]
+    """In the answers; left out of them until a build covers it; in the book's positions; undone."""
+    booked_at: datetime | None
+    booked_by: str | None
+
+
+class FillReceipt(FillRecord):
+    """The fill is on disk."""
+
+    repeat: bool
+    """Whether this had been done before, and so changed nothing."""
+    risk: Figures | None
+    """The whole book's reading afterwards; null if it has none."""
+    warnings: list[Caveat]
+
+
+class FillReceipts(Answer):
+    fills: list[FillReceipt]
+
+
+class FillList(Answer):
+    fills: list[FillRecord]
+    """Newest first."""
+
+
+def book_fills(
+    feed: Feed, book: str, fills: Sequence[NewFill], actor: str | None = None, key: str = "fills"
+) -> list[FillReceipt]:
+    """All or none. A fault is placed under `key` and its index, or alone if `key` is empty."""
+    monitor, journal, now = feed.state(book).recorder.monitor, feed.store.journal, datetime.now(UTC)
+    ids, faults, checked = [each.id for each in fills], Faults(), []
+    known = journal.find(book, ids)
+    for index, fill in enumerate(fills):
+        if fill.id in known:  # It may be of a day that has been rolled since.
+            require_same(known[fill.id][0], _asked(fill))
+            continue
+        with faults.under(*((key, index) if key else ())):
+            checked.append(_checked(monitor, fill, now))
+    faults.check()
+    new = journal.add_fills(book, checked, actor) if checked else set()
+    known = journal.find(book, ids)
+    return _receipts(feed, book, [(*known[each], each not in new) for each in ids])
+
+
+def cancel_fill(feed: Feed, book: str, fill_id: str, actor: str | None = None) -> FillReceipt:
+    """One that a roll has taken in is undone from now on, and by the next roll."""
+    before = feed.state(book).recorder.monitor.record.revision
+    fill, cancellation = feed.store.journal.cancel(book, fill_id, actor)
+    return _receipts(feed, book, [(fill, cancellation, cancellation.revision <= before)])[0]
+
+
+def list_fills(
+    feed: Feed, book: str, most: int, before: int | None = None, day: date | None = None
+) -> FillList:
+    feed.catalog.get(book)
+    found, monitor = feed.store.journal.fills(book, most, before, day), feed.catalog.get(book)
+    causes = {each.id: cause for each, cause in monitor.blotter.uncovered}
+    return FillList(fills=[_shown(monitor, causes, *each) for each in found])
+
+
+def _asked(fill: NewFill) -> dict[str, Any]:
+    """One timestamp is the same in any time zone."""
+    asked = fill.model_dump(mode="json", exclude_none=True)
+    with suppress(ValueError):
+        if isinstance(fill.time, str) and (stamp := timestamp_of(fill.time)):
+            asked["time"] = stamp.timestamp()
+    return asked
+
+
+def _checked(monitor: Monitor, fill: NewFill, now: datetime) -> BookedFill:
+    profile, clock, faults = monitor.profile, monitor.profile.clock, Faults()
+    profile.portfolio(fill.desk)
+    if not fill.quantity:
+        raise InputError.at("quantity", "must not be 0")
+    at, day = _when(monitor, fill.time, now)
+    with faults.under("position"):
+        label, held, terms = monitor.contracts.terms_of(fill.position, fill.desk)
+    faults.check()
+    own_desk = profile.holdings[profile.place[held]].desk if held else None
+    booked = BookedFill(
+        id=fill.id,
+        asked=_asked(fill),
+        at=at,
+        day=day,
+        origin=profile.origin,
+        label=label,
+        held=held,
+        terms=terms,
+        quantity=fill.quantity,
+        price=fill.price,
+        desk=fill.desk or own_desk,
+    )
+    if (
+        fill.price < 0
+        and terms
+        and (("strike" in terms and "right" in terms) or terms["type"] == "stock")
+    ):
+        raise InputError.at("price", "must not be negative; a sale has a negative quantity")
+    known = {ticker_key(variable.name) for variable in profile.variables}
+    if terms is None or held or ticker_key(terms["underlying"]) in known:
+        with faults.under("position"):
+            line = monitor.blotter.item(booked).fill.line
+            if isinstance(line, Contract):
+                # A listed option trades until the very close at which it expires.
+                check_still_open(line, clock.at_stamp(at) - 1e-9)
+        faults.check()
+    return booked
+
+
+def _when(monitor: Monitor, time: float | str | None, now: datetime) -> tuple[float, date | None]:
+    """Its moment, and its trading day. A book that was rolled from fills takes a late one."""
+    clock, start = monitor.profile.clock, monitor.profile.start
+    earlier = None
+    if clock.as_of and isinstance(time, str):
+        with suppress(ValueError):
+            earlier = timestamp_of(time) or datetime.combine(date.fromisoformat(time), _NOON, UTC)
+    is_late = earlier and (
+        earlier.timestamp() < start
+        if ":" in str(time)
+        else earlier.date() < (clock.as_of or date.min)
+    )
+    if not (earlier and is_late and clock.as_of):
+        at = monitor.snapshots.moment(time, now)
+        return at, clock.trading_day(at) if clock.as_of else None
+    if not monitor.carried.late_fills or (clock.as_of - earlier.date()).days > _LATEST_DAYS:
+        cause = (
+            f"{time} is before time 0, the close of {clock.as_of}, whose positions should have it; "
+            "if they do not, book it at time 0"
+        )
+        raise InputError.at("time", cause)
+    return earlier.timestamp(), min(earlier.date(), clock.as_of)
+
+
+def _shown(
+    monitor: Monitor, causes: dict[str, str], fill: BookedFill, cancellation: Cancellation | None
+) -> FillRecord:
+    profile, state = monitor.profile, "uncovered" if fill.id in causes else "live"
+    is_ours = same_timeline(fill.origin, profile.origin)
+    if not is_ours or is_taken_in(fill, monitor.carried, profile.start):
+        state = "rolled"
+    return FillRecord.model_validate(
+        dict(fill)
+        | {
+            "time": profile.clock.at_stamp(fill.at) if is_ours else 0.0,
+            "timestamp": datetime.fromtimestamp(fill.at, UTC) if fill.day else None,
+            "position": fill.label,
+            "state": "cancelled" if cancellation else state,
+            "booked_at": fill.made_at,
+            "booked_by": fill.actor,
+        }
+    )
+
+
+def _receipts(
+    feed: Feed, book: str, found: Sequence[tuple[BookedFill, Cancellation | None, bool]]
+) -> list[FillReceipt]:
+    """The reading is made now, so that any change of status is announced at once."""
+    risk = None
+    with suppress(TailwatchError):  # The fill is booked, whatever becomes of the reading.
+        risk = Figures.model_validate(dict(feed.reading(book).risk))
+    monitor, receipts = feed.catalog.get(book), []
+    causes = {each.id: cause for each, cause in monitor.blotter.uncovered}
+    for fill, cancellation, repeat in found:
+        shown = _shown(monitor, causes, fill, cancellation)
+        message = (
+            f"it is kept, but left out of the risk until a build covers it: {causes.get(fill.id)}"
+        )
+        warnings = [Caveat("uncovered_fills", message)] if shown.state == "uncovered" else []
+        receipts.append(FillReceipt(**dict(shown), repeat=repeat, risk=risk, warnings=warnings))
+    return receipts

@@ -1,0 +1,52 @@
+"""Which version, and how much of the desk's record, a day's report goes by."""
+
+from datetime import date
+
+from app.catalog import Catalog
+from app.report.schemas import BookReport
+from models_store import Store
+from riskcore.errors import NotFoundError
+from riskcore.monitor import Monitor
+from riskcore.monitor.record import Record
+
+
+def live_on(catalog: Catalog, live: Monitor, day: date) -> tuple[Monitor, Monitor | None]:
+    """The last version to go live with a time 0 before that day, and any whose time 0 is its close.
+
+    A book's first day has only the second, which then serves as the first too.
+    """
+    store, book, after = catalog.store, live.profile.name, None
+    if (live.profile.clock.as_of or date.min) < day:
+        return live, None
+    kept = {version.number: version for version in store.versions(book)}
+    for number in store.promotions(book):
+        if number not in kept:
+            raise NotFoundError(
+                f"version {number}, which may have been live on {day}, has been pruned"
+            )
+        as_of = store.as_of(kept[number])
+        if as_of is None:
+            break
+        if as_of == day and after is None:
+            after = catalog.get(book, number)
+        if as_of < day:
+            earlier = catalog.get(book, number)
+            reaches = earlier.profile.clock.years(day.isoformat()) <= earlier.profile.horizon + 1e-9
+            return (earlier, after) if reaches or not after else (after, None)
+    return after or live, None
+
+
+def at_close(monitor: Monitor, day: date | None) -> Monitor:
+    """With no fill from after that close, nor any limit that was set after its roll."""
+    return monitor.under(monitor.record.at_close(day, monitor.version)) if day else monitor
+
+
+def as_reported(store: Store, part: BookReport, loaded: Monitor | None = None) -> Monitor:
+    """An archived report's version, with the record as it then stood."""
+    monitor = loaded or store.load(part.book, part.version)
+    record = (
+        store.journal.read(part.book, monitor.carried, until=part.revision)
+        if part.revision
+        else Record()
+    )
+    return at_close(monitor.under(record), part.date)

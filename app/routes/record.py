@@ -1,0 +1,71 @@
+"""The desk's record: fills, limits, and who has seen an event."""
+
+from datetime import date
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+
+from app.feed.schemas import AnyEvent, EventList, Seen
+from app.problems import RESPONSES
+from app.record import fills, limits
+from app.routes import actor_of, needs, service_of
+
+router = APIRouter(prefix="/v1/books/{book}", tags=["record"], responses=RESPONSES)
+
+Count = Annotated[int, Query(ge=1, le=10_000)]
+Before = Annotated[int | None, Query(ge=1, lt=2**63)]
+
+
+@router.post("/fills", dependencies=needs("write"))
+def fill(book: str, body: fills.NewFill, request: Request) -> fills.FillReceipt:
+    """Book a trade that was done. The same `id` again is harmless, and with other terms a 409."""
+    return fills.book_fills(service_of(request).feed, book, [body], actor_of(request), "")[0]
+
+
+@router.post("/fills/batch", dependencies=needs("write"))
+def fill_batch(book: str, body: fills.NewFills, request: Request) -> fills.FillReceipts:
+    """Book many. If any is wrong, none is booked."""
+    feed = service_of(request).feed
+    return fills.FillReceipts(fills=fills.book_fills(feed, book, body.fills, actor_of(request)))
+
+
+@router.get("/fills")
+def booked_fills(
+    book: str,
+    request: Request,
+    count: Count = 10_000,
+    before: Before = None,
+    day: date | None = None,
+) -> fills.FillList:
+    """Newest first; `before` a revision for older ones, and of one trading `day` if given."""
+    return fills.list_fills(service_of(request).feed, book, count, before, day)
+
+
+@router.delete("/fills/{fill_id:path}", dependencies=needs("write"))
+def cancel_fill(book: str, fill_id: str, request: Request) -> fills.FillReceipt:
+    """Undo a fill. It stays in the list, as cancelled."""
+    return fills.cancel_fill(service_of(request).feed, book, fill_id, actor_of(request))
+
+
+@router.get("/limits")
+def current_limits(book: str, request: Request) -> limits.LimitsAnswer:
+    """The book's and each desk's, as they stand."""
+    return limits.limits_of(service_of(request).catalog.get(book))
+
+
+@router.put("/limits", dependencies=needs("admin"))
+def change_limits(book: str, body: limits.NewLimits, request: Request) -> limits.LimitsAnswer:
+    """Change limits with no rebuild. The audit trail has the old and the new."""
+    return limits.change_limits(service_of(request).feed, book, body, actor_of(request))
+
+
+@router.get("/events")
+def events(book: str, request: Request, count: Count = 500, before: Before = None) -> EventList:
+    """The latest changes of status and alerts; `before` an id for older ones."""
+    return service_of(request).feed.events(book, count, before)
+
+
+@router.post("/events/{number}/acknowledge", dependencies=needs("write"))
+def acknowledge(book: str, number: int, request: Request, body: Seen | None = None) -> AnyEvent:
+    """Say that a breach or an alert has been seen."""
+    return service_of(request).feed.acknowledge(book, number, body or Seen(), actor_of(request))

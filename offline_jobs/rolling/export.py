@@ -1,0 +1,168 @@
+"""A rolled book with the positions of the new day's export in place of its own."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any
+
+from offline_jobs.calibration.draft import BookDraft
+from offline_jobs.calibration.settings import limits_for
+from offline_jobs.reading.book_file import make_book
+from offline_jobs.reading.prices import Closes
+from offline_jobs.rolling.book import Rolled, history_for, roll_with, with_factors, written
+from offline_jobs.rolling.positions import Entry, unused_id
+from riskcore.book import Book
+from riskcore.book.carried import DayPnl
+from riskcore.book.contract import absolute_terms, identity
+from riskcore.book.shocks import Shock
+from riskcore.desks import is_within
+from riskcore.errors import listing
+
+_IN_EXPORTS = ("stock", "cash", "american", "european")
+
+
+@dataclass(frozen=True)
+class Difference:
+    """Between yesterday's book with its fills, and the export."""
+
+    position: str
+    desk: str | None
+    expected: float
+    exported: float
+
+
+def known_closes(rolled: Rolled) -> Closes:
+    """For the export's draft: the history of each of the book's prices, ending at its spot."""
+    closes, history = dict(rolled.closes), rolled.book.history
+    for name in closes.keys() & (history.column.keys() if history else set()):
+        assert history is not None
+        own = enumerate(history.closes[:, history.column[name]].tolist())
+        closes[name] = {history.day(index): close for index, close in own if close > 0}
+    day = rolled.calibration.as_of
+    return {
+        name: {
+            d: x * rolled.book.context.equity(name).spot / own[day]
+            for d, x in own.items()
+            if d <= day
+        }
+        for name, own in closes.items()
+    }
+
+
+def with_export(
+    rolled: Rolled, draft: BookDraft, quoted: Collection[str]
+) -> tuple[Rolled, list[Difference]]:
+    """All that the user set is kept, and so is any position of a kind that no export has.
+
+    `quoted` names the implied volatilities that the roll had a value for.
+    """
+    expected, day = rolled.book, rolled.calibration.as_of
+    kept = [each for each in expected.positions if each.type not in _IN_EXPORTS]
+    entries = {each.id: written(each) for each in kept}
+    for entry in _exported(expected, draft.book):
+        name = unused_id(entry["id"], entries)
+        entries[name] = entry | {"id": name}
+    carried = expected.terms.taken_in.model_copy(
+        update={"late_fills": False, "pending": (), "fills_to": None}
+    )
+    limits, idle = limits_for(expected.terms, [each.get("desk") for each in entries.values()])
+    more = {
+        "positions": list(entries.values()),
+        "desk_limits": limits,
+        "left_out": draft.book.terms.left_out,
+    }
+    book = with_factors(expected, _factors(expected, draft.book, kept, quoted), **more)
+    closes = known_closes(rolled) | draft.closes
+    history = history_for(book, closes, draft.vol_history, day)[0] if expected.history else None
+    levels = {v.name: v.initial for v in book.process.variables if v.kind == "vol"}
+    new = roll_with(book, closes, day, history, levels)
+
+    *earlier, today = carried.pnl
+    pnl = (*earlier, _remarked(today, expected, new.book))
+    document = {key: value for key, value in new.document.items() if value not in ({}, [])}
+    document["carried"] = carried.model_copy(update={"pnl": pnl, "idle_limits": idle}).written()
+    notes = [f"Kept, as no export has them: {listing(each.id for each in kept)}."] if kept else []
+    made = replace(
+        new, document=document, book=make_book(document), scenario_notes=rolled.scenario_notes
+    )
+    return replace(made, notes=[*rolled.notes, *notes]), _differences(expected, new.book)
+
+
+def _keys(book: Book) -> list[str]:
+    return [identity(absolute_terms(each, book.context.clock)) for each in book.positions]
+
+
+def _exported(expected: Book, export: Book) -> list[Entry]:
+    """With the desk and the volatility that a position had, where the export gives none."""
+    before = defaultdict(list)
+    for key, position in zip(_keys(expected), expected.positions, strict=True):
+        before[key].append(position)
+    has_desks, entries = any(each.desk for each in export.positions), []
+    for key, position in zip(_keys(export), export.positions, strict=True):
+        entry = written(position)
+        if same := before.get(key):
+            if not has_desks and len({each.desk for each in same}) == 1 and same[0].desk:
+                entry["desk"] = same[0].desk
+            if "strike" in entry and "vol" not in entry:
+                mark = expected.context.equity(entry["underlying"]).marking_vol
+                entry["vol"] = written(same[0]).get("vol") or mark
+        entries.append(entry)
+    return entries
+
+
+def _factors(expected: Book, export: Book, kept: list[Any], quoted: Collection[str]) -> list[Entry]:
+    """The export's, in the book's own terms; and those that a kept position or a stress names."""
+    context = expected.context
+    named = {v.follows or v.name for each in kept for v in each.inputs(context)}
+    shocks = (each for each in expected.terms.stresses if isinstance(each, Shock))
+    named |= {
+        name.removesuffix(".vol") for each in shocks for name in (*each.relative, *each.absolute)
+    }
+    wanted = named | export.context.factors.keys()
+    factors = {name: written(each) for name, each in context.factors.items() if name in wanted}
+    priced = {each.underlying_name for each in export.positions if getattr(each, "vol", None)}
+    for name, factor in export.context.factors.items():
+        fresh = written(factor)
+        own = factors.setdefault(name, fresh)
+        if "implied_vol" in fresh and own["model"] == "gbm":
+            level = {"initial": fresh["implied_vol"]["initial"]}
+            is_news = name in priced and f"{name}.vol" not in quoted
+            own["implied_vol"] = own.get("implied_vol", fresh["implied_vol"]) | (
+                level if is_news else {}
+            )
+    return list(factors.values())
+
+
+def _remarked(today: DayPnl, expected: Book, new: Book) -> DayPnl:
+    """With what the export's prices make of the positions that the book expected."""
+    marks = dict(zip(_keys(new), (each.value for each in new.profile.holdings), strict=True))
+    gains = [
+        (each.desk, each.quantity * each.multiplier * (marks.get(key, each.value) - each.value))
+        for key, each in zip(_keys(expected), expected.profile.holdings, strict=True)
+    ]
+
+    def total(pnl: float, desk: str | None) -> float:
+        return round(pnl + sum(gain for own, gain in gains if is_within(own, desk)), 6)
+
+    desks = {desk: total(pnl, desk) for desk, pnl in today.desks.items()}
+    return DayPnl(date=today.date, pnl=total(today.pnl, None), desks=desks)
+
+
+def _differences(expected: Book, new: Book) -> list[Difference]:
+    """Cash is compared only if the export has any."""
+    units: dict[tuple[str, str | None], list[float]] = defaultdict(lambda: [0.0, 0.0])
+    names: dict[str, tuple[str, float]] = {}
+    has_cash = any(each.type == "cash" for each in new.positions)
+    for side, book in enumerate((expected, new)):
+        for key, each in zip(_keys(book), book.positions, strict=True):
+            if has_cash or each.type != "cash":
+                units[key, each.desk][side] += each.quantity * each.multiplier
+                names[key] = (
+                    "cash" if each.type == "cash" else each.id.partition("~")[0],
+                    each.multiplier,
+                )
+    return [
+        Difference(names[key][0], desk, before / names[key][1], after / names[key][1])
+        for (key, desk), (before, after) in units.items()
+        if abs(after - before) > 0.005
+    ]

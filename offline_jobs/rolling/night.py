@@ -1,0 +1,135 @@
+"""A night's roll, step by step: check the closes, take in the fills, age, split, and account."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from typing import Any
+
+from offline_jobs.calibration.history import borrowing_notes
+from offline_jobs.keeping import limits_under
+from offline_jobs.reading.book_file import make_book
+from offline_jobs.reading.prices import Closes
+from offline_jobs.reading.prices.closes import CloseHistory, as_traded
+from offline_jobs.rolling.book import Rolled, history_for, roll_with
+from offline_jobs.rolling.fills import take_in
+from offline_jobs.rolling.splits import split_book
+from riskcore.actions import Action, shares_after
+from riskcore.book import Book
+from riskcore.book.carried import Carried, DayPnl
+from riskcore.dynamics import Equity
+from riskcore.dynamics.historical_process import HistoricalProcess
+from riskcore.errors import InputError
+from riskcore.monitor.record import ActionEntry, Record
+from riskcore.restating import closes_as_traded, split_adjusted
+
+
+def roll(
+    book: Book,
+    closes: Closes,
+    day: date,
+    *,
+    vols: Mapping[str, float] | None = None,
+    touched: Collection[str] = (),
+    source: str = "the closes",
+    vol_history: Closes | None = None,
+    lognormal: bool | None = None,
+    record: Record | None = None,
+    actions: Sequence[Action] = (),
+    confirmed: Collection[str] = (),
+    opens: Closes | None = None,
+) -> Rolled:
+    """The book at the close of `day`, estimated from the closes up to it and none later.
+
+    `vols` has the day's implied volatilities and variances by their names in a snapshot; the other
+    implied volatilities are inferred from prices. `touched` has the ids of barriers that are known
+    to have been touched between closes. `vol_history`, by stock, goes into the book's history.
+
+    The book keeps its kind of scenarios unless `lognormal` is given. Closes from `read_closes` know
+    the prices as they were traded, and any others are taken to be those. A move that looks like a
+    split must be among the `actions`, or its stock `confirmed`.
+
+    The fills and limits of a loaded monitor's `record` go into the new book. Without one, they stay
+    in the store, and count on top of it.
+    """
+    sessions = book.context.clock.sessions
+    if sessions is None:
+        raise InputError.at("as_of", "is required: only a dated book can be rolled")
+    as_of = sessions.day(0)
+    if day <= as_of or day.toordinal() not in sessions.days:
+        cause = f"{day} is not a trading day on {sessions.calendar} after the book's as_of, {as_of}"
+        raise InputError.at("", cause)
+    known = record or Record()
+    known = known.extended(Record(known.revision, tuple(ActionEntry(action=a) for a in actions)))
+    taken = take_in(book, known, closes, day)
+    old, actions = taken.book, known.actions
+    spots = {n: each.spot for n, each in old.context.factors.items() if isinstance(each, Equity)}
+    traded = closes_as_traded(as_traded(closes), spots, as_of, day, actions, confirmed, source)
+    prices = _in_old_shares(closes, traded, spots, as_of, actions)
+    opening = {
+        name: {
+            d: x * prices.traded[name][d] / as_traded(closes)[name][d]
+            for d, x in own.items()
+            if d in traded[name]
+        }
+        for name, own in (opens or {}).items()
+        if name in traded
+    }
+
+    history, notes = None, list[str]()
+    if lognormal is False or (lognormal is None and book.history):
+        history, notes = history_for(old, prices, vol_history or {}, day)
+    rolled = roll_with(
+        old, prices, day, history, vols or {}, touched, source, lognormal, taken.trading, opening
+    )
+    ratios = {name: r for name in spots if (r := shares_after(actions, name, as_of, day)) != 1}
+    document, split_notes = split_book(rolled, ratios)
+
+    carried = book.terms.taken_in
+    update: dict[str, Any] = {"pnl": (*_recent(carried, day), day_pnl(book, rolled.book, day))}
+    update["late_fills"] = True
+    if record:
+        document |= limits_under(book, record)
+        update |= {"fills_to": None, "revision": record.revision, "limits": record.revision}
+        update["pending"] = taken.pending
+    document["nightly"] = book.terms.nightly is not False
+    document["carried"] = carried.model_copy(update=update).written()
+    new = make_book(document)
+    if isinstance(new.process, HistoricalProcess):
+        notes += borrowing_notes(new.process.law)
+    every = [*taken.notes, *rolled.notes, *split_notes, *notes]
+    return replace(rolled, document=document, book=new, notes=every, scenario_notes=notes)
+
+
+def day_pnl(old: Book, new: Book, day: date) -> DayPnl:
+    """Fills are paid for from cash, so it is the change in value."""
+    before, after = (
+        {desk: p.value for desk, p in each.profile.portfolios.items()} for each in (old, new)
+    )
+    changes = {
+        desk: round(after.get(desk, 0.0) - before.get(desk, 0.0), 6) for desk in before | after
+    }
+    return DayPnl(date=day, pnl=changes.pop(None), desks={str(d): x for d, x in changes.items()})
+
+
+def _recent(carried: Carried, day: date) -> list[DayPnl]:
+    """Those of this year, or of this week."""
+    first = min(date(day.year, 1, 1), day - timedelta(day.weekday()))
+    return [each for each in carried.pnl if each.date >= first]
+
+
+def _in_old_shares(
+    closes: Closes,
+    traded: Closes,
+    spots: Mapping[str, float],
+    as_of: date,
+    actions: Sequence[Action],
+) -> CloseHistory:
+    """What one share at the book's date was worth each day, and a series for returns that reaches
+    back to that date, so that it joins the book's history."""
+    adjusted, old = {}, {}
+    for name, own in traded.items():
+        old[name] = {d: x * shares_after(actions, name, as_of, d) for d, x in own.items()}
+        adjusted[name] = split_adjusted(name, closes[name], actions)
+        if first := min(own.keys() & adjusted[name].keys(), default=None):
+            adjusted[name].setdefault(as_of, spots[name] * adjusted[name][first] / old[name][first])
+    return CloseHistory(adjusted, old)

@@ -1,0 +1,178 @@
+"""`feed` and `ticks`."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import date, datetime
+from pathlib import Path
+from time import sleep
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from riskcore.errors import Fault, InputError, counted, listing
+from tailwatch.cli.flags import Files
+from tailwatch.cli.options import AsJson, BookArgument, StorePath
+from tailwatch.cli.output import print_json, print_risks, print_table, tell
+from tailwatch.cli.snapshot import open_feed, when
+
+if TYPE_CHECKING:
+    from app.feed.schemas import Broadcast, Tick
+
+_A_SESSION = 6.5 * 3600
+
+
+def feed(
+    files: Files,
+    source: Annotated[
+        Path, typer.Argument(metavar="FILE", help="CSV or JSON lines; - for standard input.")
+    ],
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Wait for more lines, until Ctrl+C.")
+    ] = False,
+    speed: Annotated[
+        float | None,
+        typer.Option(min=1e-3, help="Play at this multiple of real time; else at once."),
+    ] = None,
+    url: Annotated[
+        str | None, typer.Option(help="Post to this service, and not to the store.")
+    ] = None,
+    store: StorePath = None,
+) -> None:
+    """Record prices in every book that uses them: from a file, as it grows, or at a chosen speed.
+
+    A line that is refused is reported, the rest go on, and the command then exits with 2.
+    """
+    from app.feed.schemas import Tick
+    from offline_jobs.reading.ticks import lines_of, read_ticks
+    from riskcore.schema import validate
+
+    piped, counts, said, last = (
+        str(source) == "-",
+        {"taken": 0, "early": 0, "refused": 0},
+        set[str](),
+        None,
+    )
+    with ExitStack() as stack, _poster(url, store) as post, suppress(KeyboardInterrupt):
+        try:
+            file = sys.stdin.buffer if piped else stack.enter_context(source.open("rb"))
+        except OSError as error:
+            raise InputError.at("", f"cannot be read: {error.strerror}", str(source)) from None
+        lines = lines_of(file, source if follow and not piped else None)
+        name = "standard input" if piped else source.name
+        for line in read_ticks(lines, name, files.dialect(), gather=not piped):
+            try:
+                if isinstance(line, Fault):
+                    raise InputError([line])
+                tick = validate(Tick, {"time": line.time, "factors": line.factors, "source": name})
+                now = _seconds(tick.time)
+                if speed and last is not None and now is not None:
+                    sleep(min(max(now - last, 0.0), _A_SESSION) / speed)
+                remarks = list(_remarks(post(tick), counts))
+                last = now
+            except InputError as error:
+                is_early = all(" is before " in fault.message for fault in error.faults)
+                counts["early" if is_early else "refused"] += 1
+                place = "" if isinstance(line, Fault) else f"{line.place}: "
+                remarks = [] if is_early else [f"error: {place}{fault}" for fault in error.faults]
+            for remark in (each for each in remarks if each not in said):
+                tell(remark)
+                said.add(remark)
+    early = f" {counts['early']:,} from before time 0 were passed over." if counts["early"] else ""
+    refused = f" {counts['refused']:,} were refused." if counts["refused"] else ""
+    print(f"Recorded {counted(counts['taken'], 'tick')}.{early}{refused}")
+    if counts["refused"] or not (counts["taken"] or follow):
+        raise typer.Exit(2)
+
+
+@contextmanager
+def _poster(url: str | None, store: Path | None) -> Iterator[Callable[["Tick"], "Broadcast"]]:
+    if url:
+        from tailwatch.client import Client
+
+        with Client(url, retries=8) as client:
+            yield lambda tick: client.tick(tick.factors, tick.time, tick.source)
+        return
+    from app.feed.broadcast import broadcast
+
+    with open_feed(store) as opened:
+        yield lambda tick: broadcast(opened, opened.store.feeds.heads(), tick)
+
+
+def _remarks(done: "Broadcast", counts: dict[str, int]) -> Iterator[str]:
+    counts["taken"] += bool(done.books)
+    if done.unused:
+        yield f"No book uses {listing(done.unused)}."
+    yield from (f"warning: {book} refused a tick: {cause}" for book, cause in done.refused.items())
+    for book, each in done.books.items():
+        for name, cause in each.suspect.items():
+            yield (
+                f"warning: {book}: {name} looks like {cause}; `tailwatch ticks {book} --suspect` "
+                "lists such ticks."
+            )
+        yield from (
+            f"warning: {book}: {name} is not used: {cause}" for name, cause in each.unused.items()
+        )
+
+
+def _seconds(time: Any) -> float | None:
+    """On any scale that runs as trading does."""
+    text = str(time)
+    with suppress(ValueError):
+        return (
+            datetime.fromisoformat(text).timestamp()
+            if ":" in text
+            else 86_400.0 * date.fromisoformat(text).toordinal()
+        )
+    with suppress(ValueError):
+        return _A_SESSION * (float(text[:-1]) if text.endswith("d") else 252 * float(text))
+    return None
+
+
+def ticks(
+    name: BookArgument,
+    count: Annotated[int, typer.Option(min=1, max=10_000, help="How many to list.")] = 20,
+    suspect: Annotated[
+        bool, typer.Option("--suspect", help="Only those flagged or struck.")
+    ] = False,
+    strike: Annotated[
+        int | None, typer.Option(metavar="SEQUENCE", help="Strike out this tick.")
+    ] = None,
+    factors: Annotated[
+        list[str] | None, typer.Option("--factor", help="Only this value of it; repeatable.")
+    ] = None,
+    store: StorePath = None,
+    as_json: AsJson = False,
+) -> None:
+    """List a book's latest ticks, or strike out one that was wrong."""
+    from app.feed import corrections
+
+    if factors and strike is None:
+        raise InputError.at("--factor", "goes with --strike")
+    with open_feed(store) as opened:
+        if strike is not None:
+            reading = corrections.strike(opened, name, strike, factors or ())
+            if as_json:
+                print_json(reading)
+            else:
+                print(f"Without it, {name} is at {when(reading)}:\n")
+                print_risks([reading.risk, *reading.desks])
+            return
+        found = corrections.list_ticks(opened, name, count, suspect=suspect)
+    if as_json:
+        print_json(found)
+        return
+    rows = (
+        [
+            str(tick.sequence),
+            when(tick),
+            listing(
+                (f"{n} {tick.factors[n]:g}" for n in dict.fromkeys([*tick.suspect, *tick.factors])),
+                4,
+            ),
+            "; ".join(f"{n} looks like {cause}" for n, cause in tick.suspect.items()),
+            listing(tick.struck, 4),
+        ]
+        for tick in found.ticks
+    )
+    print_table(["Sequence", "Time", "Values", "Suspect", "Struck out"], rows, labels=5)

@@ -1,0 +1,56 @@
+"""`positions`."""
+
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING
+
+from tailwatch.cli.output import money, print_json, print_table
+from tailwatch.cli.question import Question
+
+if TYPE_CHECKING:
+    from riskcore.monitor.marking import Exposure
+
+_FIGURES = ["Value", "P&L", "Delta", "Gamma", "Vega", "Theta"]
+
+
+def positions(question: Question) -> None:
+    """Show marks, P&L and Greeks by position, underlying and desk, and the causes of the P&L."""
+    from riskcore import monitor as core
+
+    monitor, asked = question.open(core.RiskRequest)
+    answer = core.positions(monitor, asked, datetime.now(UTC))
+    if question.as_json:
+        print_json(answer)
+        return
+    scale = max(abs(row.value) for row in answer.positions)
+
+    def figures(row: "Exposure") -> list[str]:
+        return [
+            money(x, scale) for x in (row.value, row.pnl, row.delta, row.gamma, row.vega, row.theta)
+        ]
+
+    when = monitor.profile.clock.describe(answer.time)
+    print(f"{answer.book}, version {answer.version}, at {when}. A gain is positive.\n")
+    rows = (
+        [p.id, p.desk or "", f"{p.quantity:,.8g}", money(p.mark), *figures(p)]
+        for p in answer.positions
+    )
+    print_table(["Position", "Desk", "Quantity", "Mark", *_FIGURES], rows, labels=2)
+    print()
+    print_table(
+        ["Underlying", *_FIGURES],
+        ([u.underlying or "(none)", *figures(u)] for u in answer.underlyings),
+    )
+    desks = [*((d.desk or "(none)", d) for d in answer.desks), ("Total", answer.total)]
+    print()
+    print_table(["Desk", *_FIGURES], ([name, *figures(each)] for name, each in desks))
+    causes = [dict(each.explained) | dict(each.periods or ()) for _, each in desks]
+    print()
+    print_table(
+        ["P&L from", *(key.capitalize() for key in causes[-1])],
+        (
+            [name, *(money(own.get(key), scale) for key in causes[-1])]
+            for (name, _), own in zip(desks, causes, strict=True)
+        ),
+    )
+    for warning in answer.warnings:
+        print(f"warning: {warning.message}")

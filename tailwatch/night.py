@@ -1,0 +1,165 @@
+"""The night's work on a book file and its store."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+
+from app.catalog import Catalog
+from app.feed import Feed
+from models_store import Store
+from offline_jobs import rolling
+from offline_jobs.calibration.draft import draft_book
+from offline_jobs.keeping import settled
+from offline_jobs.reading.actions import actions_for, read_actions
+from offline_jobs.reading.dialect import Dialect
+from offline_jobs.reading.prices import Closes, read_prices
+from offline_jobs.reading.prices.closes import Prices
+from offline_jobs.reading.vols import read_vols
+from offline_jobs.rolling.export import Difference, known_closes, with_export
+from offline_jobs.rolling.fills import new_underlyings
+from riskcore.actions import Action
+from riskcore.book import Book
+from riskcore.dynamics import Equity
+from riskcore.errors import InputError, NotFoundError, StoreError, listing
+from riskcore.monitor.record import Record
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The files of one night, and how to take them."""
+
+    prices: Sequence[Path]
+    dialect: Dialect
+    vols: Sequence[Path] = ()
+    actions: Path | None = None
+    confirmed: Collection[str] = ()
+    positions: Sequence[Path] = ()
+    accounts_as_desks: bool = False
+    skip: Collection[str] = ()
+    skip_unmodelled: bool = False
+    lognormal: bool | None = None
+
+
+@dataclass(frozen=True)
+class Night:
+    """A book, the desk's record and the day's prices, as they stood at one moment."""
+
+    book: Book
+    record: Record
+    prices: Prices
+    day: date
+    actions: list[Action]
+    sources: Sources
+    marks: dict[str, float] = field(default_factory=dict)
+    touched: Collection[str] = ()
+
+    @classmethod
+    def read(cls, book: Book, store: Store, sources: Sources, day: date | None = None) -> "Night":
+        """Up to `day`, or else to the last close in the prices."""
+        as_of, dialect = book.terms.as_of, sources.dialect
+        if as_of is None:
+            raise InputError.at("as_of", "is required: only a dated book can be rolled")
+        book = settled(book, store)
+        record = store.journal.read(book.terms.name, book.terms.taken_in)
+        names = [*book.context.factors, *new_underlyings(book, record)]
+        prices = read_prices(sources.prices, names, dialect, events=True)
+        day = day or max(map(max, prices.as_traded().values()), default=date.min)
+        spots = {
+            n: each.spot for n, each in book.context.factors.items() if isinstance(each, Equity)
+        }
+        declared = read_actions(sources.actions, names, dialect) if sources.actions else []
+        actions = actions_for(prices, declared, spots, as_of, day, dialect)
+        return cls(book, record, prices, day, actions, sources, *_from_feed(book, day, store))
+
+    @cached_property
+    def vol_history(self) -> Closes:
+        return read_vols(
+            self.sources.vols, self.book.context.factors, self.sources.dialect
+        ).for_book(self.book)
+
+    def closes_for_report(self) -> Closes:
+        """With the implied volatilities that the roll will use."""
+        fed = {
+            name: {self.day: level}
+            for name, level in self.marks.items()
+            if name not in self.book.context.factors
+        }
+        return (
+            fed | self.prices.as_traded() | {f"{n}.vol": own for n, own in self.vol_history.items()}
+        )
+
+    def rolled(self) -> tuple[rolling.Rolled, list[Difference] | None]:
+        """The next book; and with an export, how that differs from what was expected."""
+        book, sources, day = self.book, self.sources, self.day
+        history = self.vol_history
+        marks = self.marks | {
+            f"{name}.vol": own[day] for name, own in history.items() if day in own
+        }
+        lognormal = bool(book.terms.lognormal) if sources.lognormal is None else sources.lognormal
+        new = rolling.roll(
+            book,
+            self.prices.for_returns(day),
+            day,
+            vols=marks,
+            touched=self.touched,
+            source=listing(map(str, sources.prices), 3),
+            vol_history=history,
+            lognormal=lognormal,
+            record=self.record,
+            actions=self.actions,
+            confirmed=sources.confirmed,
+            opens=self.prices.opens,
+        )
+        if new.book.history and not book.history:
+            note = (
+                "Its scenarios are now from filtered history; --lognormal keeps them as they were."
+            )
+            new = replace(new, notes=[note, *new.notes])
+        if not sources.positions:
+            return new, None
+        options = [each for each in book.positions if each.type in ("american", "european")]
+        draft = draft_book(
+            sources.positions,
+            sources.prices,
+            name=book.terms.name,
+            horizon="1d",
+            calendar=book.context.clock.require_sessions(day).calendar,
+            rate=book.context.rate,
+            lognormal=new.book.history is None,
+            european=any(
+                e.type == "european" and getattr(e, "settlement", "") == "shares" for e in options
+            ),
+            fixed_vol=bool(options) and not any(v.kind == "vol" for v in book.process.variables),
+            as_of=day,
+            currency=book.terms.currency,
+            accounts_as_desks=sources.accounts_as_desks,
+            skip=sources.skip,
+            skip_unmodelled=sources.skip_unmodelled,
+            dialect=sources.dialect,
+            known=known_closes(new),
+        )
+        sources.dialect.notes.extend(f"LEFT OUT: {each}." for each in draft.book.terms.left_out)
+        return with_export(new, draft, marks)
+
+
+def _from_feed(book: Book, day: date, store: Store) -> tuple[dict[str, float], list[str]]:
+    """The volatilities that the feed had by that close, and the barriers that it saw touched."""
+    try:
+        state = Feed(Catalog(store, warm=False)).state(book.terms.name)
+    except (NotFoundError, StoreError):
+        if store.books().get(book.terms.name) and store.feeds.find(book.terms.name)[2]:
+            raise
+        return {}, []
+    recorder, clock = state.recorder, state.recorder.monitor.profile.clock
+    if not clock.as_of or clock.as_of != book.context.clock.as_of or day < clock.as_of:
+        return {}, []
+    years = clock.years(day.isoformat())
+    prices = recorder.known_by(state.market_data, years)
+    view = recorder.view(state.market_data, years, prices)
+    flags = (name for name, value in view.factors.items() if value and name.endswith(".knocked"))
+    quoted = prices.keys() & view.factors.keys()
+    return {name: view.factors[name] for name in quoted}, [
+        n.removesuffix(".knocked") for n in flags
+    ]
