@@ -7,6 +7,9 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from app.catalog import Catalog
+from app.feed import Feed
+from app.record.fills import NewFill, book_fills
 from benchmarks.brute_force import errors, requests, rms
 from benchmarks.harness import example, fitted, interleaved, print_table, timed
 from benchmarks.samples import options_desk_files
@@ -45,12 +48,29 @@ def error(monitor, span, scenarios, case):
     return errors(monitor.risk(asked), losses)
 
 
+def with_fills(store, name, count=1000):
+    """A monitor with so many fills at time 0: half in what it holds, and half in 40 new options."""
+    monitor, rng = store.load(name), np.random.default_rng(0)
+    stocks = [v for v in monitor.profile.variables if v.kind == "price"]
+    names = [holding.id for holding in monitor.profile.holdings]
+    new = [f"{v.name}200221P{round(v.initial * k) * 1000:08}" for v in stocks for k in (0.9, 1.05)]
+    fills = [
+        NewFill(
+            id=str(n), time=0, position=str(rng.choice((names, new)[n % 2])), quantity=1, price=1
+        )
+        for n in range(count)
+    ]
+    book_fills(Feed(Catalog(store, warm=False)), name, fills)
+    return store.load(name)
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder, Store(folder) as store:
         book = options_desk(Path(folder))
         _, seconds = timed(partial(build, book, store))
         build(options_desk(Path(folder), name="lognormal", lognormal=True), store)
         desk, lognormal = store.load("desk"), store.load("lognormal")
+        traded = with_fills(store, "desk")
         straddles = fitted(example("forty-straddles"))
         plain = [RiskRequest(**body) for body in requests(example("forty-straddles"), 400, seed=1)]
         cases, rows = snapshots(book, 400, seed=1), []
@@ -60,15 +80,17 @@ def main():
                 lambda pair: straddles.risk(pair[0]),
                 lambda pair: lognormal.risk(pair[1]),
                 lambda pair: desk.risk(pair[1]),
+                lambda pair: traded.risk(pair[1]),
             ]
             with threadpool_limits(1):
                 times = interleaved(calls, list(zip(plain, own, strict=True)))
-            *peers, took = np.median(times, axis=1)
+            *peers, took, filled = np.median(times, axis=1)
             with pool() as run:
                 found = list(
                     run("", partial(error, desk, span, 2**17), list(enumerate(cases[:12])))
                 )
-            rows.append([span or "The horizon", *rms(found), took, *(took / p for p in peers)])
+            ratios = *(took / peer for peer in peers), filled / took
+            rows.append([span or "The horizon", *rms(found), took, *ratios])
     print_table(
         f"20 stocks and 200 American options, built in {seconds:.0f} s",
         [
@@ -80,6 +102,7 @@ def main():
             "ms",
             "/ forty-straddles'",
             "/ lognormal's",
+            "With 1,000 fills / none",
         ],
         rows,
     )

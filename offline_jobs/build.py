@@ -1,11 +1,11 @@
 """The build: simulate a book, fit its models, publish a version."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from models_store import Store, Version
 from offline_jobs.fitting import fit_models
-from offline_jobs.keeping import settled
+from offline_jobs.keeping import fixed_losses, with_revision
 from offline_jobs.parallel import pool
 from offline_jobs.publishing import publish
 from offline_jobs.simulate import price_offline, simulate_cube
@@ -36,11 +36,12 @@ def build(
         )
         book = replace(book, terms=book.terms.model_copy(update={"methods": checked.terms.methods}))
     with pool(workers, progress, scheduler) as run:
-        return publish(fit(settled(book, store), run), store, run, promote=promote)
+        fitted = fit(with_revision(book, store), run, fixed_losses(store, book.terms.name))
+        return publish(fitted, store, run, promote=promote)
 
 
-def fit(book: Book, run: Runner) -> Fitted:
-    """Simulate and fit, in memory."""
+def fit(book: Book, run: Runner, losses: Mapping[str | None, float] | None = None) -> Fitted:
+    """Simulate and fit, in memory. `losses` serve for the limits that the book leaves open."""
     price_offline(book, run)
     cube = simulate_cube(book, book.terms.paths, run)
-    return fit_models(book.profile, book, book.build_settings, cube, run)
+    return fit_models(book.profile, book, book.build_settings, cube, run, losses)

@@ -1,5 +1,6 @@
 """Fitting a recipe's methods to a cube."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from riskcore.book import Book, BuildSettings, Profile
@@ -14,9 +15,14 @@ from riskcore.runner import Runner
 
 
 def fit_models(
-    profile: Profile, book: Book | None, build_settings: BuildSettings, cube: Cube, run: Runner
+    profile: Profile,
+    book: Book | None,
+    build_settings: BuildSettings,
+    cube: Cube,
+    run: Runner,
+    losses: Mapping[str | None, float] | None = None,
 ) -> Fitted:
-    """Limits that the recipe leaves open come from a model of the dynamics, or else the cube."""
+    """Limits that the recipe leaves open are `losses`, or else come from a model or the cube."""
     if Replay.method not in build_settings.terms.methods:
         cause = "needs risk from now, which only the method replay gives, and only for a book"
         Faults(build_settings.terms.var_limit_faults(cause)).check()
@@ -29,7 +35,7 @@ def fit_models(
             (each for each in forecasts if isinstance(each, Distribution)),
             Distribution.of_sample(portfolio.losses(cube.values), portfolio.resolution),
         )
-    limits = Limits.settle(build_settings.terms, at_start)
+    limits = Limits.settle(build_settings.terms, at_start, losses or {})
     return relearn(Fitted(profile, book, build_settings, cube, limits, models), run)
 
 

@@ -1,6 +1,10 @@
 """Desks nest by their names: `equities/europe` is a part of `equities`."""
 
+import re
 from collections.abc import Iterable
+
+_PART = re.compile(r"\w([\w .&'()+-]*[\w.)])?")
+"""A name with any other kind of part, such as `long / short`, is one desk."""
 
 
 def levels(desk: str | None) -> list[str]:
@@ -8,7 +12,7 @@ def levels(desk: str | None) -> list[str]:
     if desk is None:
         return []
     parts = desk.split("/")
-    if not all(part and part == part.strip() for part in parts):
+    if not all(map(_PART.fullmatch, parts)):
         return [desk]
     return ["/".join(parts[: depth + 1]) for depth in range(len(parts))]
 

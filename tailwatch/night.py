@@ -11,7 +11,7 @@ from app.feed import Feed
 from models_store import Store
 from offline_jobs import rolling
 from offline_jobs.calibration.draft import draft_book
-from offline_jobs.keeping import settled
+from offline_jobs.keeping import fixed_losses, with_losses, with_revision
 from offline_jobs.reading.actions import actions_for, read_actions
 from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.prices import Closes, read_prices
@@ -61,7 +61,7 @@ class Night:
         as_of, dialect = book.terms.as_of, sources.dialect
         if as_of is None:
             raise InputError.at("as_of", "is required: only a dated book can be rolled")
-        book = settled(book, store)
+        book = with_losses(with_revision(book, store), fixed_losses(store, book.terms.name))
         record = store.journal.read(book.terms.name, book.terms.taken_in)
         names = [*book.context.factors, *new_underlyings(book, record)]
         prices = read_prices(sources.prices, names, dialect, events=True)

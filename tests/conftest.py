@@ -1,11 +1,13 @@
 import os
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import NamedTuple
 
 import httpx
 import pytest
 from hypothesis import settings
 
+from offline_jobs.validation import QUICK
 from tailwatch import Store
 from tailwatch.cli import main
 from tests.databases import url_of
@@ -22,6 +24,15 @@ def registry():
         for name in [name for name in os.environ if name.startswith("TAILWATCH_")]:
             patch.delenv(name)
         patch.setattr("models_store.store.configured_url", url_of)
+        yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def shallow_validation(request):
+    """Most tests of the service and the commands need a version, but not its scores."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.parent.name in ("app", "tailwatch", "models_store"):
+            patch.setattr("offline_jobs.publishing.QUICK", replace(QUICK, times=2, snapshots=2))
         yield
 
 

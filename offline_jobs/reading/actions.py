@@ -14,13 +14,15 @@ from offline_jobs.reading.tables import Table, TableLayout, has_columns
 from offline_jobs.reading.tables.numbers import MISSING, parse_number
 from riskcore.actions import Action, nearest_split, split_name
 from riskcore.dates import parse_dates
-from riskcore.errors import InputError
+from riskcore.errors import InputError, listing
 from riskcore.restating import is_restated, jumps
 
 _DATES, _SYMBOLS = ("date", "exdate", "exdividenddate"), ("symbol", "ticker")
 _SPLITS = ("split", "splits", "stocksplits", "ratio", "splitratio")
 _DIVIDENDS = ("dividend", "dividends", "amount", "cashamount")
-_LAYOUT = TableLayout("date and symbol", has_columns(_DATES, _SYMBOLS), most_rows=1_000_000)
+_LAYOUT = TableLayout(
+    "date and symbol", has_columns(_DATES, _SYMBOLS), most_rows=1_000_000, may_be_empty=True
+)
 _RATIO = re.compile(r"(.+?) ?(?::|/|-? ?for ?-?) ?(.+)", re.IGNORECASE)
 _LEAST_DIVIDEND, _MOST_DIVIDEND = 5e-4, 0.13
 """As shares of the price, in an adjusted close. Less is rounding, and more is a split."""
@@ -29,6 +31,7 @@ _LEAST_DIVIDEND, _MOST_DIVIDEND = 5e-4, 0.13
 def read_actions(path: Path, tickers: Collection[str], dialect: Dialect) -> list[Action]:
     """Those of these tickers. A split is the new shares for one old, or `4:1` or `4-for-1`."""
     names, found = Tickers(tickers), dict[tuple[date, str], dict[str, float]]()
+    others = []
     for chunk in Table(path, _LAYOUT, dialect).chunks():
         dates, symbols = chunk.require(*_DATES), chunk.require(*_SYMBOLS)
         splits, dividends = chunk.find(*_SPLITS), chunk.find(*_DIVIDENDS)
@@ -53,6 +56,10 @@ def read_actions(path: Path, tickers: Collection[str], dialect: Dialect) -> list
                 chunk.fault(
                     row, splits, f"must be a ratio such as 4, 3:2 or 1-for-10, not {ratio!r:.30}"
                 )
+            elif ratio.lower() in MISSING and math.isnan(amount):
+                chunk.fault(row, None, "has neither a split nor a dividend")
+            elif not names.of(symbol):
+                others.append(symbol)
             elif amount < 0:
                 chunk.fault(row, dividends, f"must not be negative, but is {amount:g}")
             else:
@@ -64,6 +71,10 @@ def read_actions(path: Path, tickers: Collection[str], dialect: Dialect) -> list
                             row, symbols, f"has another such row on {day}; give one, with the total"
                         )
                     own |= given
+    if others:
+        dialect.note(
+            f"{path.name} has actions on {listing(dict.fromkeys(others), 6)}, which are not held."
+        )
     return [Action(date=day, symbol=name, **own) for (day, name), own in found.items() if own]
 
 

@@ -1,5 +1,6 @@
 """Tables of fills: `id`, `time`, `position`, `quantity`, `price`, and perhaps `side` and `desk`."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,7 @@ def read_fills(path: Path, dialect: Dialect) -> dict[str, dict[str, Any]]:
         days = parse_dates(dates, dialect.date_order)
         for row, (line, word) in enumerate(zip(chunk.lines, chunk.texts(side), strict=True)):
             fill: dict[str, Any] = {key: each[row] for key, each in texts.items()}
+            fill["id"] = re.sub(r"^(\d+)\.0$", r"\1", fill["id"])  # As a spreadsheet may save it.
             sign = _SIDES.get(word.lower())
             if side is not None and (sign is None or sign > 0 > quantities[row]):
                 chunk.fault(

@@ -66,6 +66,8 @@ def read_ticks(
     parser, held, number = _Parser(dialect), None, 0
     for line in lines:
         number += line is not None
+        if line and number == 1 and (b"\0" in line or b"\r" in line.rstrip()):
+            raise InputError.at("", "must be UTF-8, with a line feed after each line", source)
         try:
             tick = parser.parse(line, f"{source}:{number}") if line else None
         except (ValueError, csv.Error, InputError) as error:
@@ -95,7 +97,7 @@ class _Parser:
     def parse(self, line: bytes, place: str) -> TickLine | None:
         """None for a header, a comment or a line with no price."""
         text = line.decode(self._dialect.encoding or "utf-8-sig").strip("\r\n\x1a")
-        if not text.strip() or text.startswith("#"):
+        if not text.strip() or text.startswith(("#", "sep=")):
             return None
         if text.lstrip().startswith("{"):
             fields = load_json(text, "")

@@ -24,14 +24,20 @@ class Limits:
     """Of the loss at time 0, from which a missing lambda is set."""
 
     @classmethod
-    def settle(cls, terms: BuildTerms, at_start: Mapping[str | None, Distribution]) -> "Limits":
-        """Fill in what the book leaves open from each portfolio's loss distribution at time 0."""
+    def settle(
+        cls,
+        terms: BuildTerms,
+        at_start: Mapping[str | None, Distribution],
+        fixed: Mapping[str | None, float],
+    ) -> "Limits":
+        """What the book leaves open is as it was `fixed`, or else from the loss at time 0."""
         thresholds: dict[str | None, float] = {
             desk: value_at_risk(d, DEFAULT_LEVEL).value for desk, d in at_start.items()
         }
         for desk, distribution in at_start.items():
             if distribution.certain:  # A desk that holds only cash must not breach by rounding.
                 thresholds[desk] += max(1e3 * distribution.resolution, 1e-9)
+        thresholds |= {desk: loss for desk, loss in fixed.items() if desk in thresholds}
         given = [(None, terms.limit.loss), *((d, own.loss) for d, own in terms.desk_limits.items())]
         thresholds |= {desk: loss for desk, loss in given if loss is not None}
         variances = {desk: distribution.variance for desk, distribution in at_start.items()}

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -19,8 +19,10 @@ from riskcore.instruments import Position
 from riskcore.measures import Caveat
 from riskcore.monitor.contracts import Contracts, NewPosition
 from riskcore.monitor.record import BookedFill, Record
+from riskcore.schema import validate
 
 _KEPT_PORTFOLIOS = 256
+_A_DAY = 24 * 3600
 _OVERNIGHT = 10 * INSTANT
 
 
@@ -45,8 +47,13 @@ class Blotter:
         carried: Carried,
         record: Record,
         earlier: "Blotter | None" = None,
+        check: Callable[[Contract], None] = lambda _: None,
     ) -> None:
-        """An `earlier` blotter of the same version saves finding its fills' contracts again."""
+        """An `earlier` blotter of the same version saves finding its fills' contracts again.
+
+        `check` raises an `InputError` for a new contract that the version's model cannot take.
+        """
+        self._check = check
         self._book, self._profile, self._contracts = book, profile, contracts
         self.actions = record.actions
         self._rate = book.context.rate if book else 0.0
@@ -57,7 +64,7 @@ class Blotter:
         self.uncovered: list[tuple[BookedFill, str]] = []
         """The fills that this version cannot value, and why."""
         trades, outstanding = [], record.outstanding(carried, profile.start, profile.origin)
-        self.last_moment = max((booked.at for booked, _ in outstanding), default=0.0)
+        self._moments = [(f.at, f.made_at.timestamp()) for f, _ in outstanding if f.made_at]
         for booked, sign in outstanding:
             found = self._found.get(booked.revision) or self._find(booked)
             if isinstance(found, str):
@@ -86,6 +93,16 @@ class Blotter:
             fills = [replace(f, line=aged[f.line]) for f in fills] if aged else fills
             found = self._portfolios[key] = whole.with_fills(fills) if fills else whole
         return found
+
+    def last_moment(self, heard: float) -> float:
+        """Of the last fill that a feed must show, given the Unix time when it last had a tick.
+
+        That is any fill of live trading, and in a past that is played back, any booked since.
+        """
+        return max(
+            (at for at, made in self._moments if made >= heard or abs(made - at) < _A_DAY),
+            default=0.0,
+        )
 
     def until(self, time: float) -> list[Item]:
         return self.items[: bisect_right(self._times, time + INSTANT)]
@@ -156,7 +173,10 @@ class Blotter:
 
     def _find(self, booked: BookedFill) -> Item | str:
         try:
-            found: Item | str = self.item(booked)
+            item = self.item(booked)
+            if isinstance(item.fill.line, Contract):
+                self._check(item.fill.line)
+            found: Item | str = item
         except InputError as error:
             found = str(error)
         self._found[booked.revision] = found
@@ -175,7 +195,7 @@ class Blotter:
         if line is None:
             if terms is None or "underlying" not in terms:
                 raise InputError.at("position", f"{booked.label} is no longer in the book")
-            line = self._contract(NewPosition.model_validate(terms))
+            line = self._contract(validate(NewPosition, terms))
         position = self.position(line)
         quotes = (
             position.quotes_per_unit(time, self._book.context) if self._book and position else 1

@@ -11,6 +11,8 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.book import Portfolio
+from riskcore.book.contract import Contract
+from riskcore.book.portfolio import Fill
 from riskcore.errors import InputError
 from riskcore.measures import (
     Caveat,
@@ -62,6 +64,7 @@ class Monitor:
         self.episodes = Episodes(fitted)
         self.record, self.carried = Record(), fitted.build_settings.terms.taken_in
         self.blotter = Blotter(fitted.book, self.profile, self.contracts, self.carried, self.record)
+        self._check = lru_cache(_KEPT_FORECASTERS)(self._require_forecast)
         self._forecasters: dict[tuple[str, str | None], Forecaster] = {}
         self._with_fills = lru_cache(_KEPT_FORECASTERS)(self._new_forecaster)
 
@@ -69,7 +72,7 @@ class Monitor:
         """The same version, with a desk's fills, limits, splits and dividends as this has them."""
         monitor = copy(self)
         monitor.record, parts = record, (self.fitted.book, self.profile, self.contracts)
-        monitor.blotter = Blotter(*parts, self.carried, record, self.blotter)
+        monitor.blotter = Blotter(*parts, self.carried, record, self.blotter, self._check)
         changes = ((c.desk, c.field, c.old, c.new) for c in record.limit_changes(self.carried))
         kept = (each for each in changes if each[1] != "var" or self.fitted.spans)
         monitor.resolver = self.resolver.under(monitor.blotter, self.fitted.limits.changed(kept))
@@ -229,6 +232,25 @@ class Monitor:
         if (query.method, desk) not in self._forecasters:
             self._forecasters[query.method, desk] = model.forecaster(self.profile.portfolios[desk])
         return self._forecasters[query.method, desk]
+
+    def _require_forecast(self, contract: Contract) -> None:
+        """So that one fill which the default method cannot take does not stop every answer."""
+        factor = contract.context.factors.get(contract.position.underlying_name or "")
+        if (
+            self.fitted.models[self.fitted.default_method].takes_fills
+            and factor
+            and factor.diffusions
+        ):
+            return
+        asked = [
+            RiskRequest(time=float(self.profile.times[0]), factors={}, fill="book", fills=False)
+        ]
+        if spans := self.fitted.spans:
+            asked.append(
+                asked[0].model_copy(update={"time": self.profile.horizon, "ahead": max(spans)})
+            )
+        for request in asked:
+            self.loss(self.resolve(request, None).with_fills([Fill(contract, 1.0, 0.0, "", None)]))
 
     def _new_forecaster(self, method: str, portfolio: Portfolio) -> Forecaster:
         return self.fitted.models[method].forecaster(portfolio)

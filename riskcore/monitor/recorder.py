@@ -209,7 +209,8 @@ class Recorder:
 
     def newest(self, market_data: MarketData) -> float:
         """The moment of the last tick, or of the last fill if that is later."""
-        return max(market_data.at or 0.0, self.start, self.monitor.blotter.last_moment)
+        heard = max((each[2] for each in market_data.latest.values()), default=0.0)
+        return max(market_data.at or 0.0, self.start, self.monitor.blotter.last_moment(heard))
 
     def _inferred(
         self,

@@ -67,7 +67,7 @@ def close(
 
 
 class _Closer:
-    """Run again for the same day, it does only what is still to be done, and alerts only once."""
+    """Tried again on the same files, it makes no second report, and no second alert."""
 
     def __init__(self, feed: "Feed", book: str, files: Files, rolling: Rolling, out: Path) -> None:
         self._feed, self._book, self._files, self._rolling, self._out = (
@@ -78,7 +78,8 @@ class _Closer:
             out,
         )
         self._alerted: set[tuple[date | None, str]] = set()
-        self._outcomes: dict[date, str] = {}
+        self._reported: tuple[object, str] = None, ""
+        """What the last report was made from, and its outcome."""
 
     def close(self, day: date | None) -> str:
         from app.report import ReportRequest, make_report
@@ -92,16 +93,17 @@ class _Closer:
             self._alert(day, "missed_report", f"has no report: {error}")
             self._alert(day, "missed_roll", f"was not rolled: {error}")
             raise
-        if self._outcomes.get(night.day, "incomplete") == "incomplete":
+        inputs = night.day, night.closes_for_report(), night.actions
+        if inputs != self._reported[0]:
             feed.store.journal.declare(self._book, night.actions)
             confirmed = list(night.sources.confirmed)
             asked = ReportRequest(
                 books=[self._book], date=night.day, confirmed=confirmed, notify=True
             )
-            made = make_report(feed, asked, night.closes_for_report())
+            made = make_report(feed, asked, inputs[1])
             assert made is not None
             show_report(made, self._out, None, rolling.as_json)
-            self._outcomes[night.day] = made.outcome
+            self._reported = inputs, made.outcome
             for problem in made.books[0].problems[:1]:
                 self._alert(
                     night.day, "missed_report", f"has no figures for {night.day}: {problem}"
@@ -111,7 +113,7 @@ class _Closer:
         except TailwatchError as error:
             self._alert(night.day, "missed_roll", f"was not rolled to {night.day}: {error}")
             raise
-        return self._outcomes[night.day]
+        return self._reported[1]
 
     def _alert(
         self, day: date | None, code: Literal["missed_roll", "missed_report"], cause: str

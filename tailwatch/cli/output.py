@@ -155,6 +155,8 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
     with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bars:
 
         def advance(label: str, done: int, total: int) -> None:
+            if not total:
+                return
             if label not in tasks:
                 tasks[label] = bars.add_task(label)
             bars.update(tasks[label], completed=done, total=total)

@@ -59,7 +59,11 @@ def test_no_route_of_the_api_is_open(locked):
     for path, methods in locked(None, "GET", "/openapi.json").json()["paths"].items():
         for method in methods if path not in ("/healthz", "/readyz") else ():
             assert (
-                locked(None, method, path.format(book="test", number=1, form="csv")).status_code
+                locked(
+                    None,
+                    method,
+                    path.format(book="test", number=1, form="csv", sequence=1, fill_id=1),
+                ).status_code
                 == 401
             )
 

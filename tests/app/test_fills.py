@@ -12,6 +12,7 @@ import pytest
 
 from app.catalog import Catalog
 from app.feed import Feed
+from app.feed.schemas import Tick
 from app.record.fills import NewFill, book_fills, cancel_fill, list_fills
 from tailwatch import Client, InputError, ServiceError, Store, build, make_book, roll
 from tests.books import ask, book, codes, dated_book, gbm, small, stock
@@ -240,3 +241,23 @@ def test_a_kill_loses_no_acknowledged_fill_and_a_retry_doubles_none(feed, store)
     for number in range(len(acknowledged) + 1):
         buy(feed, number, 1, "1d")
     assert shares(store) == 101 + len(acknowledged)
+
+
+def test_a_contract_that_the_model_cannot_take_is_kept_and_stops_no_answer(store):
+    heston = {"name": "A", "model": "heston", "spot": 100, "variance": 0.04, "theta": 0.04}
+    heston |= {"kappa": 2, "eta": 0.4, "rho": -0.5}
+    build(make_book(SHARES | {"factors": [heston]}), store)
+    feed = Feed(Catalog(store))
+    terms = {"type": "european", "underlying": "A", "right": "put", "strike": 99, "expiry": "2.37d"}
+    assert buy(feed, 1, 1, 0, terms).state == "uncovered"
+    assert "uncovered_fills" in codes(feed.reading("test").risk)
+
+
+def test_a_past_that_is_played_back_shows_a_fill_at_once_and_then_goes_by_its_ticks(feed):
+    buy(feed, 1, 50, "0.5d")
+    assert 252 * feed.reading("test").time == pytest.approx(0.5)
+    losses = [
+        feed.record("test", Tick(time=t, factors={"A": 99})).risk.current_loss
+        for t in ("0.2d", "0.6d")
+    ]
+    assert losses == pytest.approx([100, 150])

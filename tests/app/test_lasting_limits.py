@@ -54,6 +54,7 @@ def test_a_change_holds_at_once_is_audited_and_outlasts_rolls_until_the_book_is_
     assert (answer.version, answer.status, answer.var_limit.limit) == (1, "dangerous", 900)
     assert [event.band for event in client.events("test")] == ["breach"]
     build(desks(), store)
+    assert losses(store) == old | {None: 50}
     served = store.load("test")
     new = roll(served.fitted.book, history(), date(2020, 1, 2), record=served.record).document
     client.set_limits("test", limit={"var": None})

@@ -156,7 +156,7 @@ def test_the_commands(run, tmp_path, store):
         run("roll", "desk.yaml", "--prices", "old.csv", "new.csv", "--date", "2020-01-14").code == 2
     )
     rolled = run("roll", "desk.yaml", "--prices", "old.csv", "new.csv")
-    assert "NO200110C00100000 expired: 1,250.00 goes to cash" in rolled.err
+    assert "+500 shares of NO are delivered" in rolled.err
     new = read_book(tmp_path / "desk.yaml")
     assert (new.terms.as_of, new.context.factors["ON"].marking_vol) == (date(2020, 1, 13), 0.5)
     assert (tmp_path / "desk.2019-12-31.yaml").read_text() == before

@@ -73,6 +73,7 @@ def test_the_manual_s_commands_and_requests_work_on_its_desk(run, tmp_path, stor
     example = doctest.DocTestParser().get_doctest(session + ">>> client.close()", {}, "", "", 0)
     assert doctest.DocTestRunner().run(example).failed == 0
     follow("what-if")
+    follow("record")
     for day, move in (("2020-01-02", 1.01), ("2020-01-03", 0.99)):
         history.loc[day] = history.loc["2019-12-31"] * move
     history.to_csv(tmp_path / "closes.csv")

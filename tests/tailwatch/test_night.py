@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from tailwatch import Store, read_book
+from offline_jobs.reading.actions import read_actions
+from offline_jobs.reading.dialect import Dialect
+from tailwatch import InputError, Store, read_book
 from tests.histories import stormy, write_closes
 
 EVE, DAY, NEXT = date(2019, 12, 31), date(2020, 1, 2), date(2020, 1, 3)
@@ -212,3 +214,18 @@ def test_close_reports_and_rolls_and_alerts_if_either_is_missed(desk, run):
         assert run("close", "desk.yaml", "--prices", prices(A=[100.5])).code == 0
     assert read_book("desk.yaml").terms.as_of == DAY
     assert len(list(Path("reports").glob("report-2020-01-02-?.html"))) == 2
+
+
+def test_a_table_of_actions_may_be_empty_but_no_row_of_it(tmp_path):
+    def read(rows):
+        (tmp_path / "a.csv").write_text("date,symbol,split,dividend\n" + rows)
+        return read_actions(tmp_path / "a.csv", ["BRK.B"], dialect)
+
+    dialect = Dialect()
+    assert read("") == []
+    found = read(f"{DAY},brk-b,3:2,\n{DAY},BRK.B,,0.5\n{DAY},Q,2,\n")
+    assert [(each.symbol, each.split, each.dividend) for each in found] == [("BRK.B", 1.5, 0.5)]
+    assert "Q, which are not held" in dialect.notes[0]
+    for row, cause in (("n/a,", "neither"), ("0:1,", "ratio"), (",-1", "negative")):
+        with pytest.raises(InputError, match=rf"a\.csv:2.*{cause}"):
+            read(f"{DAY},BRK.B,{row}\n")

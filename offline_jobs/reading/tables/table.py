@@ -36,6 +36,7 @@ class TableLayout:
     """For exports that are not one table until they are put in order."""
     spare: tuple[str, ...] = ()
     """The folded titles of last columns that a row may stop short of."""
+    may_be_empty: bool = False
 
 
 class Table:
@@ -49,14 +50,14 @@ class Table:
         self._passed: list[int] = []
 
     def chunks(self) -> Iterator[Chunk]:
-        """At least one. Raises every fault that was noted by the time the last has been used."""
+        """Raises every fault that was noted by the time the last has been used."""
         self.totals, self._passed, found = [], [], False
         with open_bytes(self._path, self._layout.most_bytes) as file:
             for chunk in self._parquet(file) if sources.is_parquet(file) else self._delimited(file):
                 found = True
                 yield chunk
         self.reading.faults.check()
-        if not found:
+        if not (found or self._layout.may_be_empty):
             raise InputError.at("", "has no rows under its header", str(self._path))
         if self._passed:
             lines = listing(map(str, self._passed), 6)
