@@ -50,7 +50,7 @@ class VarChange(Answer):
     model: float
     """From the estimates that the roll made anew."""
     positions: float
-    """From fills, deliveries, and any other difference in what is held."""
+    """From fills, and any other difference in what is held."""
 
 
 class Section(Answer):

@@ -19,7 +19,7 @@ from riskcore.book import Book
 from riskcore.book.portfolio import Fill
 from riskcore.errors import counted
 from riskcore.monitor.blotter import Blotter, Item, netted
-from riskcore.monitor.contracts import Contracts, NewPosition
+from riskcore.monitor.contracts import Contracts
 from riskcore.monitor.record import BookedFill, Record
 
 _ANY_VOL = 0.3
@@ -70,7 +70,7 @@ def take_in(book: Book, record: Record, closes: Closes, day: date) -> TakenIn:
 
     def dividends_on(stock: str, time: float, shares: float) -> float:
         clock = book.context.clock
-        line = contracts.find(NewPosition(type="stock", underlying=stock), None).line
+        line, _ = blotter.stock(stock, None)
         lot = Item(
             time, clock.trading_day(clock.moment(time)), Fill(line, shares, 0.0, stock, None)
         )

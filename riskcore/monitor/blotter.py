@@ -78,16 +78,23 @@ class Blotter:
         """With the roll overdue, the feed's readings stay at the horizon, and need every fill."""
         return item.time if item.is_dividend else min(item.time, self._profile.horizon)
 
-    def portfolio(self, desk: str | None, time: float, known: Mapping[str, float]) -> Portfolio:
-        """With its fills up to a time, netted. `known` has what their `trackers` remember."""
+    def portfolio(
+        self,
+        desk: str | None,
+        time: float | None,
+        known: Mapping[str, float],
+        delivered: tuple[Item, ...] = (),
+    ) -> Portfolio:
+        """With its fills up to a time, if one is given. `known` is what `trackers` remember."""
         whole = self._profile.portfolio(desk)
-        if not (count := bisect_right(self._times, time + INSTANT)):
+        count = 0 if time is None else bisect_right(self._times, time + INSTANT)
+        if not (count or delivered):
             return whole
-        key = desk, count, *sorted(known.items())
+        key = desk, count, delivered, *sorted(known.items())
         if (found := self._portfolios.get(key)) is None:
             if len(self._portfolios) >= _KEPT_PORTFOLIOS:
                 self._portfolios = {}
-            own = (item.fill for item in self.items[:count])
+            own = (item.fill for item in (*self.items[:count], *delivered))
             fills = netted(f for f in own if self._profile.is_within(f.desk, desk))
             aged = {f.line: self._remembering(f.line, known) for f in fills} if known else {}
             fills = [replace(f, line=aged[f.line]) for f in fills] if aged else fills
@@ -131,6 +138,13 @@ class Blotter:
                 ):
                     found[each] = min(found.get(each, time), time)
         return found
+
+    def stock(self, name: str, desk: str | None) -> tuple[Line, str]:
+        """The line that a desk's shares in it go on, and its label."""
+        terms = {"type": "stock", "underlying": name, "multiplier": 1.0}
+        if (place := self._contracts.holding(None, terms, desk)) is None:
+            return self._contract(validate(NewPosition, terms)), name
+        return place, self._profile.holdings[place].id
 
     def position(self, line: Line) -> Position | None:
         if isinstance(line, Contract):

@@ -168,7 +168,8 @@ def lots_of(monitor: Monitor, query: ResolvedRequest) -> dict[tuple[Line, str | 
         if monitor.profile.is_within(each.desk, desk)
     }
     aged = {each.position.id: each for each in query.portfolio.contracts}
-    for item in monitor.blotter.until(query.snapshot.time) if query.request.fills else ():
+    booked = monitor.blotter.until(query.snapshot.time) if query.request.fills else []
+    for item in (*booked, *query.delivered):
         fill, line = item.fill, item.fill.line
         if monitor.profile.is_within(fill.desk, desk):
             line = aged[line.position.id] if isinstance(line, Contract) else line

@@ -59,11 +59,11 @@ class Monitor:
     def __init__(self, fitted: Fitted, version: int, validation: Validation | None = None) -> None:
         self.fitted, self.version = fitted, version
         self.profile = fitted.profile
-        self.resolver = Resolver(fitted, version, validation)
         self.contracts = Contracts(fitted.book, fitted.profile)
         self.episodes = Episodes(fitted)
         self.record, self.carried = Record(), fitted.build_settings.terms.taken_in
         self.blotter = Blotter(fitted.book, self.profile, self.contracts, self.carried, self.record)
+        self.resolver = Resolver(fitted, version, validation, self.blotter)
         self._check = lru_cache(_KEPT_FORECASTERS)(self._require_forecast)
         self._forecasters: dict[tuple[str, str | None], Forecaster] = {}
         self._with_fills = lru_cache(_KEPT_FORECASTERS)(self._new_forecaster)

@@ -54,6 +54,9 @@ class RiskRequest(Terms):
     """The whole book unless given."""
     fills: Annotated[bool, Strict()] = True
     """Whether to count the fills that have been booked up to `time`."""
+    deliver: Annotated[bool, Strict()] | None = None
+    """Whether options that settle in shares, and have expired by `time`, count as those shares and
+    not as cash. They do when the snapshot is from the feed, unless this says otherwise."""
 
     _caveats: tuple[Caveat, ...] = ()
     _restated: frozenset[str] = frozenset()
@@ -65,7 +68,7 @@ class RiskRequest(Terms):
         """With what it leaves out taken from a feed, whose caveats its answers will carry."""
         time_asked = time if self.time is None else self.time
         update = {"time": time_asked, "factors": factors | self.factors, "fill": None}
-        request = self.model_copy(update=update)
+        request = self.model_copy(update=update | {"deliver": self.deliver is not False})
         request._caveats, request._restated = (
             caveats,
             frozenset(factors.keys() - self.factors.keys()),

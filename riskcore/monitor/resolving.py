@@ -10,7 +10,7 @@ import numpy as np
 
 from riskcore.actions import Action, shares_after, split_name
 from riskcore.arrays import Floats
-from riskcore.book import Limit, Portfolio
+from riskcore.book import Limit, Portfolio, Profile
 from riskcore.book.portfolio import Fill, Line
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import InputError, choices, listing
@@ -20,7 +20,8 @@ from riskcore.models.base import Ahead
 from riskcore.models.fitted import Fitted
 from riskcore.models.forecast import Change
 from riskcore.models.limits import DEFAULT_LEVEL, Limits
-from riskcore.monitor.blotter import Blotter
+from riskcore.monitor.blotter import Blotter, Item
+from riskcore.monitor.deliveries import Deliveries
 from riskcore.monitor.requests import RiskRequest
 from riskcore.monitor.scores import Validation
 from riskcore.monitor.snapshot import Snapshot, SnapshotReader
@@ -57,6 +58,8 @@ class ResolvedRequest:
     limit: Limit
     threshold: float
     caveats: tuple[Caveat, ...]
+    delivered: tuple[Item, ...]
+    """Shares from exercised options, which are among its portfolio's fills."""
 
     @property
     def ahead(self) -> Ahead | None:
@@ -101,10 +104,13 @@ class ResolvedRequest:
 class Resolver:
     """Resolves requests to one version of one book."""
 
-    def __init__(self, fitted: Fitted, version: int, validation: Validation | None) -> None:
+    def __init__(
+        self, fitted: Fitted, version: int, validation: Validation | None, blotter: Blotter
+    ) -> None:
         self._fitted, self._version, self._profile = fitted, version, fitted.profile
         self.snapshots, self.limits = SnapshotReader(fitted), fitted.limits
-        self.blotter: Blotter | None = None
+        self._blotter = blotter
+        self._deliveries = Deliveries(fitted.book, blotter) if fitted.book else None
         self.splits: list[Action] = []
         """Those of its prices since time 0, or still to come."""
         self._standing = _left_out(fitted.build_settings.terms.left_out)
@@ -130,7 +136,8 @@ class Resolver:
         """The same with a desk's record."""
         resolver, as_of = copy(self), self._profile.clock.as_of or date.max
         resolver.snapshots, resolver.limits = self.snapshots.tracking(blotter.trackers), limits
-        resolver.blotter = blotter
+        resolver._blotter, book = blotter, self._fitted.book
+        resolver._deliveries = Deliveries(book, blotter) if book else None
         names = {variable.name for variable in self._profile.variables}
         actions = (each for each in blotter.actions if each.symbol in names)
         resolver.splits = [each for each in actions if each.split != 1 and each.date > as_of]
@@ -149,9 +156,18 @@ class Resolver:
         if self.splits:
             request, caveats = self._restated(request, now)
         snapshot = self.snapshots.read(request, now)
-        if self.blotter and request.fills:
-            portfolio = self.blotter.portfolio(request.desk, snapshot.time, snapshot.remembered)
-            caveats += self.blotter.caveats(snapshot.time)
+        time, known, delivered = snapshot.time, snapshot.remembered, tuple[Item, ...]()
+        if self._deliveries:
+            delivered = self._deliveries.by(time, snapshot.state, known, request.fills)
+        if delivered and not request.deliver:
+            caveats += _undelivered(delivered, self._profile, request.desk)
+            delivered = ()
+        if self._blotter.items or delivered:
+            portfolio = self._blotter.portfolio(
+                request.desk, time if request.fills else None, known, delivered
+            )
+        if self._blotter.uncovered and request.fills:
+            caveats += self._blotter.caveats(time)
         span = None if request.ahead is None else self._span(request.ahead, method, snapshot.time)
         marks, caveats = None, caveats + snapshot.caveats
         if book:
@@ -179,6 +195,7 @@ class Resolver:
             limit,
             self.limits.thresholds[portfolio.desk] if threshold is None else threshold,
             caveats if final else caveats + self._doubts.get(method, ()),
+            delivered,
         )
 
     def method(self, request: RiskRequest) -> str:
@@ -304,3 +321,12 @@ def _left_out(holdings: Sequence[str]) -> tuple[Caveat, ...]:
     if len(holdings) > _MOST_LEFT_OUT:
         named.append(f"and {len(holdings) - _MOST_LEFT_OUT} more")
     return (Caveat("left_out", f"left out of these figures: {'; '.join(named)}"),)
+
+
+def _undelivered(items: Sequence[Item], profile: Profile, desk: str | None) -> tuple[Caveat, ...]:
+    names = {item.fill.label: None for item in items if profile.is_within(item.fill.desk, desk)}
+    message = (
+        f"options that were exercised into {listing(names)} count as cash; "
+        "ask with deliver to count the shares"
+    )
+    return (Caveat("undelivered", message),) if names else ()

@@ -50,6 +50,13 @@ class Question:
         bool | None,
         typer.Option("--fills/--no-fills", help="Count the booked fills; they are unless said."),
     ] = None
+    deliver: Annotated[
+        bool | None,
+        typer.Option(
+            "--deliver/--no-deliver",
+            help="Count exercised options as shares; they are with --feed.",
+        ),
+    ] = None
     version: VersionNumber = None
     store: StorePath = None
     as_json: AsJson = False
@@ -61,7 +68,17 @@ class Question:
 
         flags = {
             key: getattr(self, key)
-            for key in ("time", "ahead", "threshold", "level", "desk", "method", "version", "fills")
+            for key in (
+                "time",
+                "ahead",
+                "threshold",
+                "level",
+                "desk",
+                "method",
+                "version",
+                "fills",
+                "deliver",
+            )
         }
         fill = "feed" if self.feed else None
         asked = validate(

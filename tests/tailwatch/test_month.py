@@ -163,8 +163,6 @@ def test_the_daily_pnls_are_the_ledger_s_to_the_cent(run, store, serve):
     assert {each.date: each.pnl for each in final.terms.carried.pnl} == pytest.approx(
         expected, abs=0.005
     )
-    # Until a roll delivers them, the shares of an option that has been exercised count as cash.
-    del expected[DIVIDEND]
     assert {day: reported[day].pnl for day in expected} == pytest.approx(expected, abs=0.005)
     total = sum(each.pnl for each in final.terms.carried.pnl)
     assert reported[MONTH[-1]].periods.month == pytest.approx(total, abs=0.005)

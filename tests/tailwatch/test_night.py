@@ -229,3 +229,14 @@ def test_a_table_of_actions_may_be_empty_but_no_row_of_it(tmp_path):
     for row, cause in (("n/a,", "neither"), ("0:1,", "ratio"), (",-1", "negative")):
         with pytest.raises(InputError, match=rf"a\.csv:2.*{cause}"):
             read(f"{DAY},BRK.B,{row}\n")
+
+
+def test_the_report_on_an_expiry_counts_the_shares_that_tonight_s_roll_will_deliver(desk, run):
+    desk("symbol,quantity\nC,1\nA200102P00105000,-20\n")
+    reported = report(run, "--closes", prices(A=[99]))[1]["sections"][0]
+    asked = ["risk", "desk", "--ahead", "1d", "--json"]
+    posted = json.loads(run(*asked, "--time", DAY, "--set", "A=99").out)
+    assert "undelivered" in [each["code"] for each in posted["warnings"]]
+    run("roll", "desk.yaml", "--prices", "new.csv")
+    assert reported["exposure"]["delta"] == pytest.approx(2000 * 99 + 20)
+    assert reported["ahead"][0]["var"] == pytest.approx(json.loads(run(*asked).out)["var"], rel=0.1)
