@@ -49,6 +49,10 @@ class FeedState:
             again = state.replayed(store)
             state.market_data.fixings |= again.fixings
             state.market_data.flags = again.flags | state.market_data.flags
+            if again.at and set(recorder.splits) - set(
+                watched
+            ):  # Its prices were misread till now.
+                state.market_data.flags, state.market_data.suspects = again.flags, again.suspects
         return state
 
     def replayed(self, store: Store, without: tuple[int, set[str]] = (0, set())) -> MarketData:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime
-from datetime import time as time_of_day
 from typing import Any, Literal
 
 from pydantic import Field
@@ -25,7 +24,7 @@ from riskcore.symbols import ticker_key
 
 MOST_AT_ONCE = 10_000
 _LATEST_DAYS = 31
-_NOON = time_of_day(12)
+_LARGEST = 1e18
 
 
 class NewFill(Terms):
@@ -153,12 +152,10 @@ def _checked(monitor: Monitor, fill: NewFill, now: datetime) -> BookedFill:
         price=fill.price,
         desk=fill.desk or own_desk,
     )
-    if (
-        fill.price < 0
-        and terms
-        and (("strike" in terms and "right" in terms) or terms["type"] == "stock")
-    ):
+    if fill.price < 0 and terms and ("right" in terms or terms["type"] == "stock"):
         raise InputError.at("price", "must not be negative; a sale has a negative quantity")
+    if abs(fill.quantity) * (terms or {}).get("multiplier", 1) * max(abs(fill.price), 1) > _LARGEST:
+        raise InputError.at("quantity", f"comes to over {_LARGEST:g}, which no trade does")
     known = {ticker_key(variable.name) for variable in profile.variables}
     if terms is None or held or ticker_key(terms["underlying"]) in known:
         with faults.under("position"):
@@ -172,17 +169,8 @@ def _checked(monitor: Monitor, fill: NewFill, now: datetime) -> BookedFill:
 
 def _when(monitor: Monitor, time: float | str | None, now: datetime) -> tuple[float, date | None]:
     """Its moment, and its trading day. A book that was rolled from fills takes a late one."""
-    clock, start = monitor.profile.clock, monitor.profile.start
-    earlier = None
-    if clock.as_of and isinstance(time, str):
-        with suppress(ValueError):
-            earlier = timestamp_of(time) or datetime.combine(date.fromisoformat(time), _NOON, UTC)
-    is_late = earlier and (
-        earlier.timestamp() < start
-        if ":" in str(time)
-        else earlier.date() < (clock.as_of or date.min)
-    )
-    if not (earlier and is_late and clock.as_of):
+    clock = monitor.profile.clock
+    if not (clock.as_of and (earlier := _before_time_0(time, clock.as_of, monitor.profile.start))):
         at = monitor.snapshots.moment(time, now)
         return at, clock.trading_day(at) if clock.as_of else None
     if not monitor.carried.late_fills or (clock.as_of - earlier.date()).days > _LATEST_DAYS:
@@ -192,6 +180,16 @@ def _when(monitor: Monitor, time: float | str | None, now: datetime) -> tuple[fl
         )
         raise InputError.at("time", cause)
     return earlier.timestamp(), min(earlier.date(), clock.as_of)
+
+
+def _before_time_0(time: float | str | None, as_of: date, start: float) -> datetime | None:
+    """A timestamp, or the noon of a date, if it is."""
+    with suppress(ValueError):
+        if stamp := timestamp_of(str(time)):
+            return stamp if stamp.timestamp() < start else None
+        noon = datetime.fromisoformat(f"{time}T12:00Z")
+        return noon if noon.date() < as_of else None
+    return None
 
 
 def _shown(

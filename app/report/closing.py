@@ -10,6 +10,7 @@ from app.feed.state import FeedState
 from app.report.schemas import Close, Report, ReportRequest
 from app.report.versions import at_close, live_on
 from models_store import Store
+from riskcore.actions import doubt_of
 from riskcore.dynamics.clock import Sessions
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import Fault, Faults, InputError, listing
@@ -78,7 +79,7 @@ class Closing:
         if sessions.day(round(years * self._days_a_year)) != day:
             raise InputError.at("", f"{day} is not a trading day on {sessions.calendar}")
         if self.closes is None:
-            prices, source = self._recorded(years), "recorded feed"
+            prices, source = self._recorded(years, day), "recorded feed"
         else:
             prices, source = self._filed(self.closes, sessions, day), "closes file"
         if not prices and not years:
@@ -91,6 +92,11 @@ class Closing:
     @property
     def _days_a_year(self) -> int:
         return self.state.recorder.monitor.profile.clock.days_a_year
+
+    @property
+    def _spots(self) -> dict[str, float]:
+        variables = self.state.recorder.monitor.profile.variables
+        return {each.name: each.initial for each in variables if each.kind == "price"}
 
     def latest(self) -> Close:
         """An undated book has no closes, only the newest of its feed."""
@@ -126,14 +132,20 @@ class Closing:
                 years = recorder.years(state.market_data.at or 0.0)
         return sessions.day(math.floor(years * self._days_a_year + INSTANT))
 
-    def _recorded(self, years: float) -> dict[str, PriceRecord]:
+    def _recorded(self, years: float, day: date) -> dict[str, PriceRecord]:
         recorder, book = self.state.recorder, self.state.recorder.monitor.profile.name
         first = max(recorder.moment(max(years - 1 / self._days_a_year, 0.0)), recorder.start)
         last = max(recorder.moment(years), recorder.moment(years + 1e-9) - 1)  # The next open's.
         ticks = list(self.store.feeds.ticks(book, self.state.run, first, last))
         closes, suspect = recorder.closes((t.at, t.standing, t.suspect) for t in ticks)
         faults = Faults()
-        for name in sorted(suspect.keys() - set(self.request.confirmed)):
+        split = recorder.monitor.resolver.shares_on(day)
+        explained = {
+            name
+            for name in suspect.keys() & split.keys()
+            if not doubt_of(self._spots[name], closes[name][0] * split[name])
+        }
+        for name in sorted(suspect.keys() - explained - set(self.request.confirmed)):
             price, at, _ = closes[name]
             sequence = max(t.sequence for t in ticks if t.at == at and name in t.standing)
             message = (
@@ -149,8 +161,7 @@ class Closing:
     ) -> dict[str, PriceRecord]:
         """Earlier closes go on a copy of the feed's state, for the fixings and barriers."""
         recorder, index, monitor = self.state.recorder, 1, self.state.recorder.monitor
-        spots = {v.name: v.initial for v in monitor.profile.variables if v.kind == "price"}
-        since = spots, sessions.day(0), day, monitor.record.actions, self.request.confirmed
+        since = self._spots, sessions.day(0), day, monitor.record.actions, self.request.confirmed
         closes = {**closes, **closes_as_traded(closes, *since)}
         prices: dict[str, PriceRecord] = {}
         while (each := sessions.day(index)) <= day:

@@ -1,11 +1,13 @@
 """One book's part of a report, which depends only on its version and its close."""
 
+from contextlib import suppress
 from datetime import date
 from typing import Any, TypeVar
 
 from app.report.schemas import BookReport, Close, Diversification, Health, Section, StressLine
 from app.report.var_change import Reported, var_change
 from models_store import ModelCard
+from riskcore.errors import InputError
 from riskcore.models import MODELS
 from riskcore.monitor import (
     DistributionRequest,
@@ -55,7 +57,8 @@ def book_report(
         questions = [ask(RiskRequest, desk=desk, ahead=span) for span in monitor.fitted.spans]
         ahead, why = list(map(monitor.risk, questions)), None
         if previous and ahead and ahead[0].var is not None:
-            why = var_change(previous, monitor, day, close, ahead[0].var, questions[0])
+            with suppress(InputError):  # The earlier version may be unable to take today's market.
+                why = var_change(previous, monitor, day, close, ahead[0].var, questions[0])
         sections.append(
             Section(
                 risk=risk,

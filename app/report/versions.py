@@ -19,20 +19,23 @@ def live_on(catalog: Catalog, live: Monitor, day: date) -> tuple[Monitor, Monito
     if (live.profile.clock.as_of or date.min) < day:
         return live, None
     kept = {version.number: version for version in store.versions(book)}
+    pruned = None
     for number in store.promotions(book):
         if number not in kept:
-            raise NotFoundError(
-                f"version {number}, which may have been live on {day}, has been pruned"
-            )
+            pruned = pruned or number
+            continue
         as_of = store.as_of(kept[number])
         if as_of is None:
             break
-        if as_of == day and after is None:
-            after = catalog.get(book, number)
-        if as_of < day:
+        if as_of >= day:
+            pruned = None
+            after = after or (catalog.get(book, number) if as_of == day else None)
+        elif not pruned or store.reports.citing(book, str(day), str(day)):
             earlier = catalog.get(book, number)
-            reaches = earlier.profile.clock.years(day.isoformat()) <= earlier.profile.horizon + 1e-9
+            reaches = earlier.profile.clock.years(str(day)) <= earlier.profile.horizon + 1e-9
             return (earlier, after) if reaches or not after else (after, None)
+    if pruned:
+        raise NotFoundError(f"version {pruned}, which may have been live on {day}, has been pruned")
     return after or live, None
 
 

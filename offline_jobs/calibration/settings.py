@@ -50,10 +50,12 @@ def with_settings(draft: BookDraft, old: Book) -> BookDraft:
     kept["stresses"] = [
         e.model_dump(mode="json", exclude_unset=True) for e in terms.stresses if e not in unfit
     ]
-    days = tuple(
-        each for each in terms.taken_in.pnl if new.terms.as_of and each.date <= new.terms.as_of
-    )
-    kept["carried"] = Carried(limits=terms.taken_in.limits, idle_limits=idle, pnl=days).written()
+    carried = Carried(limits=terms.taken_in.limits, idle_limits=idle)
+    if new.terms.as_of == terms.as_of:  # Else the P&L between the two is not known.
+        carried = carried.model_copy(
+            update={key: getattr(terms.taken_in, key) for key in ("pnl", "pnl_from")}
+        )
+    kept["carried"] = carried.written()
     kept = {key: value for key, value in kept.items() if value not in ({}, [])}
     notes = [f"Kept from the book that it replaces: {listing(kept, 20)}."]
     if unfit:

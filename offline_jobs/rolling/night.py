@@ -86,7 +86,7 @@ def roll(
 
     carried = book.terms.taken_in
     update: dict[str, Any] = {"pnl": (*_recent(carried, day), day_pnl(book, rolled.book, day))}
-    update["late_fills"] = True
+    update |= {"late_fills": True, "pnl_from": carried.pnl_from or as_of}
     if record:
         document |= limits_under(book, record)
         update |= {"fills_to": None, "revision": record.revision, "limits": record.revision}

@@ -33,6 +33,8 @@ class Carried(Terms):
     """The changes of limits up to this revision are in the book's own."""
     idle_limits: dict[Name, dict[str, Number]] = Field(default={})
     """Those of desks that hold nothing for now."""
+    pnl_from: Day | None = None
+    """The close that the first roll started from; `as_of` unless given."""
     pnl: tuple[DayPnl, ...] = ()
 
     def written(self) -> dict[str, Any]:

@@ -74,7 +74,7 @@ def absolute_terms(position: Position, clock: Clock) -> ContractTerms:
     try:
         for key in sorted(terms.keys() & {"expiry", "fixings", "exercises"}):
             if key == "expiry":
-                terms[key] = clock.absolute(terms[key])
+                terms[key] = clock.absolute(str(terms[key]))
             else:
                 years = schedule_years(terms[key], terms["expiry"], clock).tolist()
                 terms[key] = [clock.absolute(repr(each)) for each in years]

@@ -169,9 +169,9 @@ class Clock:
     def absolute(self, when: str) -> str:
         """The same time, written so that a book with another `as_of` reads it the same."""
         years = self.years(when)
-        if self.sessions is None:
-            return repr(years)
         days = years * self.days_a_year
+        if self.sessions is None or days >= len(self.sessions.days) - 1:
+            return repr(years)
         if abs(days - round(days)) < 1e-6:
             return when if _DATE.fullmatch(when) else self.sessions.day(round(days)).isoformat()
         return datetime.fromtimestamp(self.moment(years), UTC).isoformat()

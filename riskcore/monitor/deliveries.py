@@ -7,17 +7,26 @@ price on its expiry, which makes the two together a purchase or a sale at the st
 import math
 from bisect import bisect_right
 from collections.abc import Mapping
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
-from riskcore.arrays import Floats
+import numpy as np
+
+from riskcore.arrays import Floats, Integers, integers
 from riskcore.book import Book
 from riskcore.book.portfolio import Fill
 from riskcore.book.valuation import column_of
+from riskcore.desks import is_within
 from riskcore.dynamics.state import INSTANT
 from riskcore.instruments.european import European
 from riskcore.instruments.option import SIGNS
+from riskcore.measures import Caveat
 from riskcore.monitor.blotter import Blotter, Item
+
+_UNDELIVERED = Caveat(
+    "undelivered",
+    "options that were exercised into shares count as cash; ask with deliver to count the shares",
+)
 
 
 class _Lot(NamedTuple):
@@ -33,7 +42,7 @@ class _Lot(NamedTuple):
 class Deliveries:
     def __init__(self, book: Book, blotter: Blotter) -> None:
         self._book, self._blotter = book, blotter
-        self._items = lru_cache(64)(self._new_items)
+        self._items, self._terms = lru_cache(64)(self._new_items), cache(self._new_terms)
 
     def by(
         self, time: float, state: Floats, known: Mapping[str, float], fills: bool
@@ -44,6 +53,23 @@ class Deliveries:
             return ()
         items = self._items(tuple(known.get(lot.fixing, state[lot.column]) for lot in lots), fills)
         return tuple(item for item in items if item.time <= time + INSTANT)
+
+    def caveats(self, time: float, state: Floats, desk: str | None) -> tuple[Caveat, ...]:
+        """For a question that leaves them out: a warning if the book's own options have any."""
+        expiries, columns, signs, strikes = self._terms(desk)
+        if not len(expiries) or time < expiries[0] - INSTANT:
+            return ()
+        exercised = (expiries <= time + INSTANT) & (signs * (state[columns] - strikes) > 0)
+        return (_UNDELIVERED,) if exercised.any() else ()
+
+    def _new_terms(self, desk: str | None) -> tuple[Floats, Integers, Floats, Floats]:
+        lots = [lot for lot in self._lots if not lot.is_fill and is_within(lot.desk, desk)]
+        return (
+            np.array([lot.expiry for lot in lots]),
+            integers([lot.column for lot in lots]),
+            np.array([SIGNS[lot.option.right] for lot in lots]),
+            np.array([lot.option.strike for lot in lots]),
+        )
 
     @cached_property
     def _lots(self) -> list[_Lot]:

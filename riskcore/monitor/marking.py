@@ -86,6 +86,8 @@ class DeskRow(Exposure):
     desk: str | None
     periods: PeriodPnl | None
     """Null for an undated book."""
+    periods_from: date | None
+    """The close before which no P&L is known, and so none is in `periods`."""
 
 
 class PositionsAnswer(Answer):
@@ -132,7 +134,8 @@ def positions(
         fields = total(chosen)
         loose = desk is None and not all(chosen)
         periods = None if loose else _periods(monitor, query, desk, fields["pnl"])
-        return DeskRow(desk=desk, periods=periods, **fields)
+        first = monitor.carried.pnl_from or monitor.profile.clock.as_of
+        return DeskRow(desk=desk, periods=periods, periods_from=first, **fields)
 
     profile, asked = monitor.profile, query.portfolio.desk
     owners = [names["desk"] for names, _ in rows]

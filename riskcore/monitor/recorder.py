@@ -52,7 +52,13 @@ class Recorder:
     @property
     def watched(self) -> list[str]:
         """All that depends on earlier ticks. A version that adds to it needs those played again."""
-        return [*self._fixings, *self._knocks]
+        return [*self._fixings, *self._knocks, *self.splits]
+
+    @property
+    def splits(self) -> list[str]:
+        return [
+            f"{each.symbol} {each.date} {each.split:g}" for each in self.monitor.resolver.splits
+        ]
 
     def check(
         self, time: float | str | None, factors: Mapping[str, float], now: datetime

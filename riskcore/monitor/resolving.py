@@ -10,7 +10,7 @@ import numpy as np
 
 from riskcore.actions import Action, shares_after, split_name
 from riskcore.arrays import Floats
-from riskcore.book import Limit, Portfolio, Profile
+from riskcore.book import Limit, Portfolio
 from riskcore.book.portfolio import Fill, Line
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import InputError, choices, listing
@@ -157,11 +157,10 @@ class Resolver:
             request, caveats = self._restated(request, now)
         snapshot = self.snapshots.read(request, now)
         time, known, delivered = snapshot.time, snapshot.remembered, tuple[Item, ...]()
-        if self._deliveries:
+        if self._deliveries and request.deliver:
             delivered = self._deliveries.by(time, snapshot.state, known, request.fills)
-        if delivered and not request.deliver:
-            caveats += _undelivered(delivered, self._profile, request.desk)
-            delivered = ()
+        elif self._deliveries:
+            caveats += self._deliveries.caveats(time, snapshot.state, request.desk)
         if self._blotter.items or delivered:
             portfolio = self._blotter.portfolio(
                 request.desk, time if request.fills else None, known, delivered
@@ -321,12 +320,3 @@ def _left_out(holdings: Sequence[str]) -> tuple[Caveat, ...]:
     if len(holdings) > _MOST_LEFT_OUT:
         named.append(f"and {len(holdings) - _MOST_LEFT_OUT} more")
     return (Caveat("left_out", f"left out of these figures: {'; '.join(named)}"),)
-
-
-def _undelivered(items: Sequence[Item], profile: Profile, desk: str | None) -> tuple[Caveat, ...]:
-    names = {item.fill.label: None for item in items if profile.is_within(item.fill.desk, desk)}
-    message = (
-        f"options that were exercised into {listing(names)} count as cash; "
-        "ask with deliver to count the shares"
-    )
-    return (Caveat("undelivered", message),) if names else ()

@@ -52,5 +52,7 @@ def positions(question: Question) -> None:
             for (name, _), own in zip(desks, causes, strict=True)
         ),
     )
+    if first := answer.total.periods_from:
+        print(f"P&L is known from the close of {first} on.")
     for warning in answer.warnings:
         print(f"warning: {warning.message}")

@@ -13,7 +13,7 @@ from app.feed.schemas import Tick
 from app.report import ReportRequest, make_report, read_report, render
 from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.ticks import lines_of, read_ticks
-from tailwatch import Client, InputError, build, make_book
+from tailwatch import Action, Client, InputError, RiskRequest, build, make_book
 from tests.books import book, codes, gbm, option, small, stock
 
 IMPLIED = {"initial": 0.3, "mean": 0.3, "reversion": 2, "vol": 1}
@@ -190,3 +190,23 @@ def test_a_growing_file_gives_a_line_only_once_it_has_ended(tmp_path):
         with path.open("a") as more:
             more.write("6\n")
         assert next(ticks).factors == {"A": 96}
+
+
+def test_a_split_that_is_declared_late_mends_the_feed_and_the_report(feed):
+    assert post(feed, "16:00", 25).factors["out.knocked"] == 1
+    feed.store.journal.declare("test", [Action(date="2020-01-02", symbol="A", split=4)])
+    reading = feed.reading("test")
+    assert (reading.factors["A"], reading.factors["out.knocked"], reading.suspect) == (100, 0, {})
+    (part,) = make_report(feed, ReportRequest()).books
+    assert (part.outcome, "split" in codes(part.sections[0].risk)) == ("safe", True)
+    posted = RiskRequest(time="1d", factors=reading.factors | {"A": 25})
+    assert feed.catalog.get("test").risk(posted).current_loss == reading.risk.current_loss
+
+
+def test_a_day_whose_version_was_pruned_is_not_reported_by_another(feed):
+    for day in ("2020-01-02", "2020-01-03", "2020-01-06"):
+        build(make_book(DESK | {"as_of": day}), feed.store)
+    feed.store.prune("test", keep=1)
+    reports = (make_report(feed, ReportRequest(date=day)) for day in ("2020-01-03", "2020-01-06"))
+    lost, kept = (each.books[0] for each in reports)
+    assert ("has been pruned" in lost.problems[0], kept.version) == (True, 3)

@@ -14,8 +14,10 @@ from app.catalog import Catalog
 from app.feed import Feed
 from app.feed.schemas import Tick
 from app.record.fills import NewFill, book_fills, cancel_fill, list_fills
-from tailwatch import Client, InputError, ServiceError, Store, build, make_book, roll
-from tests.books import ask, book, codes, dated_book, gbm, small, stock
+from app.report import ReportRequest, make_report
+from tailwatch import Client, InputError, ServiceError, Store, build, import_cube, make_book, roll
+from tests.books import ask, book, codes, dated_book, gbm, loan_book, small, stock
+from tests.cubes import walk_tables, write_tables
 from tests.databases import url_of
 from tests.histories import history
 
@@ -86,6 +88,7 @@ def test_one_wrong_fill_books_none_of_a_batch(client):
     for change, cause in [
         ({"desk": "cahs"}, "did you mean 'cash'"),
         ({"quantity": 0}, "must not be 0"),
+        ({"quantity": 1e29}, "which no trade does"),
         ({"price": -1}, "negative quantity"),
         ({"position": "A-stokc"}, "did you mean 'A-stock'"),
         ({"position": "A191220C00100000"}, "before the book's as_of"),
@@ -261,3 +264,32 @@ def test_a_past_that_is_played_back_shows_a_fill_at_once_and_then_goes_by_its_ti
         for t in ("0.2d", "0.6d")
     ]
     assert losses == pytest.approx([100, 150])
+
+
+@pytest.mark.parametrize("kind", ["cube", "loans", "swaption"])
+def test_every_kind_of_book_takes_a_fill_and_reports_it_twice(kind, store, tmp_path):
+    if kind == "cube":
+        import_cube(write_tables(tmp_path / "cube", walk_tables()), store, name="test", limit=8)
+    elif kind == "loans":
+        build(make_book(small(loan_book())), store)
+    else:
+        strip = {"name": "R", "model": "lmm", "tenor": 1, "forwards": [0.02] * 3, "decay": 0.1}
+        swaption = {"id": "s", "type": "swaption", "underlying": "R", "side": "payer", "expiry": 1}
+        data = book([strip | {"caplet_vols": [0.2] * 2}], [swaption | {"end": 3, "quantity": 1e3}])
+        build(make_book(small(data, as_of="2019-12-31", horizon="5d", rate=0)), store)
+    feed = Feed(Catalog(store))
+    served = feed.catalog.get("test")
+    first, opening = served.profile.holdings[0], served.opening_request()
+    before = make_report(feed, ReportRequest()).books[0].sections[0].risk
+    feed.record(
+        "test", Tick(time="1d" if kind == "swaption" else opening.time, factors=opening.factors)
+    )
+    asked = NewFill(
+        id="1", time=opening.time, position=first.id, quantity=first.quantity, price=first.value
+    )
+    assert book_fills(feed, "test", [asked])[0].state == "live"
+    (after,) = make_report(feed, ReportRequest()).books
+    assert after.sections[0].risk.cvar != before.cvar
+    if kind == "swaption":
+        why = after.sections[0].var_change
+        assert why.positions == pytest.approx(after.sections[0].ahead[0].var / 2)
