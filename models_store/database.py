@@ -68,7 +68,8 @@ class Database:
             raise StoreError(f"the registry {self._name} cannot be used: {cause}") from None
 
     def close(self) -> None:
-        self._engine.dispose()
+        """The pool stays, so that a connection which is in use comes back to be closed later."""
+        self._engine.pool.dispose()
 
     def _revision(self) -> str | None:
         with self.transaction() as connection:

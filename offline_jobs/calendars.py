@@ -52,8 +52,9 @@ def trading_days(calendar: str, first: date, last: date) -> Integers:
     return _between(calendar, first, last).days
 
 
-def days_a_year(calendar: str) -> int:
-    return _between(calendar, _ANY_DAY, _ANY_DAY).days_a_year
+def days_a_year(calendar: str, day: date = _ANY_DAY) -> int:
+    """It is the same on any day, but each decade's calendar takes a second to work out."""
+    return _between(calendar, day, day).days_a_year
 
 
 def known_until(calendar: str, day: date) -> date | None:

@@ -11,7 +11,7 @@ from app.feed import Feed
 from models_store import Store
 from offline_jobs import rolling
 from offline_jobs.calibration.draft import draft_book
-from offline_jobs.keeping import fixed_losses, with_losses, with_revision
+from offline_jobs.keeping import fixed_losses, with_revision
 from offline_jobs.reading.actions import actions_for, read_actions
 from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.prices import Closes, read_prices
@@ -19,6 +19,7 @@ from offline_jobs.reading.prices.closes import Prices
 from offline_jobs.reading.vols import read_vols
 from offline_jobs.rolling.export import Difference, known_closes, with_export
 from offline_jobs.rolling.fills import new_underlyings
+from offline_jobs.rolling.limits import with_losses
 from riskcore.actions import Action
 from riskcore.book import Book
 from riskcore.dynamics import Equity

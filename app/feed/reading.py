@@ -4,7 +4,6 @@ from datetime import UTC, datetime
 
 from app.feed.schemas import Reading
 from app.feed.state import FeedState
-from riskcore.dynamics.state import INSTANT
 from riskcore.measures import Caveat
 from riskcore.monitor import RiskAnswer, RiskRequest
 
@@ -22,8 +21,6 @@ def read(state: FeedState, sequence: int) -> Reading:
         for desk in monitor.profile.portfolios
     ]
     at, book = recorder.newest(state.market_data), monitor.fitted.book
-    days = recorder.years(at) * monitor.profile.clock.days_a_year
-    nightly = bool(book and book.terms.nightly and book.terms.as_of)
     return Reading(
         book=risk.book,
         currency=monitor.fitted.build_settings.terms.currency,
@@ -35,7 +32,7 @@ def read(state: FeedState, sequence: int) -> Reading:
         stale=view.stale,
         inferred=view.inferred,
         suspect=view.suspect,
-        missed_roll=view.overdue or (nightly and days > 1 + 1e3 * INSTANT),
+        missed_roll=view.overdue or bool(book and book.has_missed_roll(view.time)),
         source=state.source,
         factors=view.factors,
         risk=risk,

@@ -188,6 +188,9 @@ class Closing:
         message = f"with no close, these are at their last known values: {listing(carried)}"
         warnings = [Caveat("carried", message)] if carried else []
         warnings += (each for each in view.caveats if each.code == "suspect")
+        if (book := self.state.recorder.monitor.fitted.book) and book.has_missed_roll(view.time):
+            message = f"the book was not rolled last night, so its P&L runs from {book.terms.as_of}"
+            warnings.append(Caveat("missed_roll", message))
         if view.inferred:
             warnings.append(inferred_caveat(view.inferred))
         return Close.model_validate(

@@ -22,7 +22,7 @@ from riskcore.monitor import (
     stress,
 )
 from riskcore.monitor.answers import Difference
-from riskcore.monitor.marking import DeskRow
+from riskcore.monitor.exposures import DeskRow
 
 AnyRequest = TypeVar("AnyRequest", bound=RiskRequest)
 _CONTRIBUTORS = 5

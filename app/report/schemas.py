@@ -11,7 +11,7 @@ from riskcore.models.limits import DEFAULT_LEVEL
 from riskcore.monitor import RiskAnswer
 from riskcore.monitor.answers import Answer, Difference, Histogram
 from riskcore.monitor.contributions import Contribution
-from riskcore.monitor.marking import DeskRow
+from riskcore.monitor.exposures import DeskRow
 from riskcore.schema import Confidence, Day, Name, Terms
 
 Outcome = Literal["safe", "dangerous", "incomplete"]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from app.report.schemas import BookReport, Report, Section, VarChange
-from riskcore.monitor.marking import Explained, PeriodPnl
+from riskcore.monitor.exposures import Explained, PeriodPnl
 
 SheetRow = dict[str, Any]
 _MEASURES = ("exceedance_probability", "var", "cvar", "shortfall", "expected_loss")

@@ -17,7 +17,7 @@ from riskcore.dynamics.state import INSTANT
 from riskcore.measures import Distribution, value_at_risk
 from riskcore.monitor import Monitor, RiskRequest
 from riskcore.monitor.marking import lots_of
-from riskcore.monitor.resolving import ResolvedRequest
+from riskcore.monitor.resolved import ResolvedRequest
 
 
 @dataclass(frozen=True)

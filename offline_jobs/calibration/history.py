@@ -72,7 +72,7 @@ def calibrate_history(
         known = np.flatnonzero(np.isfinite(column))[-WINDOW - 1 :]
         series[name] = history.days[-len(logs) :][known], column[known]
     market = calibrate_series(series, spots, history.day(-1), calendar, source)
-    vols = np.sqrt(days_a_year(calendar) * filter_variances(logs)[0][-1]).tolist()
+    vols = np.sqrt(days_a_year(calendar, market.as_of) * filter_variances(logs)[0][-1]).tolist()
     has_own = np.isfinite(np.diff(logs, axis=0)).sum(axis=0) >= FEWEST_OWN_RETURNS
     filtered = {name: vol for name, vol, own in zip(names, vols, has_own, strict=True) if own}
     return replace(market, vols=market.vols | filtered)

@@ -74,7 +74,7 @@ def implied_dynamics(
         }
         links[ticker] = default.correlation
         if ticker in history:
-            year = days_a_year(document["calendar"])
+            year = days_a_year(document["calendar"], market.as_of)
             found, links[ticker] = _from_history(
                 history[ticker], closes[ticker], market.as_of, ticker, source, year
             )

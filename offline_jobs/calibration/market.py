@@ -17,6 +17,7 @@ WINDOW = 504
 
 _FEWEST_RETURNS = 10
 _SHORT_HISTORY = 120
+_LEAST_JUMP = 0.35
 _SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
 
 
@@ -68,7 +69,7 @@ def calibrate_series(
     for ticker, (days, logs) in histories.items():
         gaps = np.maximum(np.diff(sessions.searchsorted(days, "right")), 1)
         daily = np.diff(logs) / np.sqrt(gaps)
-        vols[ticker] = float(ewma_volatility(daily[:, None], days_a_year(calendar))[0])
+        vols[ticker] = float(ewma_volatility(daily[:, None], days_a_year(calendar, as_of))[0])
         spacings[ticker] = gaps
         notes += _jumps(ticker, days, np.diff(logs), gaps)
     if flat := [ticker for ticker, vol in vols.items() if vol < 1e-9]:
@@ -91,9 +92,9 @@ def _aligned(
 
     The days are those on which half the stocks have a close, or else those of the sparsest.
     """
-    sparsest = max(histories, key=lambda ticker: np.median(spacings[ticker]))
+    sparsest = max(histories, key=lambda ticker: _usual(spacings[ticker]))
     grid = histories[sparsest][0]
-    if np.median(spacings[sparsest]) == 1:
+    if _usual(spacings[sparsest]) == 1:
         every, counts = np.unique(
             np.concatenate([d for d, _ in histories.values()]), return_counts=True
         )
@@ -107,9 +108,18 @@ def _aligned(
     return np.diff(logs, axis=0) / np.sqrt(gaps)[:, None]
 
 
+def _usual(gaps: Integers) -> float:
+    """Their median."""
+    return 1.0 if gaps.max(initial=1) == 1 else float(np.median(gaps))
+
+
 def _jumps(ticker: str, days: Integers, moves: Floats, gaps: Integers) -> list[str]:
+    if np.abs(moves).max(initial=0.0) <= _LEAST_JUMP:
+        return []
     usual, notes = 1.5 * np.median(np.abs(moves) / np.sqrt(gaps)), []
-    for index in np.flatnonzero(np.abs(moves) > np.maximum(0.35, 8 * usual * np.sqrt(gaps)))[:3]:
+    for index in np.flatnonzero(np.abs(moves) > np.maximum(_LEAST_JUMP, 8 * usual * np.sqrt(gaps)))[
+        :3
+    ]:
         move, day = moves[index], date.fromordinal(int(days[index + 1]))
         nearest = _SPLITS[np.abs(_SPLITS - abs(move)).argmin()]
         ratio = f"{np.exp(nearest):.3g}-for-1" if move < 0 else f"1-for-{np.exp(nearest):.3g}"
@@ -122,7 +132,7 @@ def _jumps(ticker: str, days: Integers, moves: Floats, gaps: Integers) -> list[s
 
 
 def _spacing_notes(spacings: dict[str, Integers], returns: Floats) -> list[str]:
-    usual = {ticker: float(np.median(gaps)) for ticker, gaps in spacings.items()}
+    usual = {ticker: _usual(gaps) for ticker, gaps in spacings.items()}
     shared = dict(zip(spacings, np.isfinite(returns).sum(axis=0).tolist(), strict=True))
     groups = {
         "The closes are weekly for {}; volatilities allow for that.": [

@@ -6,12 +6,12 @@ from datetime import date, timedelta
 from typing import Any
 
 from offline_jobs.calibration.history import borrowing_notes
-from offline_jobs.keeping import limits_under
 from offline_jobs.reading.book_file import make_book
 from offline_jobs.reading.prices import Closes
 from offline_jobs.reading.prices.closes import CloseHistory, as_traded
 from offline_jobs.rolling.book import Rolled, history_for, roll_with
 from offline_jobs.rolling.fills import take_in
+from offline_jobs.rolling.limits import limits_under
 from offline_jobs.rolling.splits import split_book
 from riskcore.actions import Action, shares_after
 from riskcore.book import Book

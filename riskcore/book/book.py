@@ -131,6 +131,11 @@ class Book:
             (self.terms.copula and self.terms.copula.degrees) or np.inf,
         )
 
+    def has_missed_roll(self, time: float) -> bool:
+        """Whether it is one that is rolled every night, and a second session has opened."""
+        days = (time - INSTANT) * self.context.clock.days_a_year
+        return bool(self.terms.nightly and self.terms.as_of) and days > 1
+
     def final_values(self, states: Floats, rng: np.random.Generator) -> Floats:
         """One unit of each position at the horizon, with defaults drawn; (states, positions)."""
         values = self.valuation.values(self.context.horizon, states)

@@ -3,8 +3,9 @@
 from riskcore.monitor.answers import DistributionAnswer, RiskAnswer
 from riskcore.monitor.boundary import BoundaryAnswer, BoundaryRequest, find_boundary
 from riskcore.monitor.explaining import ExplainAnswer, ExplainRequest, explain
+from riskcore.monitor.exposures import PositionsAnswer
 from riskcore.monitor.hedging import HedgeAnswer, HedgeRequest, hedge
-from riskcore.monitor.marking import PositionsAnswer, positions
+from riskcore.monitor.marking import positions
 from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.requests import DistributionRequest, RiskRequest
 from riskcore.monitor.scores import Validation

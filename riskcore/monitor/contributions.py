@@ -11,7 +11,7 @@ from riskcore.measures import Caveat
 from riskcore.models.forecast import Forecast
 from riskcore.monitor.answers import Answer, RiskAnswer
 from riskcore.monitor.monitor import Monitor
-from riskcore.monitor.resolving import ResolvedRequest
+from riskcore.monitor.resolved import ResolvedRequest
 
 
 class Contribution(Answer):

@@ -12,7 +12,7 @@ from riskcore.monitor.answers import Answer, RiskAnswer
 from riskcore.monitor.contributions import Contributions, contributions, no_contributions
 from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.requests import RiskRequest
-from riskcore.monitor.resolving import ResolvedRequest
+from riskcore.monitor.resolved import ResolvedRequest
 from riskcore.monitor.sensitivity import slopes
 from riskcore.schema import Count
 

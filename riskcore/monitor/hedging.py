@@ -13,7 +13,7 @@ from riskcore.models.forecast import Forecast
 from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.orders import Order, Ticket
 from riskcore.monitor.requests import RiskRequest
-from riskcore.monitor.resolving import ResolvedRequest
+from riskcore.monitor.resolved import ResolvedRequest
 from riskcore.monitor.trading import WhatIfAnswer, compare
 from riskcore.schema import Number, Positive
 

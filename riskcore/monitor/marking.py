@@ -17,89 +17,21 @@ from riskcore.book.greeks import Greeks, greeks
 from riskcore.book.portfolio import Line
 from riskcore.errors import InputError
 from riskcore.instruments import Position
-from riskcore.measures import Caveat
-from riskcore.monitor.answers import Answer
+from riskcore.monitor.exposures import (
+    DeskRow,
+    Explained,
+    PeriodPnl,
+    PositionRow,
+    PositionsAnswer,
+    UnderlyingRow,
+)
 from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.requests import RiskRequest
-from riskcore.monitor.resolving import ResolvedRequest
+from riskcore.monitor.resolved import ResolvedRequest
 
 _SUMS = ("value", "pnl", "delta", "gamma", "vega", "theta")
 _CAUSES = ("delta", "gamma", "vega", "theta", "trades", "dividends")
-FILLS_CASH = "cash from fills"
-
-
-class Explained(Answer):
-    """The causes of a P&L, which add up to it. The Greeks are those of time 0's positions then."""
-
-    delta: float
-    gamma: float
-    vega: float
-    theta: float
-    trades: float
-    """What the fills have made since they were done."""
-    dividends: float
-    rest: float
-
-
-class Exposure(Answer):
-    """In the book's money. A gain is positive."""
-
-    value: float
-    pnl: float
-    """Since time 0."""
-    delta: float
-    """S·∂V/∂S."""
-    gamma: float
-    """S²·∂²V/∂S² / 100."""
-    vega: float | None
-    """For one point of each option's own volatility; null with a rainbow or a swaption."""
-    theta: float
-    """For one trading day."""
-    explained: Explained
-
-
-class PositionRow(Exposure):
-    id: str
-    desk: str | None
-    underlying: str | None
-    type: str
-    expiry: str | None
-    quantity: float
-    multiplier: float
-    mark: float
-    """Of one unit, before the multiplier."""
-
-
-class UnderlyingRow(Exposure):
-    underlying: str | None
-
-
-class PeriodPnl(Answer):
-    """So far in the calendar week, month and year, as far back as the book has been rolled."""
-
-    week: float
-    month: float
-    year: float
-
-
-class DeskRow(Exposure):
-    desk: str | None
-    periods: PeriodPnl | None
-    """Null for an undated book."""
-    periods_from: date | None
-    """The close before which no P&L is known, and so none is in `periods`."""
-
-
-class PositionsAnswer(Answer):
-    book: str
-    version: int
-    time: float
-    positions: list[PositionRow]
-    underlyings: list[UnderlyingRow]
-    desks: list[DeskRow]
-    """Every level, and under null what has no desk."""
-    total: DeskRow
-    warnings: list[Caveat]
+_FILLS_CASH = "cash from fills"
 
 
 @dataclass
@@ -224,7 +156,13 @@ def _rows(
     for desk, amount in owed.items():
         interest = paid[desk] - amount
         theta = -amount * math.expm1(query.rate / book.context.clock.days_a_year)
-        names = {"id": FILLS_CASH, "desk": desk, "underlying": None, "type": "cash", "expiry": None}
+        names = {
+            "id": _FILLS_CASH,
+            "desk": desk,
+            "underlying": None,
+            "type": "cash",
+            "expiry": None,
+        }
         sums_and_causes = [-amount, interest, 0, 0, 0, theta, 0, 0, 0, 0, interest, 0]
         yield names | {"quantity": -amount, "multiplier": 1, "mark": 1}, np.array(sums_and_causes)
 

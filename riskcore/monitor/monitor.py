@@ -45,7 +45,8 @@ from riskcore.monitor.contracts import Contracts
 from riskcore.monitor.episodes import Episodes
 from riskcore.monitor.record import Record
 from riskcore.monitor.requests import DistributionRequest, RiskRequest
-from riskcore.monitor.resolving import ResolvedRequest, Resolver
+from riskcore.monitor.resolved import ResolvedRequest
+from riskcore.monitor.resolving import Resolver
 from riskcore.monitor.scores import Validation
 from riskcore.monitor.snapshot import SnapshotReader
 

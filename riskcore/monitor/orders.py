@@ -16,7 +16,7 @@ from riskcore.measures import Caveat
 from riskcore.monitor.answers import Answer
 from riskcore.monitor.contracts import NewPosition
 from riskcore.monitor.monitor import Monitor
-from riskcore.monitor.resolving import ResolvedRequest
+from riskcore.monitor.resolved import ResolvedRequest
 from riskcore.schema import Number, Terms, name_or
 
 if TYPE_CHECKING:

@@ -1,104 +1,27 @@
 """From a request to all that is needed to answer it."""
 
-import math
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date, datetime
-
-import numpy as np
 
 from riskcore.actions import Action, shares_after, split_name
 from riskcore.arrays import Floats
 from riskcore.book import Limit, Portfolio
-from riskcore.book.portfolio import Fill, Line
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import InputError, choices, listing
 from riskcore.measures import Caveat
 from riskcore.models import MODELS, Replay
-from riskcore.models.base import Ahead
 from riskcore.models.fitted import Fitted
-from riskcore.models.forecast import Change
 from riskcore.models.limits import DEFAULT_LEVEL, Limits
 from riskcore.monitor.blotter import Blotter, Item
 from riskcore.monitor.deliveries import Deliveries
 from riskcore.monitor.requests import RiskRequest
+from riskcore.monitor.resolved import Marks, ResolvedRequest
 from riskcore.monitor.scores import Validation
 from riskcore.monitor.snapshot import Snapshot, SnapshotReader
 
 _MOST_LEFT_OUT = 5
-
-
-@dataclass(frozen=True, eq=False, slots=True)
-class Marks:
-    """A book's values at a snapshot."""
-
-    values: Floats
-    """Of one unit of each of its positions."""
-    current_loss: float
-    """The portfolio's, with its fills."""
-
-
-@dataclass(eq=False, slots=True)
-class ResolvedRequest:
-    """A checked request, with its defaults filled in. Times are in years."""
-
-    request: RiskRequest
-    method: str
-    portfolio: Portfolio
-    snapshot: Snapshot
-    marks: Marks | None
-    """None for an imported cube, which has no means to mark a book."""
-    rate: float
-    span: float | None
-    """How far ahead it asks; None for the loss from time 0 to the horizon."""
-    until: float
-    final: bool
-    """Whether the loss is known."""
-    limit: Limit
-    threshold: float
-    caveats: tuple[Caveat, ...]
-    delivered: tuple[Item, ...]
-    """Shares from exercised options, which are among its portfolio's fills."""
-
-    @property
-    def ahead(self) -> Ahead | None:
-        """What a model is told of the span."""
-        if self.span is None or self.marks is None:
-            return None
-        return Ahead(self.until, self.marks.current_loss)
-
-    def mark(self, line: Line) -> float:
-        """One unit's value at the snapshot; 0 for an imported cube."""
-        if self.marks is None:
-            return 0.0
-        if isinstance(line, int):
-            return float(self.marks.values[line])
-        return line.mark(self.snapshot.time, self.snapshot.state)
-
-    def loss_so_far(self, fills: Sequence[Fill]) -> float:
-        """On these fills alone: what was paid for them, with interest, less their worth."""
-        growth = math.exp(self.rate * self.snapshot.time)
-        return sum(fill.cost * growth - fill.units * self.mark(fill.line) for fill in fills)
-
-    def with_fills(self, fills: Sequence[Fill]) -> "ResolvedRequest":
-        marks = self.marks
-        if marks:
-            marks = Marks(marks.values, marks.current_loss + self.loss_so_far(fills))
-        return replace(self, portfolio=self.portfolio.with_fills(fills), marks=marks)
-
-    def change(self, fills: Sequence[Fill]) -> Change:
-        """What some of its portfolio's fills do to the loss. A settled loan is just cash."""
-        cost = math.exp(self.rate * self.until) * sum(fill.cost for fill in fills)
-        if self.span is not None:
-            cost -= self.loss_so_far(fills)
-        units = np.array([fill.units for fill in fills])
-        for index, fill in enumerate(fills):
-            if fill.line in self.snapshot.settled:
-                cost -= fill.units * self.mark(fill.line)
-                units[index] = 0.0
-        lines = [fill.line for fill in fills]
-        return Change(lines, units, cost, self.portfolio.resolution, self.threshold)
 
 
 class Resolver:

@@ -16,7 +16,7 @@ from riskcore.monitor.episodes import NamedShock
 from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.nearest import Nearest
 from riskcore.monitor.requests import RiskRequest
-from riskcore.monitor.resolving import ResolvedRequest
+from riskcore.monitor.resolved import ResolvedRequest
 from riskcore.monitor.sensitivity import free_columns
 from riskcore.schema import Name, Number, Terms
 

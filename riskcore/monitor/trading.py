@@ -18,7 +18,7 @@ from riskcore.monitor.contributions import Contributions, contributions, no_cont
 from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.orders import Done, Ticket, Trade
 from riskcore.monitor.requests import RiskRequest
-from riskcore.monitor.resolving import ResolvedRequest
+from riskcore.monitor.resolved import ResolvedRequest
 from riskcore.schema import Count
 
 

@@ -7,7 +7,7 @@ from tailwatch.cli.output import money, print_json, print_table
 from tailwatch.cli.question import Question
 
 if TYPE_CHECKING:
-    from riskcore.monitor.marking import Exposure
+    from riskcore.monitor.exposures import Exposure
 
 _FIGURES = ["Value", "P&L", "Delta", "Gamma", "Vega", "Theta"]
 

@@ -20,6 +20,7 @@ from tests.books import ask, book, codes, dated_book, gbm, loan_book, small, sto
 from tests.cubes import walk_tables, write_tables
 from tests.databases import url_of
 from tests.histories import history
+from tests.servers import running
 
 MARKET = {"time": "1d", "factors": {"A": 98, "B": 51}, "fill": "book"}
 SALE = {"id": "a/1", "time": "2020-01-02", "position": "A-stock", "quantity": -200, "price": 97.5}
@@ -34,9 +35,9 @@ PUT = {
 
 
 @pytest.fixture
-def client(store, serve, request):
+def client(store, request):
     build(make_book(dated_book(**getattr(request, "param", {"paths": 100}))), store)
-    with Client(str(serve(store).base_url)) as client:
+    with running(store) as address, Client(address) as client:
         yield client
 
 

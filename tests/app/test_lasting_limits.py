@@ -8,6 +8,7 @@ import pytest
 from tailwatch import Client, InputError, NotFoundError, build, make_book, roll
 from tests.books import ask, book, gbm, small, stock
 from tests.histories import history
+from tests.servers import running
 
 
 def desks(size=100, **more):
@@ -22,9 +23,9 @@ def losses(store):
 
 
 @pytest.fixture
-def client(store, serve):
+def client(store):
     build(desks(), store)
-    with Client(str(serve(store).base_url)) as client:
+    with running(store) as address, Client(address) as client:
         yield client
 
 

@@ -181,3 +181,11 @@ def test_the_wrong_registry_never_takes_versions_for_debris(store, tmp_path):
     with Store(store.path, database_url=f"sqlite:///{tmp_path}/other.sqlite") as other:
         other.prune(keep=0)
     assert store.verify(version) == []
+
+
+def test_a_connection_that_is_in_use_at_one_close_is_closed_by_the_next(store):
+    with store._database.transaction() as connection:
+        store.close()
+        pooled = connection.connection._connection_record
+    store.close()
+    assert pooled.dbapi_connection is None

@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 from offline_jobs.calendars import trading_days
 from tailwatch import Client, read_book
-from tests.books import book, gbm, option, small, stock
+from tests.books import book, codes, gbm, option, small, stock
 from tests.histories import START, history, write_closes
 
 SESSIONS = [
@@ -156,7 +156,9 @@ def test_the_daily_pnls_are_the_ledger_s_to_the_cent(run, store, serve):
                 "close", "desk.yaml", "--prices", "closes.csv", "--actions", "actions.csv"
             )
             assert outcome.code in (0, 3), outcome.err
-            reported[day] = client.report(client.reports()[0].id).books[0].sections[0].exposure
+            (part,) = client.report(client.reports()[0].id).books
+            reported[day] = part.sections[0].exposure
+            assert ("missed_roll" in codes(part.close)) == (day == DIVIDEND)
         alerts = client.history("test").alerts
 
     final = read_book("desk.yaml")

@@ -54,6 +54,7 @@ const change = (event) =>
     status(event.band),
     h("a", { href: address(["book", event.book], { desk: event.desk }) }, event.desk == null ? event.book : `${event.book}, ${event.desk}`),
     `${percent(event.exceedance_probability)} chance of breach, against ${share(event.limit_probability)}`,
+    event.struck ? h("span.soft", "from a tick that was struck out") : event.suspect && h("span.soft", "on a suspect price"),
     h("span.soft.end", when(event)),
   );
 

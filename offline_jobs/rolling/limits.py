@@ -1,0 +1,39 @@
+"""The limits that a rolled book is written with."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from riskcore.book import Book
+from riskcore.book.terms import DeskLimit
+from riskcore.desks import every_level
+from riskcore.models.limits import Limits
+from riskcore.monitor.record import Record
+
+
+def with_losses(book: Book, losses: Mapping[str | None, float]) -> Book:
+    """With these written in wherever it leaves a loss limit open."""
+    limit, desks = book.terms.limit, dict(book.terms.desk_limits)
+    update: dict[str, Any] = {}
+    if limit.loss is None and None in losses:
+        update["limit"] = limit.model_copy(update={"loss": losses[None]})
+    for desk in every_level(position.desk for position in book.positions):
+        if (own := desks.get(desk, DeskLimit())).loss is None and desk in losses:
+            desks[desk] = own.model_copy(update={"loss": losses[desk]})
+    update |= {"desk_limits": desks} if desks else {}
+    return replace(book, terms=book.terms.model_copy(update=update))
+
+
+def limits_under(book: Book, record: Record) -> dict[str, Any]:
+    """A book's `limit` and `desk_limits`, with the changes that have been made to them since."""
+    changes = record.limit_changes(book.terms.taken_in)
+    first = {c.desk: c.old for c in changes[::-1] if c.field == "loss" and c.old is not None}
+    terms = with_losses(book, first).terms
+    losses = {None: terms.limit.loss} | {
+        desk: terms.desk_limits.get(desk, DeskLimit()).loss for desk in book.profile.desks
+    }
+    limits = Limits(terms, {desk: math.nan if x is None else x for desk, x in losses.items()}, {})
+    changed = limits.changed((c.desk, c.field, c.old, c.new) for c in changes).terms
+    desks = {desk: each.document() for desk, each in changed.desk_limits.items()}
+    return {"limit": changed.limit.document()} | ({"desk_limits": desks} if desks else {})

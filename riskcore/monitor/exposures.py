@@ -1,0 +1,80 @@
+"""What a question about positions is answered with."""
+
+from datetime import date
+
+from riskcore.measures import Caveat
+from riskcore.monitor.answers import Answer
+
+
+class Explained(Answer):
+    """The causes of a P&L, which add up to it. The Greeks are those of time 0's positions then."""
+
+    delta: float
+    gamma: float
+    vega: float
+    theta: float
+    trades: float
+    """What the fills have made since they were done."""
+    dividends: float
+    rest: float
+
+
+class Exposure(Answer):
+    """In the book's money. A gain is positive."""
+
+    value: float
+    pnl: float
+    """Since time 0."""
+    delta: float
+    """S·∂V/∂S."""
+    gamma: float
+    """S²·∂²V/∂S² / 100."""
+    vega: float | None
+    """For one point of each option's own volatility; null with a rainbow or a swaption."""
+    theta: float
+    """For one trading day."""
+    explained: Explained
+
+
+class PositionRow(Exposure):
+    id: str
+    desk: str | None
+    underlying: str | None
+    type: str
+    expiry: str | None
+    quantity: float
+    multiplier: float
+    mark: float
+    """Of one unit, before the multiplier."""
+
+
+class UnderlyingRow(Exposure):
+    underlying: str | None
+
+
+class PeriodPnl(Answer):
+    """So far in the calendar week, month and year, as far back as the book has been rolled."""
+
+    week: float
+    month: float
+    year: float
+
+
+class DeskRow(Exposure):
+    desk: str | None
+    periods: PeriodPnl | None
+    """Null for an undated book."""
+    periods_from: date | None
+    """The close before which no P&L is known, and so none is in `periods`."""
+
+
+class PositionsAnswer(Answer):
+    book: str
+    version: int
+    time: float
+    positions: list[PositionRow]
+    underlyings: list[UnderlyingRow]
+    desks: list[DeskRow]
+    """Every level, and under null what has no desk."""
+    total: DeskRow
+    warnings: list[Caveat]
