@@ -224,3 +224,18 @@ def test_a_symbol_is_read_as_init_reads_it(symbol, label, kind):
     assert answer.trades[0].position == label
     named = served.contracts.find(symbol, None)
     assert ("held" if named.line == 0 else named.position.type) == kind
+
+
+@pytest.mark.parametrize("price", [100.0, 55.0, 400.0])
+def test_new_shares_on_a_stored_curve_are_as_if_the_book_held_them(price):
+    factors, put = [gbm("A", dividend=0.04)], option("A", "put", 95, 0.5, 3)
+    bare, both = (monitor(book(factors, held, rate=0)) for held in ([put], [put, stock("A", 2)]))
+    asked = WhatIfRequest(
+        time=0, factors={"A": price}, trades=[{"position": "A", "quantity": 2, "price": 100}]
+    )
+    found, expected = what_if(bare, asked).after, ask(both, 0, {"A": price})
+    error = np.hypot(found.std_error.cvar, expected.std_error.cvar)
+    assert found.cvar == pytest.approx(expected.cvar, abs=4 * error)
+    (curve,) = bare.fitted.models["replay"].layout.surfaces
+    middles = np.exp((curve.knots[1:] + curve.knots[:-1]) / 2)
+    np.testing.assert_allclose(curve.price_pieces[:, 0], middles, rtol=1e-7)

@@ -10,6 +10,7 @@ from riskcore.arrays import Floats, Integers, integers
 from riskcore.book.contract import Contract, valuation_of
 from riskcore.book.portfolio import Line
 from riskcore.errors import listing
+from riskcore.instruments.stock import Stock
 from riskcore.measures import Caveat
 from riskcore.models.replay.layout import Layout
 from riskcore.models.replay.revaluation import Revaluation
@@ -29,9 +30,18 @@ class Basket:
         weights: dict[Surface, Floats] = {}
         held: dict[int, float] = defaultdict(float)
         contracts: dict[Contract, float] = defaultdict(float)
+        shares: dict[Surface, float] = defaultdict(float)
         for line, units in holdings:
             if isinstance(line, Contract):
-                contracts[line] += units
+                stock = line.position
+                if stored and isinstance(stock, Stock) and stock.underlying in layout.curve_on:
+                    curve = layout.curve_on[stock.underlying]  # New shares go on it for nothing.
+                    weights.setdefault(curve, np.zeros(len(curve.members)))
+                    shares[curve] += units * stock.quotes_per_unit(
+                        book.context.horizon, book.context
+                    )
+                else:
+                    contracts[line] += units
             elif stored and line in layout.places:
                 surface, member = layout.places[line]
                 if surface not in weights:
@@ -55,6 +65,9 @@ class Basket:
 
         self._surfaces = list(weights)
         totals = [(surface, surface.weighted(each)) for surface, each in weights.items()]
+        for surface, pieces in totals:
+            if surface in shares:
+                pieces += shares[surface] * surface.price_pieces
         self._stepped = [total for total in totals if total[0] not in layout.looked_up]
         self._curves = Totals.of(
             [

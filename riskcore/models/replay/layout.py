@@ -40,6 +40,8 @@ class Layout:
             if _is_plain(process, surface) and process.variables[surface.columns[0]].kind == "price"
         }
         """The curves in one lognormal price, which a scenario's step indexes directly."""
+        self.curve_on = {process.variables[each.columns[0]].name: each for each in self.looked_up}
+        """Those by their prices' names."""
         span = book.context.longest_span
         self.plan: ShockPlan | HistoryPlan
         if isinstance(process, HistoricalProcess):

@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -61,6 +61,14 @@ class Surface:
         """The pieces of its members' total; shape (levels, pieces, ORDER)."""
         total: Floats = weights @ self.coefficients.reshape(len(weights), -1)
         return total.reshape(self.coefficients.shape[1:])
+
+    @cached_property
+    def price_pieces(self) -> Floats:
+        """Those of the price itself on its knots, through Chebyshev points; (pieces, ORDER)."""
+        order = self.coefficients.shape[-1]
+        points = np.cos(np.pi * (np.arange(order) + 0.5) / order)
+        logs = self.knots[:-1] + np.outer(points + 1, np.diff(self.knots) / 2)
+        return np.linalg.solve(np.vander(points, increasing=True), np.exp(logs)).T.astype(float)
 
     def coordinates(self, moves: Moves) -> list[Floats]:
         """Of its variables in each scenario, at the horizon."""
