@@ -37,6 +37,10 @@ class Terms(BaseModel):
         """As JSON that reads back the same, with its defaults spelled out."""
         return self.model_dump(mode="json", exclude_none=True)
 
+    def written(self) -> dict[str, Any]:
+        """As JSON with only the keys that were given."""
+        return self.model_dump(mode="json", exclude_unset=True)
+
 
 def _not_boolean(value: Any) -> Any:
     if isinstance(value, bool):

@@ -24,6 +24,7 @@ from riskcore.actions import Action
 from riskcore.book import Book
 from riskcore.dynamics import Equity
 from riskcore.errors import InputError, NotFoundError, StoreError, listing
+from riskcore.instruments.european import European
 from riskcore.monitor.record import Record
 
 
@@ -120,7 +121,7 @@ class Night:
             new = replace(new, notes=[note, *new.notes])
         if not sources.positions:
             return new, None
-        options = [each for each in book.positions if each.type in ("american", "european")]
+        options = [each for each in book.positions if isinstance(each, European) and each.is_listed]
         draft = draft_book(
             sources.positions,
             sources.prices,
@@ -129,9 +130,7 @@ class Night:
             calendar=book.context.clock.require_sessions(day).calendar,
             rate=book.context.rate,
             lognormal=new.book.history is None,
-            european=any(
-                e.type == "european" and getattr(e, "settlement", "") == "shares" for e in options
-            ),
+            european=any(e.type == "european" and e.settlement == "shares" for e in options),
             fixed_vol=bool(options) and not any(v.kind == "vol" for v in book.process.variables),
             as_of=day,
             currency=book.terms.currency,

@@ -32,9 +32,8 @@ def limits_for(terms: BookTerms, desks: Iterable[str | None]) -> tuple[ByDesk, B
 def with_settings(draft: BookDraft, old: Book) -> BookDraft:
     """A loss limit that the draft has been given replaces the old one."""
     terms, new = old.terms, draft.book
-    kept = terms.model_dump(mode="json", exclude_unset=True, exclude=_FROM_THE_FILES)
-    for method, each in old.settings.items():
-        kept |= {method: own} if (own := each.model_dump(mode="json", exclude_unset=True)) else {}
+    written = old.build_settings.written()
+    kept = {key: value for key, value in written.items() if key not in _FROM_THE_FILES}
     given = {"loss": new.terms.limit.loss} if new.terms.limit.loss is not None else {}
     kept["limit"] = draft.document["limit"] | kept.get("limit", {}) | given
     kept["desk_limits"], idle = limits_for(terms, (each.desk for each in new.positions))
@@ -47,9 +46,7 @@ def with_settings(draft: BookDraft, old: Book) -> BookDraft:
             else each.date_faults(new.history)
         )
     ]
-    kept["stresses"] = [
-        e.model_dump(mode="json", exclude_unset=True) for e in terms.stresses if e not in unfit
-    ]
+    kept["stresses"] = [e.written() for e in terms.stresses if e not in unfit]
     carried = Carried(limits=terms.taken_in.limits, idle_limits=idle)
     if new.terms.as_of == terms.as_of:  # Else the P&L between the two is not known.
         carried = carried.model_copy(

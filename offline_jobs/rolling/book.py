@@ -25,7 +25,6 @@ from riskcore.dynamics.gbm import Gbm
 from riskcore.dynamics.history import History
 from riskcore.errors import InputError, listing
 from riskcore.instruments import Position
-from riskcore.schema import Terms
 
 
 @dataclass(frozen=True)
@@ -91,17 +90,10 @@ def roll_with(
     marking = {f["name"]: context.equity(f["name"]).model_validate(f).marking_vol for f in factors}
     period = period_to(book, end, traded, marking, touched, opens)
     aged = age_positions(book, period, trading or Trading())
-    column = book.process.column
-    links = {
-        factor["name"]: float(
-            book.correlation[column[factor["name"]], column[f"{factor['name']}.vol"]]
-        )
-        for factor in factors
-        if "implied_vol" in factor
-    }
+    links = {each["name"]: _link(book, each["name"]) for each in factors if "implied_vol" in each}
     names, correlation = linked_correlation(list(known), market.correlation, links)
     document = {
-        **settings_of(book),
+        **book.build_settings.written(),
         "as_of": day,
         "factors": factors,
         "correlation": [{"factors": names, "matrix": rounded(correlation)}],
@@ -156,35 +148,29 @@ def _remarks(old: Book, new: Book, positions: list[Position], end: float) -> lis
     return notes
 
 
-def settings_of(book: Book) -> dict[str, Any]:
-    """Its top level and its methods' settings, with no default spelled out."""
-    methods = {method: own for method, each in book.settings.items() if (own := written(each))}
-    return written(book.terms) | methods
-
-
 def with_factors(book: Book, factors: Sequence[dict[str, Any]], **more: Any) -> Book:
     """With these factors in place of its own, and any other keys changed; to be estimated anew.
 
     Of its correlations it keeps only each volatility's with its own price.
     """
-    column, links = book.process.column, []
-    for name in (factor["name"] for factor in factors if "implied_vol" in factor):
-        pair, link = [name, f"{name}.vol"], OF_THE_VIX.correlation
-        if pair[1] in column:
-            link = float(book.correlation[column[name], column[pair[1]]])
-        links.append({"factors": pair, "value": link})
+    names = (factor["name"] for factor in factors if "implied_vol" in factor)
+    links = [{"factors": [name, f"{name}.vol"], "value": _link(book, name)} for name in names]
     own = {"factors": factors, "correlation": links or None, "history": book.history}
-    positions = [written(position) for position in book.positions]
-    return make_book(settings_of(book) | {"positions": positions} | own | more)
+    positions = [position.written() for position in book.positions]
+    return make_book(book.build_settings.written() | {"positions": positions} | own | more)
 
 
-def written(terms: Terms) -> dict[str, Any]:
-    return terms.model_dump(mode="json", exclude_unset=True)
+def _link(book: Book, name: str) -> float:
+    """The correlation of a price with its implied volatility; the usual one if it has none yet."""
+    column = book.process.column
+    if f"{name}.vol" not in column:
+        return OF_THE_VIX.correlation
+    return float(book.correlation[column[name], column[f"{name}.vol"]])
 
 
 def _factor(factor: Equity, market: Calibration, vols: Mapping[str, float]) -> dict[str, Any]:
     name = factor.name
-    terms = written(factor) | {"spot": market.spots[name]}
+    terms = factor.written() | {"spot": market.spots[name]}
     if isinstance(factor, Gbm):
         terms["vol"] = short(market.vols[name], 4)
     if "implied_vol" in terms and f"{name}.vol" in vols:

@@ -9,7 +9,7 @@ from offline_jobs.calibration.draft import BookDraft
 from offline_jobs.calibration.settings import limits_for
 from offline_jobs.reading.book_file import make_book
 from offline_jobs.reading.prices import Closes
-from offline_jobs.rolling.book import Rolled, history_for, roll_with, with_factors, written
+from offline_jobs.rolling.book import Rolled, history_for, roll_with, with_factors
 from offline_jobs.rolling.positions import Entry, unused_id
 from riskcore.book import Book
 from riskcore.book.carried import DayPnl
@@ -17,8 +17,6 @@ from riskcore.book.contract import absolute_terms, identity
 from riskcore.book.shocks import Shock
 from riskcore.desks import is_within
 from riskcore.errors import listing
-
-_IN_EXPORTS = ("stock", "cash", "american", "european")
 
 
 @dataclass(frozen=True)
@@ -57,8 +55,8 @@ def with_export(
     `quoted` names the implied volatilities that the roll had a value for.
     """
     expected, day = rolled.book, rolled.calibration.as_of
-    kept = [each for each in expected.positions if each.type not in _IN_EXPORTS]
-    entries = {each.id: written(each) for each in kept}
+    kept = [each for each in expected.positions if not each.is_listed]
+    entries = {each.id: each.written() for each in kept}
     for entry in _exported(expected, draft.book):
         name = unused_id(entry["id"], entries)
         entries[name] = entry | {"id": name}
@@ -99,13 +97,13 @@ def _exported(expected: Book, export: Book) -> list[Entry]:
         before[key].append(position)
     has_desks, entries = any(each.desk for each in export.positions), []
     for key, position in zip(_keys(export), export.positions, strict=True):
-        entry = written(position)
+        entry = position.written()
         if same := before.get(key):
             if not has_desks and len({each.desk for each in same}) == 1 and same[0].desk:
                 entry["desk"] = same[0].desk
             if "strike" in entry and "vol" not in entry:
                 mark = expected.context.equity(entry["underlying"]).marking_vol
-                entry["vol"] = written(same[0]).get("vol") or mark
+                entry["vol"] = same[0].written().get("vol") or mark
         entries.append(entry)
     return entries
 
@@ -119,10 +117,10 @@ def _factors(expected: Book, export: Book, kept: list[Any], quoted: Collection[s
         name.removesuffix(".vol") for each in shocks for name in (*each.relative, *each.absolute)
     }
     wanted = named | export.context.factors.keys()
-    factors = {name: written(each) for name, each in context.factors.items() if name in wanted}
+    factors = {name: each.written() for name, each in context.factors.items() if name in wanted}
     priced = {each.underlying_name for each in export.positions if getattr(each, "vol", None)}
     for name, factor in export.context.factors.items():
-        fresh = written(factor)
+        fresh = factor.written()
         own = factors.setdefault(name, fresh)
         if "implied_vol" in fresh and own["model"] == "gbm":
             level = {"initial": fresh["implied_vol"]["initial"]}

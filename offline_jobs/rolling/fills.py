@@ -13,11 +13,12 @@ from offline_jobs.calibration.market import short, unfit
 from offline_jobs.calibration.marks import Listed, Marks
 from offline_jobs.reading.prices import Closes
 from offline_jobs.reading.prices.closes import as_traded
-from offline_jobs.rolling.book import with_factors, written
+from offline_jobs.rolling.book import with_factors
 from offline_jobs.rolling.positions import Trading
 from riskcore.book import Book
 from riskcore.book.portfolio import Fill
 from riskcore.errors import counted
+from riskcore.instruments import INSTRUMENTS
 from riskcore.monitor.blotter import Blotter, Item, netted
 from riskcore.monitor.contracts import Contracts
 from riskcore.monitor.record import BookedFill, Record
@@ -54,7 +55,9 @@ def take_in(book: Book, record: Record, closes: Closes, day: date) -> TakenIn:
         if n in closes and not unfit(closes[n], day)
     ]
     if added:
-        book = with_factors(book, [*map(written, book.context.factors.values()), *added])
+        book = with_factors(
+            book, [each.written() for each in book.context.factors.values()] + added
+        )
         notes += (f"{each['name']} is new to the book, by a fill." for each in added)
     contracts = Contracts(book, book.profile)
     blotter = Blotter(book, book.profile, contracts, book.terms.taken_in, record)
@@ -94,7 +97,8 @@ def _factor(book: Book, name: str, fills: list[BookedFill], closes: Closes) -> d
     }
     for fill in fills:
         terms = fill.terms or {}
-        if terms["type"] not in ("american", "european") or fill.day not in traded:
+        is_listed_option = "right" in terms and INSTRUMENTS[terms["type"]].terms.is_listed
+        if not is_listed_option or fill.day not in traded:
             continue
         years = clock.years(terms["expiry"]) - clock.at_stamp(fill.at)
         listed = Listed(

@@ -97,7 +97,7 @@ def age_positions(book: Book, period: Period, trading: Trading) -> AgedPositions
 
 
 def entry_of(position: Position, aged: Aged) -> Entry:
-    entry = position.model_dump(mode="json", exclude_unset=True)
+    entry = position.written()
     entry |= {**aged.terms, "quantity": position.quantity * aged.units}
     return {key: value for key, value in entry.items() if value is not None}
 

@@ -15,6 +15,11 @@ class BuildSettings:
     settings: Mapping[str, Terms]
     """Each method's settings, by its name."""
 
+    def written(self) -> dict[str, Any]:
+        """The top level and each method's settings, with no default spelled out."""
+        methods = {method: own for method, each in self.settings.items() if (own := each.written())}
+        return self.terms.written() | methods
+
     def document(self) -> dict[str, Any]:
         """As JSON that `parse_build_settings` reads back."""
         return self.terms.document() | {m: self.settings[m].document() for m in self.terms.methods}

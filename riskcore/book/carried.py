@@ -38,6 +38,7 @@ class Carried(Terms):
     pnl: tuple[DayPnl, ...] = ()
 
     def written(self) -> dict[str, Any]:
+        """No person gives these keys, so any that is at its default is left out."""
         return self.model_dump(mode="json", exclude_defaults=True)
 
     def pnl_since(self, first: date, desk: str | None) -> float:

@@ -71,15 +71,15 @@ class Portfolio:
         new = (line for line in self.traded if isinstance(line, Contract))
         return {line: number for number, line in enumerate(new)}
 
-    def fill_losses(self, time: float, rate: float, states: Floats, values: Floats) -> Floats:
-        """The loss so far on its fills in some states, given the book's `values` in those."""
+    def losses_so_far(self, time: float, rate: float, states: Floats, values: Floats) -> Floats:
+        """The loss with its fills in some states, given the book's `values` in those."""
+        if not self.fills:
+            return self.losses(values)
         held, new = self._units
-        losses: Floats = self.cost * math.exp(rate * time) - values @ held
-        return losses - self.contract_values(time, states) @ new if len(new) else losses
-
-    def contract_values(self, time: float, states: Floats) -> Floats:
-        """Of one unit of each; shape (states, contracts)."""
-        return self.contract_valuation.values(time, states)
+        on_fills: Floats = self.cost * math.exp(rate * time) - values @ held
+        if len(new):
+            on_fills = on_fills - self.contract_valuation.values(time, states) @ new
+        return self.losses(values) + on_fills
 
     @cached_property
     def contract_valuation(self) -> Valuation:

@@ -37,6 +37,8 @@ class Position(Terms):
 
     needs_build: ClassVar[bool] = False
     """Whether a new contract of this type is too much work to take on without a build."""
+    is_listed: ClassVar[bool] = False
+    """Whether a broker's export holds positions of this type."""
 
     id: Name
     type: str

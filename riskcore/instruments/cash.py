@@ -14,6 +14,8 @@ from riskcore.pricing.market import Market
 class Cash(Position):
     """`quantity` is the amount at time 0; negative for a borrowing."""
 
+    is_listed = True
+
     def age(self, period: Period) -> Aged:
         return Aged(math.exp(period.context.rate * period.end))
 

@@ -31,6 +31,8 @@ class American(European):
 class Bermudan(American):
     """May be exercised on `exercises`, and on `expiry`."""
 
+    is_listed = False
+
     exercises: Schedule
 
     def faults(self, context: Context) -> Iterator[Fault]:

@@ -35,6 +35,8 @@ class _Corrections(NamedTuple):
 class European(Option):
     """The right to buy or sell at `strike` on `expiry`."""
 
+    is_listed = True
+
     settlement: Literal["cash", "shares", "open"] | None = None
     """In cash at the close unless given; by delivery; or in cash at that day's opening price."""
 

@@ -16,6 +16,8 @@ from riskcore.pricing.market import Market, MarketGrid
 class Stock(OnUnderlying):
     """`quantity` is the number of shares at time 0."""
 
+    is_listed = True
+
     def quotes_per_unit(self, time: float, context: Context) -> float:
         return math.exp(context.equity(self.underlying).dividend * time)
 

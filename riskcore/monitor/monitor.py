@@ -166,12 +166,10 @@ class Monitor:
         assert book is not None
         size = max(_CELLS_AT_ONCE // len(book.positions), 1)
         blocks = (states[first : first + size] for first in range(0, len(states), size))
-        losses = []
-        for block in blocks:
-            values = book.valuation.values(time, block)
-            losses.append(portfolio.losses(values))
-            if portfolio.fills:
-                losses[-1] += portfolio.fill_losses(time, query.rate, block, values)
+        values = book.valuation.values
+        losses = [
+            portfolio.losses_so_far(time, query.rate, each, values(time, each)) for each in blocks
+        ]
         return np.concatenate(losses)
 
     def answer(self, query: ResolvedRequest, loss: Distribution | Odds) -> RiskAnswer:

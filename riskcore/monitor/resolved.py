@@ -26,6 +26,11 @@ class Marks:
     current_loss: float
     """The portfolio's, with its fills."""
 
+    @classmethod
+    def of(cls, portfolio: Portfolio, snapshot: Snapshot, rate: float, values: Floats) -> "Marks":
+        losses = portfolio.losses_so_far(snapshot.time, rate, snapshot.state[None], values[None])
+        return cls(values, float(losses[0]))
+
 
 @dataclass(eq=False, slots=True)
 class ResolvedRequest:

@@ -19,7 +19,7 @@ from riskcore.monitor.deliveries import Deliveries
 from riskcore.monitor.requests import RiskRequest
 from riskcore.monitor.resolved import Marks, ResolvedRequest
 from riskcore.monitor.scores import Validation
-from riskcore.monitor.snapshot import Snapshot, SnapshotReader
+from riskcore.monitor.snapshot import SnapshotReader
 
 _MOST_LEFT_OUT = 5
 
@@ -96,7 +96,7 @@ class Resolver:
             values, beyond = book.valuation.marks(snapshot.time, snapshot.state)
             if snapshot.settled:
                 portfolio = self._settle(portfolio, snapshot.settled, values, method)
-            marks = self._marks(portfolio, snapshot, values)
+            marks = Marks.of(portfolio, snapshot, book.context.rate, values)
             if beyond:
                 message = f"the snapshot is beyond the fitted values of {listing(beyond)}"
                 caveats += (Caveat("outside_range", message),)
@@ -144,7 +144,7 @@ class Resolver:
         moved = replace(query, snapshot=replace(query.snapshot, state=state))
         if book and not query.snapshot.settled:
             values = book.valuation.values(time, state[None])[0]
-            moved.marks = self._marks(query.portfolio, moved.snapshot, values)
+            moved.marks = Marks.of(query.portfolio, moved.snapshot, query.rate, values)
         return moved
 
     def for_var_limit(self, query: ResolvedRequest) -> ResolvedRequest | None:
@@ -164,13 +164,6 @@ class Resolver:
             limit=Limit(loss=query.limit.var, probability=1 - DEFAULT_LEVEL),
             threshold=query.limit.var,
         )
-
-    def _marks(self, portfolio: Portfolio, snapshot: Snapshot, values: Floats) -> Marks:
-        loss = float(portfolio.losses(values))
-        if portfolio.fills and (book := self._fitted.book):
-            at = snapshot.time, book.context.rate, snapshot.state[None], values[None]
-            loss += float(portfolio.fill_losses(*at)[0])
-        return Marks(values, loss)
 
     def _restated(
         self, request: RiskRequest, now: datetime | None
