@@ -39,6 +39,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.service
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.ahead
+	$(BIN)/python -m benchmarks.multi_asset
 	$(BIN)/python -m benchmarks.americans
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.service soak 10

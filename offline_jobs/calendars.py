@@ -1,5 +1,6 @@
 """Trading sessions, from the exchange-calendars package."""
 
+from collections.abc import Callable
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -14,6 +15,8 @@ from riskcore.errors import InputError, choices
 _SPAN = timedelta(days=366 * 30)
 _YEARS = range(1900, 2200)
 _ANY_DAY = date(2025, 1, 2)
+BOND_MARKET = "SIFMA"
+"""That of US Treasuries, which the package lacks."""
 
 
 class _Schedule(NamedTuple):
@@ -26,7 +29,7 @@ class _Schedule(NamedTuple):
     """The last session that the exchange has announced, if weekdays stand in after it."""
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def load_sessions(calendar: str, as_of: date) -> Sessions:
     """Thirty years of sessions from `as_of`."""
     if as_of.year not in _YEARS:
@@ -50,6 +53,12 @@ def load_sessions(calendar: str, as_of: date) -> Sessions:
 def trading_days(calendar: str, first: date, last: date) -> Integers:
     """The ordinals of the sessions from one date to another, both included."""
     return _between(calendar, first, last).days
+
+
+def open_days(calendar: str, first: date, last: date) -> Callable[[date], bool]:
+    """Says of any day from one date to another whether it is a session."""
+    sessions = set(trading_days(calendar, first, last).tolist())
+    return lambda day: day.toordinal() in sessions
 
 
 def days_a_year(calendar: str, day: date = _ANY_DAY) -> int:
@@ -76,10 +85,12 @@ def _between(calendar: str, first: date, last: date) -> _Schedule:
     return whole._replace(days=whole.days[span], times=whole.times[span])
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _schedule(calendar: str, first_year: int, end_year: int) -> _Schedule:
     import exchange_calendars  # It brings pandas, which an undated book can do without.
 
+    if calendar == BOND_MARKET:
+        return _bond_market(_schedule("XNYS", first_year, end_year))
     names = exchange_calendars.get_calendar_names()
     if calendar not in names:
         raise InputError.at(
@@ -109,6 +120,18 @@ def _schedule(calendar: str, first_year: int, end_year: int) -> _Schedule:
     days = integers([day.toordinal() for day in found.schedule.index])
     schedule = _Schedule(days, times, str(found.tz), _days_a_year(found), None)
     return _carried_on(schedule, last) if days[-1] < last.toordinal() - 14 else schedule
+
+
+def _bond_market(stocks: _Schedule) -> _Schedule:
+    """New York's sessions, but for Columbus Day and Veterans Day."""
+
+    def is_holiday(day: date) -> bool:
+        if day.month == 10:
+            return day.weekday() == 0 and 8 <= day.day <= 14
+        return day.month == 11 and (day.day == 11 or (day.day == 12 and day.weekday() == 0))
+
+    kept = [not is_holiday(date.fromordinal(day)) for day in stocks.days.tolist()]
+    return stocks._replace(days=stocks.days[kept], times=stocks.times[kept])
 
 
 def _days_a_year(found: Any) -> int:

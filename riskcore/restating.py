@@ -1,14 +1,21 @@
 """Setting a file's closes against a book, across any splits since its date."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from itertools import pairwise
 
 from riskcore.actions import Action, doubt_of, market_move, nearest_split, shares_after, split_name
+from riskcore.dynamics import Variable
 from riskcore.errors import Fault, Faults
 
 Series = Mapping[date, float]
+
+
+def checked_spots(variables: Iterable[Variable]) -> dict[str, float]:
+    """At time 0, of the prices whose closes are checked: all but commodities', which can leap."""
+    prices = (each for each in variables if each.kind == "price")
+    return {each.name: each.initial for each in prices if each.group != "commodities"}
 
 
 def closes_as_traded(

@@ -108,5 +108,5 @@ def symbol_key(symbol: str) -> str:
 
 def ticker_key(ticker: str) -> str:
     """What BRK.B, brk-b, BRK/B, BRKB and brk-b.us have in common, as do SPX, ^SPX and $SPX."""
-    bare = re.sub(r"^[$^]|\.US$| US EQUITY$", "", ticker.strip().upper())
+    bare = re.sub(r"^[$^/]|\.US$| US EQUITY$|\.(NYM|CME|CMX|CBT)$", "", ticker.strip().upper())
     return re.sub(r"(?<=[A-Z]{2})[-./ ](?=[ABC]$)", "", bare)

@@ -1,9 +1,9 @@
 """The night's work on a book file and its store."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from app.catalog import Catalog
@@ -11,21 +11,30 @@ from app.feed import Feed
 from models_store import Store
 from offline_jobs import rolling
 from offline_jobs.calibration.draft import draft_book
+from offline_jobs.calibration.options_market import (
+    FactorTerms,
+    chain_surfaces,
+    dividend_terms,
+    options_on,
+    read_chains,
+)
 from offline_jobs.keeping import fixed_losses, with_revision
 from offline_jobs.reading.actions import actions_for, read_actions
 from offline_jobs.reading.dialect import Dialect
-from offline_jobs.reading.prices import Closes, read_prices
+from offline_jobs.reading.markets import MarketFiles, read_market
+from offline_jobs.reading.prices import Closes
 from offline_jobs.reading.prices.closes import Prices
 from offline_jobs.reading.vols import read_vols
-from offline_jobs.rolling.export import Difference, known_closes, with_export
+from offline_jobs.rolling.export import Difference, known_market, with_export
 from offline_jobs.rolling.fills import new_underlyings
 from offline_jobs.rolling.limits import with_losses
 from riskcore.actions import Action
 from riskcore.book import Book
-from riskcore.dynamics import Equity
+from riskcore.book.holidays import last_close
 from riskcore.errors import InputError, NotFoundError, StoreError, listing
 from riskcore.instruments.european import European
 from riskcore.monitor.record import Record
+from riskcore.restating import checked_spots
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,8 @@ class Sources:
     skip: Collection[str] = ()
     skip_unmodelled: bool = False
     lognormal: bool | None = None
+    markets: MarketFiles = field(default_factory=MarketFiles)
+    quoted_in: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -65,13 +76,20 @@ class Night:
             raise InputError.at("as_of", "is required: only a dated book can be rolled")
         book = with_losses(with_revision(book, store), fixed_losses(store, book.terms.name))
         record = store.journal.read(book.terms.name, book.terms.taken_in)
-        names = [*book.context.factors, *new_underlyings(book, record)]
-        prices = read_prices(sources.prices, names, dialect, events=True)
-        day = day or max(map(max, prices.as_traded().values()), default=date.min)
-        spots = {
-            n: each.spot for n, each in book.context.factors.items() if isinstance(each, Equity)
-        }
+        new = new_underlyings(book, record)
+        names = [*book.context.factors, *new]
+        prices = read_market([book.context], sources.prices, sources.markets, dialect, new)
+        ends = {name: max(own) for name, own in prices.as_traded().items()}
+        day = day or last_close(book.context, ends) or date.min
+        spots = checked_spots(book.process.variables)
         declared = read_actions(sources.actions, names, dialect) if sources.actions else []
+        given = {(each.date, each.symbol) for each in declared}
+        dividends = sources.markets.cash_dividends(names, dialect)
+        declared += (
+            each
+            for each in dividends
+            if as_of < each.date and (each.date, each.symbol) not in given
+        )
         actions = actions_for(prices, declared, spots, as_of, day, dialect)
         return cls(book, record, prices, day, actions, sources, *_from_feed(book, day, store))
 
@@ -86,7 +104,7 @@ class Night:
         fed = {
             name: {self.day: level}
             for name, level in self.marks.items()
-            if name not in self.book.context.factors
+            if name not in self.book.context.closing_variables
         }
         return (
             fed | self.prices.as_traded() | {f"{n}.vol": own for n, own in self.vol_history.items()}
@@ -100,11 +118,25 @@ class Night:
             f"{name}.vol": own[day] for name, own in history.items() if day in own
         }
         lognormal = bool(book.terms.lognormal) if sources.lognormal is None else sources.lognormal
-        new = rolling.roll(
+        chains = read_chains(sources.markets, sources.dialect)
+        surfaces: FactorTerms = {}
+
+        def factor_terms(rolled: Book) -> FactorTerms:
+            context, options = rolled.context, options_on(rolled.positions)
+            own = {name: each for name, each in options.items() if all(e.is_listed for e in each)}
+            terms = dividend_terms(
+                context, own, self.prices, sources.markets, sources.dialect, self.actions
+            )
+            surfaces.update(surfaces or chain_surfaces(context, chains, sources.dialect))
+            return {
+                name: terms.get(name, {}) | surfaces.get(name, {}) for name in {*terms, *surfaces}
+            }
+
+        rolled_at = partial(
+            rolling.roll,
             book,
             self.prices.for_returns(day),
             day,
-            vols=marks,
             touched=self.touched,
             source=listing(map(str, sources.prices), 3),
             vol_history=history,
@@ -113,7 +145,12 @@ class Night:
             actions=self.actions,
             confirmed=sources.confirmed,
             opens=self.prices.opens,
+            factor_terms=factor_terms,
         )
+        new = rolled_at(vols=marks)
+        if levels := _levels_by_chain(book, new.book, surfaces):
+            marks = levels | marks
+            new = rolled_at(vols=marks)
         if new.book.history and not book.history:
             note = (
                 "Its scenarios are now from filtered history; --lognormal keeps them as they were."
@@ -122,6 +159,7 @@ class Night:
         if not sources.positions:
             return new, None
         options = [each for each in book.positions if isinstance(each, European) and each.is_listed]
+        known = known_market(new)
         draft = draft_book(
             sources.positions,
             sources.prices,
@@ -138,10 +176,25 @@ class Night:
             skip=sources.skip,
             skip_unmodelled=sources.skip_unmodelled,
             dialect=sources.dialect,
-            known=known_closes(new),
+            markets=replace(sources.markets, chains=()),
+            quoted_in=sources.quoted_in,
+            known=known,
         )
         sources.dialect.notes.extend(f"LEFT OUT: {each}." for each in draft.book.terms.left_out)
-        return with_export(new, draft, marks)
+        return with_export(new, known, draft, marks)
+
+
+def _levels_by_chain(old: Book, new: Book, names: Collection[str]) -> dict[str, float]:
+    """Each implied volatility, moved as a month's at the money has from one surface to the next."""
+    levels = {}
+    for name in (each for each in names if f"{each}.vol" in old.process.column):
+        before, after = (each.context.equity(name) for each in (old, new))
+        if before.vol_surface and after.vol_surface:
+            change = after.vol_surface.at_the_money(
+                new.context.clock
+            ) / before.vol_surface.at_the_money(old.context.clock)
+            levels[f"{name}.vol"] = before.marking_vol * change
+    return levels
 
 
 def _from_feed(book: Book, day: date, store: Store) -> tuple[dict[str, float], list[str]]:

@@ -1,6 +1,6 @@
 """Booking, listing and cancelling fills."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime
 from typing import Any, Literal
@@ -11,6 +11,7 @@ from app.feed import Feed
 from app.feed.schemas import Figures
 from models_store.journal import require_same
 from riskcore.book.contract import Contract
+from riskcore.book.portfolio import Line
 from riskcore.dynamics.clock import timestamp_of
 from riskcore.errors import Faults, InputError, TailwatchError
 from riskcore.measures import Caveat
@@ -19,12 +20,13 @@ from riskcore.monitor.answers import Answer
 from riskcore.monitor.orders import NameOrTerms, check_still_open
 from riskcore.monitor.record import BookedFill, Cancellation, is_taken_in, same_timeline
 from riskcore.monitor.requests import Time
-from riskcore.schema import Name, Number, Terms
+from riskcore.schema import Name, Number, Positive, Terms
 from riskcore.symbols import ticker_key
 
 MOST_AT_ONCE = 10_000
 _LATEST_DAYS = 31
 _LARGEST = 1e18
+_FURTHEST_FX = 0.1
 
 
 class NewFill(Terms):
@@ -39,7 +41,9 @@ class NewFill(Terms):
     quantity: Number
     """Negative for a sale."""
     price: Number
-    """Of one unit, before the multiplier."""
+    """As it is quoted, in its own currency."""
+    fx: Positive | None = None
+    """For a foreign one: the exchange rate that it was paid for at; the feed's unless given."""
     desk: Name | None = None
     """That of the position, if the book holds it, unless given."""
 
@@ -89,7 +93,8 @@ def book_fills(
     feed: Feed, book: str, fills: Sequence[NewFill], actor: str | None = None, key: str = "fills"
 ) -> list[FillReceipt]:
     """All or none. A fault is placed under `key` and its index, or alone if `key` is empty."""
-    monitor, journal, now = feed.state(book).recorder.monitor, feed.store.journal, datetime.now(UTC)
+    state, journal, now = feed.state(book), feed.store.journal, datetime.now(UTC)
+    monitor, factors = state.recorder.monitor, state.recorder.view(state.market_data).factors
     ids, faults, checked = [each.id for each in fills], Faults(), []
     known = journal.find(book, ids)
     for index, fill in enumerate(fills):
@@ -97,7 +102,7 @@ def book_fills(
             require_same(known[fill.id][0], _asked(fill))
             continue
         with faults.under(*((key, index) if key else ())):
-            checked.append(_checked(monitor, fill, now))
+            checked.append(_checked(monitor, fill, factors, now))
     faults.check()
     new = journal.add_fills(book, checked, actor) if checked else set()
     known = journal.find(book, ids)
@@ -129,7 +134,10 @@ def _asked(fill: NewFill) -> dict[str, Any]:
     return asked
 
 
-def _checked(monitor: Monitor, fill: NewFill, now: datetime) -> BookedFill:
+def _checked(
+    monitor: Monitor, fill: NewFill, factors: Mapping[str, float], now: datetime
+) -> BookedFill:
+    """`factors` are the latest that the feed has."""
     profile, clock, faults = monitor.profile, monitor.profile.clock, Faults()
     profile.portfolio(fill.desk)
     if not fill.quantity:
@@ -151,20 +159,42 @@ def _checked(monitor: Monitor, fill: NewFill, now: datetime) -> BookedFill:
         quantity=fill.quantity,
         price=fill.price,
         desk=fill.desk or own_desk,
+        fx=fill.fx,
     )
-    if fill.price < 0 and terms and ("right" in terms or terms["type"] == "stock"):
+    if fill.price < 0 and terms and ("right" in terms or terms["type"] in ("stock", "bond")):
         raise InputError.at("price", "must not be negative; a sale has a negative quantity")
     if abs(fill.quantity) * (terms or {}).get("multiplier", 1) * max(abs(fill.price), 1) > _LARGEST:
         raise InputError.at("quantity", f"comes to over {_LARGEST:g}, which no trade does")
-    known = {ticker_key(variable.name) for variable in profile.variables}
+    book = monitor.fitted.book
+    known = {ticker_key(name) for name in (book.context.factors if book else profile.names)}
     if terms is None or held or ticker_key(terms["underlying"]) in known:
         with faults.under("position"):
             line = monitor.blotter.item(booked).fill.line
+            booked = _in_its_market(monitor, booked, line, factors)
             if isinstance(line, Contract):
                 # A listed option trades until the very close at which it expires.
                 check_still_open(line, clock.at_stamp(at) - 1e-9)
         faults.check()
     return booked
+
+
+def _in_its_market(
+    monitor: Monitor, fill: BookedFill, line: Line, factors: Mapping[str, float]
+) -> BookedFill:
+    """With the exchange rate, and any spread or basis, at which it was done."""
+    book, position = monitor.fitted.book, monitor.blotter.position(line)
+    if book is None or position is None:
+        return fill
+    context, terms, fx = book.context, fill.terms, fill.fx
+    if terms and isinstance(line, Contract):
+        time = context.clock.at_stamp(fill.at)
+        terms = terms | position.terms_from_trade(fill.price, time, factors, context)
+    factor, _ = context.in_book_currency(position.currency_in(context))
+    latest = factors[factor.name] if factor else None
+    if fx and not (latest and abs(fx / latest - 1) < _FURTHEST_FX):
+        known = f"{factor.name} is {latest:g}" if factor else "it is in the book's own currency"
+        raise InputError.at("", f"cannot have been paid for at an fx of {fx:g}: {known}")
+    return fill.model_copy(update={"terms": terms, "fx": fx or latest})
 
 
 def _when(monitor: Monitor, time: float | str | None, now: datetime) -> tuple[float, date | None]:

@@ -11,6 +11,7 @@ from app.report.schemas import Close, Report, ReportRequest
 from app.report.versions import at_close, live_on
 from models_store import Store
 from riskcore.actions import doubt_of
+from riskcore.book.holidays import carried_over_holidays, last_close
 from riskcore.dynamics.clock import Sessions
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import Fault, Faults, InputError, listing
@@ -18,7 +19,7 @@ from riskcore.measures import Caveat
 from riskcore.monitor import Monitor
 from riskcore.monitor.market_data import FeedSnapshot, PriceRecord, inferred_caveat
 from riskcore.monitor.recorder import Recorder
-from riskcore.restating import closes_as_traded
+from riskcore.restating import checked_spots, closes_as_traded
 
 ClosesByFactor = Mapping[str, Mapping[date, float]]
 """By factor and then by day."""
@@ -95,8 +96,7 @@ class Closing:
 
     @property
     def _spots(self) -> dict[str, float]:
-        variables = self.state.recorder.monitor.profile.variables
-        return {each.name: each.initial for each in variables if each.kind == "price"}
+        return checked_spots(self.state.recorder.monitor.profile.variables)
 
     def latest(self) -> Close:
         """An undated book has no closes, only the newest of its feed."""
@@ -117,8 +117,12 @@ class Closing:
         """The last close. For a past that is being played back, the last that has been given."""
         recorder, state, now = self.state.recorder, self.state, self.now.timestamp()
         if self.closes is not None:
-            return max(
-                (max(days) for days in self.closes.values() if days), default=sessions.day(0)
+            book, ends = (
+                recorder.monitor.fitted.book,
+                {n: max(own) for n, own in self.closes.items() if own},
+            )
+            return (book and last_close(book.context, ends)) or max(
+                ends.values(), default=sessions.day(0)
             )
         years = min(recorder.years(now), (len(sessions.days) - 1) / self._days_a_year)
         if (
@@ -137,7 +141,7 @@ class Closing:
         first = max(recorder.moment(max(years - 1 / self._days_a_year, 0.0)), recorder.start)
         last = max(recorder.moment(years), recorder.moment(years + 1e-9) - 1)  # The next open's.
         ticks = list(self.store.feeds.ticks(book, self.state.run, first, last))
-        closes, suspect = recorder.closes((t.at, t.standing, t.suspect) for t in ticks)
+        closes, suspect = recorder.closes(((t.at, t.standing, t.suspect) for t in ticks), years)
         faults = Faults()
         split = recorder.monitor.resolver.shares_on(day)
         explained = {
@@ -162,13 +166,15 @@ class Closing:
         """Earlier closes go on a copy of the feed's state, for the fixings and barriers."""
         recorder, index, monitor = self.state.recorder, 1, self.state.recorder.monitor
         since = self._spots, sessions.day(0), day, monitor.record.actions, self.request.confirmed
+        if book := monitor.fitted.book:
+            closes = carried_over_holidays(book.context, closes, day)[0]
         closes = {**closes, **closes_as_traded(closes, *since)}
         prices: dict[str, PriceRecord] = {}
         while (each := sessions.day(index)) <= day:
             values = {name: days[each] for name, days in closes.items() if each in days}
             at, values = recorder.check(index / self._days_a_year, self._own(values), self.now)
             recorder.record(self.state.market_data, at, values, 0.0)
-            prices |= recorder.closes([(at, values, {})])[0]
+            prices |= recorder.closes([(at, values, {})], index / self._days_a_year)[0]
             index += 1
         return recorder.known_by(self.state.market_data, (index - 1) / self._days_a_year) | prices
 

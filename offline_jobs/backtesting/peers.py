@@ -41,11 +41,7 @@ def peer_vars(
 
     found = []
     for moves in (normal, recent, filtered):
-        states = np.tile(process.initial, (len(moves), 1))
-        states[:, :count] *= np.exp(math.sqrt(days) * moves)
-        for column, variable in enumerate(process.variables):
-            if variable.follows and variable.fixed_at > 0:
-                states[:, column] = states[:, process.column[variable.follows]]
+        states = process.moved(process.initial, math.sqrt(days) * moves, 0.0, process.horizon)
         marks = book.valuation.values(process.horizon, states)
         losses = [book.profile.portfolios[desk].losses(marks) for desk in desks]
         found.append(np.quantile(losses, levels, axis=1))

@@ -14,21 +14,21 @@ from offline_jobs.calibration.history import TOO_SHORT, history_of
 from offline_jobs.parallel import pool
 from offline_jobs.reading.book_file import make_book
 from offline_jobs.reading.prices import Closes
-from offline_jobs.reading.prices.closes import CloseHistory, in_shares_of
-from offline_jobs.rolling.book import roll_with
+from offline_jobs.reading.prices.closes import CloseHistory, as_traded, in_shares_of
+from offline_jobs.rolling.book import for_rolling, roll_with, without_estimates
 from riskcore.arrays import Floats
 from riskcore.book import Book
-from riskcore.dynamics import Equity
 from riskcore.dynamics.filtered import is_enough
 from riskcore.dynamics.history import History
 from riskcore.errors import InputError, listing
+from riskcore.instruments.option import Option
 from riskcore.measures import conditional_value_at_risk, value_at_risk
 from riskcore.measures.coverage import coverage, quantile_loss, shortfall_test
 from riskcore.models.base import Ahead
 from riskcore.models.replay.forecaster import ReplayForecaster
 from riskcore.models.replay.layout import Layout
 from riskcore.models.replay.sampling import scenarios_for
-from riskcore.restating import closes_as_traded
+from riskcore.restating import checked_spots, closes_as_traded
 from riskcore.runner import Progress
 from riskcore.schema import Confidence, Terms, validate
 from riskcore.seeds import stream
@@ -109,7 +109,9 @@ def backtests(
     if sessions is None:
         raise InputError.at("as_of", "is required: only a dated book can be backtested")
     length = _whole_days(book, ahead)
-    last = last or max((max(days) for days in closes.values()), default=sessions.day(0))
+    reached = [max(days) for days in closes.values() if days]
+    is_plain = not book.context.markets and book.context.shares == list(book.context.factors)
+    last = last or (max if is_plain else min)(reached, default=sessions.day(0))
     ends = sessions.days[length::length]
     days = [date.fromordinal(day) for day in ends[ends <= last.toordinal()].tolist()]
     if not days:
@@ -119,15 +121,16 @@ def backtests(
     notes = [f"LEFT OUT: {holding}." for holding in book.terms.left_out]
     filtered = book.history is not None if lognormal is None else not lognormal
     filtered &= all(factor.diffusions for factor in book.context.factors.values())
-    book = _for_one_span(book, length, vols, notes)
-    traded, splits = in_shares_of(sessions.day(0), closes)
-    spots = {
-        name: each.spot for name, each in book.context.factors.items() if isinstance(each, Equity)
-    }
+    book = _for_one_span(without_estimates(book, date.max), length, vols, notes)
+    spots = checked_spots(book.process.variables)
+    traded, splits = in_shares_of(sessions.day(0), closes, spots)
     closes_as_traded(traded, spots, sessions.day(0), sessions.day(0), ())
     if splits:
         notes.append(f"Prices are for shares as they were before the splits of {listing(splits)}.")
-    spans = _spans(book, CloseHistory(closes, traded), vols, days, filtered)
+    opens = closes.opens if isinstance(closes, CloseHistory) else {}
+    closes, carried = for_rolling(book, CloseHistory(closes, traded, opens), days[-1])
+    notes += carried
+    spans = _spans(book, closes, vols, days, filtered)
 
     outcomes: list[list[_Outcome]] = []
     report, label = progress or (lambda *_: None), f"Backtesting {len(days)} spans"
@@ -167,10 +170,13 @@ def _for_one_span(book: Book, length: int, vols: Closes, notes: list[str]) -> Bo
         raise InputError.at("factors", f"closes give no history of {listing(variances)}")
     still = [f for f in document["factors"] if "implied_vol" in f and f["name"] not in vols]
     marks = {factor["name"]: factor.pop("implied_vol")["initial"] for factor in still}
+    for factor in still:
+        if not any("dividend" in each for each in factor.get("surface", {}).get("smiles", ())):
+            factor.pop("surface", None)  # Nothing is traded, so no new strike is priced.
     for position, entry in zip(book.positions, document["positions"], strict=True):
         entry.pop("settlement", None)  # A delivery would be a trade.
-        if position.underlying_name in marks and position.inputs(book.context).vol:
-            entry.setdefault("vol", marks[position.underlying_name])
+        if position.underlying_name in marks and isinstance(position, Option):
+            entry["vol"] = position.own_vol(book.context)
     fixed = {f"{name}.vol" for name in marks}
     rows = [row for row, variable in enumerate(variables) if variable.name not in fixed]
     matrix = book.correlation[np.ix_(rows, rows)].tolist()
@@ -187,12 +193,15 @@ def _spans(
     book: Book, closes: Closes, vols: Closes, days: Sequence[date], filtered: bool
 ) -> Iterator[_Span]:
     """A roll keeps each position's value, so a span's loss is the fall in the book's."""
-    sessions, names = book.context.clock.require_sessions("a backtest"), list(book.context.factors)
+    sessions, names = (
+        book.context.clock.require_sessions("a backtest"),
+        list(book.context.closing_variables),
+    )
     quoted = {
         f"{name}.vol": own for name, own in vols.items() if f"{name}.vol" in book.process.column
     }
     series = {name: closes[name] for name in names if name in closes} | quoted
-    whole = history_of(series, sessions.calendar, days[-1], book.history)
+    whole = history_of(series, sessions.calendar, days[-1], book.history, book.context.shares)
 
     def rolled(book: Book, day: date) -> Book:
         if missing := [name for name, own in quoted.items() if day not in own]:
@@ -203,7 +212,11 @@ def _spans(
         return roll_with(book, closes, day, history, marks).book
 
     start, desks = sessions.day(0), list(book.profile.portfolios)
-    if filtered != (book.history is not None) and all(start in own for own in series.values()):
+    if (
+        filtered != (book.history is not None)
+        and all(start in as_traded(closes).get(n, {}) for n in names)
+        and all(start in own for own in quoted.values())
+    ):
         book = rolled(book, start)
     for end in days:
         later = rolled(book, end)

@@ -1,44 +1,58 @@
 """Drafting a book from a desk's own files."""
 
 import math
-from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from offline_jobs.calendars import load_sessions
-from offline_jobs.calibration.dating import last_common_day, redate_weeks
+from offline_jobs.calibration.dividends import implied_yields
+from offline_jobs.calibration.factors import (
+    Entry,
+    context_of,
+    market_factors,
+    on_next_contracts,
+    set_cash_rates,
+    standing_notes,
+)
 from offline_jobs.calibration.history import (
     TOO_SHORT,
-    borrowing_notes,
     calibrate_history,
     history_of,
 )
-from offline_jobs.calibration.holdings import HoldingFilter, Marking, merge, ticker_of
+from offline_jobs.calibration.holdings import HoldingFilter, merge
 from offline_jobs.calibration.implied import OF_THE_VIX, ROUND_FIGURES, implied_dynamics
-from offline_jobs.calibration.market import Calibration, calibrate, rounded, short, unfit
+from offline_jobs.calibration.levels import levels_of
+from offline_jobs.calibration.market import Calibration, calibrate, rounded, short
+from offline_jobs.calibration.marking import Marking
+from offline_jobs.calibration.options_market import (
+    FactorTerms,
+    chain_surfaces,
+    dividend_terms,
+    options_on,
+    own_surfaces,
+    read_chains,
+)
+from offline_jobs.calibration.underlyings import Known, Underlyings
+from offline_jobs.calibration.units import usual_currency, with_currencies
 from offline_jobs.reading.book_file import make_book
 from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.lots import Lot
+from offline_jobs.reading.markets import MarketFiles
 from offline_jobs.reading.positions import Positions, read_all_positions
-from offline_jobs.reading.prices import Closes, read_prices
-from offline_jobs.reading.rates import read_rate
+from offline_jobs.reading.prices import Closes
 from offline_jobs.reading.vols import read_vols
 from riskcore.book import Book
 from riskcore.dynamics.clock import Clock
 from riskcore.dynamics.filtered import is_enough
-from riskcore.dynamics.historical_process import HistoricalProcess
+from riskcore.dynamics.history import History
 from riskcore.errors import InputError, listing
-from riskcore.schema import Rate, Terms, validate
+from riskcore.instruments import Context
 from riskcore.symbols import ticker_key
 
 _MOST_STEPS = 60
-
-
-class _Rate(Terms):
-    rate: Rate
 
 
 @dataclass(frozen=True)
@@ -57,6 +71,7 @@ class BookDraft:
     scenario_notes: list[str]
     """Those of the notes that the book file repeats."""
     closes: Closes
+    """For returns, as `levels_of` gives them."""
     vol_history: Closes
 
 
@@ -79,45 +94,80 @@ def draft_book(
     skip: Collection[str] = (),
     skip_unmodelled: bool = False,
     dialect: Dialect | None = None,
-    known: Closes | None = None,
+    markets: MarketFiles | None = None,
+    quoted_in: Mapping[str, str] | None = None,
+    known: Known | None = None,
 ) -> BookDraft:
     """Model every holding, or raise an `InputError` that lists those that cannot be.
 
-    The closes of a stock that is `known` are taken from there.
+    `quoted_in` says which unit some tickers' closes are in. A `known` factor needs no files.
     """
     vols = [vols] if isinstance(vols, Path) else vols or []
     if fixed_vol and vols:
         raise InputError.at("vols", "has no use when implied volatilities are fixed")
-    dialect = dialect or Dialect()
+    dialect, markets = dialect or Dialect(), markets or MarketFiles()
     held = read_all_positions([positions] if isinstance(positions, Path) else positions, dialect)
-    notes = dialect.notes
-    files = listing(map(str, prices), 3)
-    holdings = HoldingFilter(_on_desks(held.lots, accounts_as_desks, notes), skip, skip_unmodelled)
-    currency = currency.upper() if currency else _usual_currency(held.lots, calendar)
-    holdings.drop({lot: lot.objection or _foreign(lot, currency) for lot in holdings.lots})
-    closes, as_of = _closes(holdings, prices, as_of, calendar, dialect, known or {})
-    market = calibrate(closes, as_of, calendar, files)
-    scenario_notes = []
-    history = None if lognormal else history_of(closes, calendar, as_of)
-    if history and is_enough(history, list(closes)):
-        market = calibrate_history(history, market.spots, calendar, files)
-    elif history:
-        history = None
-        scenario_notes.append(TOO_SHORT)
-    clock = Clock(load_sessions(calendar, as_of))
+    notes, source = dialect.notes, listing(map(str, prices), 3)
+    units = {ticker_key(ticker): unit for ticker, unit in (quoted_in or {}).items()}
+    lots = with_currencies(_on_desks(held.lots, accounts_as_desks, notes), units, notes)
+    holdings = HoldingFilter(lots, skip, skip_unmodelled)
+    holdings.drop({lot: lot.objection for lot in holdings.lots})
+    currency = currency.upper() if currency else usual_currency(holdings.lots, calendar)
+    chains, found = (
+        read_chains(markets, dialect),
+        Underlyings(holdings, calendar, currency, dialect, known, units),
+    )
+    found.read(prices, markets, as_of, chains)
+    as_of, entries, clock = found.day, found.entries, Clock(load_sessions(calendar, found.day))
     try:
         days = round(clock.years(horizon) * clock.days_a_year)
     except ValueError as error:
         raise InputError.at("horizon", str(error)) from None
-    interest = validate(_Rate, {"rate": read_rate(rate or 0.0, as_of, dialect)}).rate
+    interest = set_cash_rates(entries, currency, rate, markets, as_of, dialect)
 
-    factors = {ticker_key(ticker): ticker for ticker in closes}
-    holdings.lots = merge(holdings.lots, notes)
-    marking = Marking(holdings.lots, factors, market, clock, interest, european)
-    if marking.objections:
-        holdings.drop(marking.objections)
-        marking = Marking(holdings.lots, factors, market, clock, interest, european)
+    def updated(terms: FactorTerms) -> Context:
+        for factor, own in terms.items():
+            entries[factor] |= own
+        return context_of(list(entries.values()), clock, interest, currency)
+
+    context = updated({})
+    levels = levels_of(found.closes(), context.factors.values(), calendar) | (
+        known.levels if known else {}
+    )
+    levels = {variable: levels[variable] for variable in context.closing_variables}
+    market, history, scenario_notes = _estimated(levels, context, lognormal, source)
+    short_vols = {variable: short(vol, 4) for variable, vol in market.vols.items()}
+    context = updated(
+        {n: f.rolled(market.spots, short_vols) for n, f in market_factors(context).items()}
+    )
+
+    holdings.lots = merge(holdings.lots, currency, notes)
+    marking = Marking(holdings.lots, found.factor_of, context, european)
+    options = options_on(marking.positions.values())
+    context = updated(dividend_terms(context, options, found.prices, markets, dialect))
+    surfaces = chain_surfaces(context, chains, dialect)
+    priced = {each: lot.price for lot, each in marking.positions.items() if lot.price is not None}
+    yields = {
+        n: x
+        for n, x in implied_yields(priced, context).items()
+        if not _is_from_chain(entries[n], n in surfaces)
+    }
+    notes += (
+        f"The prices of its options and futures imply a dividend yield of {x:.2%} for {n}."
+        for n, x in yields.items()
+    )
+    context = updated(surfaces | {factor: {"dividend": x} for factor, x in yields.items()})
+    marking.imply_vols(context)
+    holdings.drop(marking.objections)
     holdings.check()
+    options = options_on(marking.positions.values())
+    unfitted = {
+        factor: own
+        for factor, own in options.items()
+        if not _is_from_chain(entries[factor], factor in surfaces)
+    }
+    context = updated(own_surfaces(context, unfitted, dialect))
+
     document: dict[str, Any] = {
         "name": name,
         **({"currency": currency} if currency else {}),
@@ -130,52 +180,68 @@ def draft_book(
         "nightly": True,
         "limit": {"probability": 0.05} if limit is None else {"loss": limit, "probability": 0.05},
         **({"left_out": holdings.left_out} if holdings.left_out else {}),
-        "factors": [
-            {"name": t, "model": "gbm", "spot": spot, "drift": 0, "vol": short(market.vols[t], 4)}
-            for t, spot in market.spots.items()
-        ],
-        "positions": marking.positions(),
+        "factors": list(entries.values()),
+        "positions": marking.written(),
     }
     names, correlation = list(market.spots), market.correlation
-    notes += market.notes + marking.notes()
+    notes += market.notes + marking.notes() + on_next_contracts(document, context, as_of)
     on_vols: list[str] = []  # Kept from the dialect, since a backtest has no use for them.
     vol_history: Closes = {}
     if not fixed_vol:
-        given, source = read_vols(vols, market.spots, dialect), listing(map(str, vols), 3)
+        prices_only = [each for each in market.spots if each in context.factors]
+        given, source = read_vols(vols, prices_only, dialect), listing(map(str, vols), 3)
         default = OF_THE_VIX if history else ROUND_FIGURES
-        dynamics = implied_dynamics(document, market, closes, given, source, default)
+        dynamics = implied_dynamics(context, options, market, levels, given, source, default)
         if history and dynamics.history:
             quoted = {f"{ticker}.vol": series for ticker, series in dynamics.history.items()}
-            history = history_of(closes | quoted, calendar, as_of)
+            history = history_of(levels | quoted, calendar, as_of, shares=context.shares)
         names, correlation = dynamics.names, dynamics.correlation
         on_vols, vol_history = dynamics.notes, dynamics.history
-        for factor in document["factors"]:
-            if factor["name"] in dynamics.terms:
-                factor["implied_vol"] = dynamics.terms[factor["name"]]
+        context = updated({factor: {"implied_vol": own} for factor, own in dynamics.terms.items()})
     document["correlation"] = [{"factors": names, "matrix": rounded(correlation)}]
     if history:
         document["history"] = history
-    if rate is None:
-        notes.append("The interest rate is taken as 0; --rate sets it.")
     book = make_book(document)
-    if isinstance(book.process, HistoricalProcess):
-        scenario_notes += borrowing_notes(book.process.law)
+    scenario_notes += standing_notes(book)
     notes += scenario_notes
     notes += (f"{each.message[0].upper()}{each.message[1:]}." for each in book.caveats)
-    value = marking.value({name: book.context.equity(name).marking_vol for name in closes})
-    total = _file_total(held, notes)
     return BookDraft(
         document,
         book,
         market,
         len(held.lots),
-        value,
-        total,
+        math.fsum(marking.values(context).values()),
+        _file_total(held, context, notes),
         notes + on_vols,
         scenario_notes,
-        closes,
+        levels,
         vol_history,
     )
+
+
+def _estimated(
+    levels: Closes, context: Context, lognormal: bool, source: str
+) -> tuple[Calibration, History | None, list[str]]:
+    """With the history that scenarios are drawn from; or without, and why."""
+    sessions = context.clock.require_sessions("a book from files")
+    spots = {name: each.initial for name, each in context.closing_variables.items()}
+    history = (
+        None
+        if lognormal
+        else history_of(levels, sessions.calendar, sessions.day(0), shares=context.shares)
+    )
+    if history and is_enough(history, list(levels)):
+        return calibrate_history(history, spots, context, source), history, []
+    return (
+        calibrate(levels, spots, sessions.day(0), context, source),
+        None,
+        [TOO_SHORT] if history else [],
+    )
+
+
+def _is_from_chain(factor: Entry, is_new: bool) -> bool:
+    """Whether its surface is. One that a book has from an earlier chain has forwards by parity."""
+    return is_new or any("dividend" in each for each in factor.get("surface", {}).get("smiles", ()))
 
 
 def _on_desks(lots: list[Lot], by_account: bool, notes: list[str]) -> list[Lot]:
@@ -190,70 +256,9 @@ def _on_desks(lots: list[Lot], by_account: bool, notes: list[str]) -> list[Lot]:
     return [replace(lot, desk=lot.desk or lot.account) for lot in lots] if by_account else lots
 
 
-def _usual_currency(lots: list[Lot], calendar: str) -> str | None:
-    seen = Counter(lot.currency for lot in lots if lot.currency)
-    home = "USD" if calendar in ("XNYS", "XNAS", "NYSE", "NASDAQ") else None
-    return home if home in seen or not seen else seen.most_common(1)[0][0]
-
-
-def _foreign(lot: Lot, currency: str | None) -> str | None:
-    if lot.currency in (None, currency) or not lot.quantity:
+def _file_total(held: Positions, context: Context, notes: list[str]) -> float | None:
+    if any(context.in_book_currency(lot.currency)[0] or lot.future for lot in held.lots):
         return None
-    return f"is in {lot.currency}, and the book is in {currency} (see --currency)"
-
-
-def _closes(
-    holdings: HoldingFilter,
-    files: Sequence[Path],
-    as_of: date | None,
-    calendar: str,
-    dialect: Dialect,
-    known: Closes,
-) -> tuple[Closes, date]:
-    """Of each stock that can be modelled, with the book's date. The other lots are dropped."""
-    risky = [lot for lot in holdings.lots if not lot.is_cash]
-    # A stock is spelt as its shares are, not as its options' root.
-    tickers = {
-        ticker_key(ticker_of(lot)): ticker_of(lot)
-        for lot in sorted(risky, key=lambda lot: not lot.option)
-    }
-    tickers |= {ticker_key(name): name for name in known if ticker_key(name) in tickers}
-    unknown = sorted(set(tickers.values()) - known.keys())
-    prices = read_prices(files if unknown or not known else [], unknown, dialect)
-    source = listing(map(str, files), 3)
-    redate_weeks(prices, calendar, dialect.notes)
-    traded = prices.as_traded()
-    day = as_of or (last_common_day(traded, calendar, dialect.notes) if traded else date.min)
-    closes = {**prices.for_returns(day), **known}
-    if prices.adjusted:
-        dialect.note(f"Returns are from adjusted closes for {listing(prices.adjusted)}.")
-    causes = {
-        key: unfit(closes[t], day) if t in closes else f"has no closes in {source}"
-        for key, t in tickers.items()
-    }
-    holdings.drop(
-        {lot: _expired(lot, day) or _on(lot, causes[ticker_key(ticker_of(lot))]) for lot in risky}
-    )
-    kept = {tickers[ticker_key(ticker_of(lot))] for lot in holdings.lots if not lot.is_cash}
-    if not kept:
-        holdings.check()
-        raise InputError.at("", "no stock or option is left to model")
-    return {ticker: closes[ticker] for ticker in sorted(kept)}, day
-
-
-def _expired(lot: Lot, day: date) -> str | None:
-    if lot.option and lot.option.underlying.startswith("VIX"):
-        return "is an option on the VIX, which is priced on its futures"
-    if lot.option and day > date.min and not 0 <= (lot.option.expiry - day).days < 25 * 365:
-        return f"expires on {lot.option.expiry}, and the book's date is {day}"
-    return None
-
-
-def _on(lot: Lot, cause: str | None) -> str | None:
-    return f"is on {ticker_of(lot)}, which {cause}" if cause and lot.option else cause
-
-
-def _file_total(held: Positions, notes: list[str]) -> float | None:
     values = [lot.value for lot in held.lots if lot.value is not None]
     if held.total is None or not values:
         return sum(values) if len(values) == len(held.lots) else held.total

@@ -1,11 +1,12 @@
 """From closes by day to a book's history, and what that history says of today's market."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
-from offline_jobs.calendars import days_a_year, trading_days
+from offline_jobs.calendars import trading_days
 from offline_jobs.calibration.market import WINDOW, Calibration, calibrate_series
 from offline_jobs.reading.prices import Closes
 from riskcore.arrays import Floats, Integers, integers
@@ -18,6 +19,7 @@ from riskcore.dynamics.filtered import (
 from riskcore.dynamics.garch import filter_variances
 from riskcore.dynamics.history import History
 from riskcore.errors import listing
+from riskcore.instruments import Context
 
 TOO_SHORT = (
     f"There are fewer than {FEWEST_DAYS} daily returns to draw scenarios from, so moves are "
@@ -25,17 +27,24 @@ TOO_SHORT = (
 )
 _FEW_MISSING = 0.01
 """Of the days. Fewer are not worth a note."""
+_HOLIDAYS = 0.15
+"""The same for a market with holidays of its own."""
 
 
 def history_of(
-    closes: Closes, calendar: str, last: date, earlier: History | None = None
+    closes: Closes,
+    calendar: str,
+    last: date,
+    earlier: History | None = None,
+    shares: Collection[str] = (),
 ) -> History:
     """On the calendar's sessions up to `last`.
 
     An `earlier` history gives the days that the closes lack. It is scaled to meet them on the first
-    day that both have, since an adjusted series is restated at every dividend.
+    day that both have, since an adjusted series is restated at every dividend. If `shares` are
+    named, it begins with the first of those, so that they need not borrow years from a rate.
     """
-    starts = [min(series) for series in closes.values() if series]
+    starts = [min(own) for name, own in closes.items() if own and (name in shares or not shares)]
     first = min([last, *starts, *([earlier.day(0)] if earlier else [])])
     days = trading_days(calendar, first, last)
     names = tuple(dict.fromkeys([*closes, *(earlier.names if earlier else ())]))
@@ -63,7 +72,7 @@ def _place(column: Floats, days: Integers, own_days: Integers, values: Floats) -
 
 
 def calibrate_history(
-    history: History, spots: dict[str, float], calendar: str, source: str
+    history: History, spots: dict[str, float], context: Context, source: str
 ) -> Calibration:
     """As `calibrate`, but each volatility is its filter's where it has enough returns for one."""
     names = list(spots)
@@ -71,8 +80,9 @@ def calibrate_history(
     for name, column in zip(names, logs.T, strict=True):
         known = np.flatnonzero(np.isfinite(column))[-WINDOW - 1 :]
         series[name] = history.days[-len(logs) :][known], column[known]
-    market = calibrate_series(series, spots, history.day(-1), calendar, source)
-    vols = np.sqrt(days_a_year(calendar, market.as_of) * filter_variances(logs)[0][-1]).tolist()
+    market = calibrate_series(series, spots, history.day(-1), context, source)
+    shares = np.array([context.closing_variables[name].is_share for name in names])
+    vols = np.sqrt(context.clock.days_a_year * filter_variances(logs, shares)[0][-1]).tolist()
     has_own = np.isfinite(np.diff(logs, axis=0)).sum(axis=0) >= FEWEST_OWN_RETURNS
     filtered = {name: vol for name, vol, own in zip(names, vols, has_own, strict=True) if own}
     return replace(market, vols=market.vols | filtered)
@@ -80,11 +90,15 @@ def calibrate_history(
 
 def borrowing_notes(law: FilteredHistory) -> list[str]:
     """What a book says of the days that its prices lack."""
-    prices = {name for name, is_price in zip(law.names, law.is_price, strict=True) if is_price}
+    usual = {
+        each.name: _FEW_MISSING if each.is_share and each.name not in law.closing else _HOLIDAYS
+        for each in law.variables
+        if each.kind != "vol"
+    }
     lacking = [
         f"{name} ({count:,})"
         for name, count in law.borrowing.items()
-        if name in prices and count > _FEW_MISSING * law.sample_days
+        if name in usual and count > usual[name] * law.sample_days
     ]
     if not lacking:
         return []

@@ -1,21 +1,23 @@
 """How a stock's implied volatility moves."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from offline_jobs.calendars import days_a_year
 from offline_jobs.calibration.market import WINDOW, Calibration
 from offline_jobs.calibration.marks import HIGHEST
 from offline_jobs.reading.prices import Closes
 from offline_jobs.reading.vols import VolHistories
 from riskcore.arrays import Floats
+from riskcore.dynamics.gbm import Gbm
 from riskcore.errors import InputError, listing
+from riskcore.instruments import Context
+from riskcore.instruments.option import Option
 
 
 class Relation(NamedTuple):
@@ -49,7 +51,8 @@ class ImpliedDynamics:
 
 
 def implied_dynamics(
-    document: dict[str, Any],
+    context: Context,
+    options: Mapping[str, Sequence[Option]],
     market: Calibration,
     closes: Closes,
     given: VolHistories,
@@ -57,13 +60,14 @@ def implied_dynamics(
     default: Relation,
 ) -> ImpliedDynamics:
     """From a stock's volatility history if there is one, and otherwise from the defaults."""
-    listed = [position for position in document["positions"] if "strike" in position]
-    options: dict[str, list[dict[str, Any]]] = {}
-    for position in sorted(listed, key=lambda each: each["underlying"]):
-        options.setdefault(position["underlying"], []).append(position)
-    levels = {ticker: _level(held, market, ticker) for ticker, held in options.items()}
+    prices = (each for each in context.factors.values() if isinstance(each, Gbm))
+    levels = {
+        each.name: _level(each, options.get(each.name, ()), context)
+        for each in prices
+        if each.name in options or each.surface
+    }
     known = given.at_levels(levels, market.as_of)
-    history = {ticker: known[ticker] for ticker in options if ticker in known}
+    history = {ticker: known[ticker] for ticker in levels if ticker in known}
     terms, links = {}, {}
     for ticker, level in levels.items():
         found = {
@@ -72,9 +76,9 @@ def implied_dynamics(
             "reversion": default.reversion,
             "vol": default.vol,
         }
-        links[ticker] = default.correlation
+        links[ticker] = default.correlation if context.closing_variables[ticker].is_share else 0.0
         if ticker in history:
-            year = days_a_year(document["calendar"], market.as_of)
+            year = context.clock.days_a_year
             found, links[ticker] = _from_history(
                 history[ticker], closes[ticker], market.as_of, ticker, source, year
             )
@@ -95,16 +99,18 @@ def implied_dynamics(
         notes.append(
             f"Volatility moves {like} for {listing(guessed)}: "
             f"reversion {default.reversion:g}, vol {default.vol:g}, and a correlation of "
-            f"{default.correlation:g} with the price. --vols estimates them."
+            f"{default.correlation:g} with a share's price. --vols estimates them."
         )
     return ImpliedDynamics(terms, names, correlation, history, notes)
 
 
-def _level(options: list[dict[str, Any]], market: Calibration, ticker: str) -> float:
-    """The volatility of the option nearest the money, or else the stock's own."""
-    priced = [each for each in options if "vol" in each]
-    nearest = min(priced, key=lambda each: abs(each["strike"] - market.spots[ticker]), default={})
-    return float(nearest.get("vol", market.vols[ticker]))
+def _level(factor: Gbm, options: Sequence[Option], context: Context) -> float:
+    """A month's at the money; or with no surface, the option's nearest the money, or its own."""
+    if surface := factor.surface:
+        return surface.at_the_money(context.clock)
+    priced = (each for each in options if each.vol)
+    nearest = min(priced, key=lambda each: abs(each.strike - factor.spot), default=None)
+    return nearest.own_vol(context) if nearest else factor.marking_vol
 
 
 def linked_correlation(

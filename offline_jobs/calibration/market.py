@@ -10,13 +10,16 @@ from offline_jobs.calibration.estimators import ewma_volatility, shrunk_correlat
 from offline_jobs.reading.prices import Closes
 from riskcore.arrays import Floats, Integers, integers
 from riskcore.book.correlation import is_positive
-from riskcore.errors import Fault, InputError, listing
+from riskcore.dynamics.residuals import synchronised
+from riskcore.errors import Fault, Faults, InputError, listing
+from riskcore.instruments import Context
 
 WINDOW = 504
 """Two years of daily returns."""
 
 _FEWEST_RETURNS = 10
 _SHORT_HISTORY = 120
+_LONGEST_HOLIDAY = 7
 _LEAST_JUMP = 0.35
 _SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
 
@@ -44,23 +47,25 @@ def unfit(series: dict[date, float], as_of: date) -> str | None:
     return "has closes that never vary" if min(known) == max(known) else None
 
 
-def calibrate(closes: Closes, as_of: date, calendar: str, source: str) -> Calibration:
-    """Each volatility is from its own stock's closes, and each correlation from its own pair's."""
-    if faults := [Fault((t,), cause, source) for t in closes if (cause := unfit(closes[t], as_of))]:
-        raise InputError(faults)
-    histories = {ticker: _history(series, as_of) for ticker, series in closes.items()}
-    spots = {ticker: series[as_of] for ticker, series in closes.items()}
-    return calibrate_series(histories, spots, as_of, calendar, source)
+def calibrate(
+    levels: Closes, spots: dict[str, float], as_of: date, context: Context, source: str
+) -> Calibration:
+    """Each volatility is from its own series, and each correlation from its own pair's."""
+    causes = {name: unfit({as_of: 0.0} | levels.get(name, {}), as_of) for name in spots}
+    Faults(Fault((name,), cause, source) for name, cause in causes.items() if cause).check()
+    histories = {name: _history(levels[name], as_of) for name in spots}
+    return calibrate_series(histories, spots, as_of, context, source)
 
 
 def calibrate_series(
     histories: dict[str, tuple[Integers, Floats]],
     spots: dict[str, float],
     as_of: date,
-    calendar: str,
+    context: Context,
     source: str,
 ) -> Calibration:
-    """From each stock's days, as ordinals, and its log closes on them."""
+    """From each price's or rate's days, as ordinals, and its log levels on them."""
+    calendar, variables = context.clock.require_sessions(as_of).calendar, context.closing_variables
     first = date.fromordinal(int(min(days[0] for days, _ in histories.values())))
     sessions = trading_days(calendar, first, as_of)
     vols = {}
@@ -71,12 +76,15 @@ def calibrate_series(
         daily = np.diff(logs) / np.sqrt(gaps)
         vols[ticker] = float(ewma_volatility(daily[:, None], days_a_year(calendar, as_of))[0])
         spacings[ticker] = gaps
-        notes += _jumps(ticker, days, np.diff(logs), gaps)
+        notes += _jumps(ticker, days, np.diff(logs), gaps) if variables[ticker].is_share else []
     if flat := [ticker for ticker, vol in vols.items() if vol < 1e-9]:
         raise InputError.at("", f"the recent closes of {listing(flat)} never vary", source)
     returns = _aligned(histories, spacings, sessions)
-    correlation, shrinkage = shrunk_correlation(returns)
-    notes += _spacing_notes(spacings, returns)
+    hours = np.array([context.closing_hours.get(name, 0.0) for name in histories])
+    shares = np.array([variables[name].is_share for name in histories])
+    correlation, shrinkage = shrunk_correlation(synchronised(returns, hours, shares))
+    abroad = [n for n in histories if n in context.foreign_sessions or not variables[n].is_share]
+    notes += _spacing_notes(spacings, returns, abroad)
     return Calibration(as_of, spots, vols, correlation, shrinkage, len(returns), notes)
 
 
@@ -131,7 +139,8 @@ def _jumps(ticker: str, days: Integers, moves: Floats, gaps: Integers) -> list[s
     return notes
 
 
-def _spacing_notes(spacings: dict[str, Integers], returns: Floats) -> list[str]:
+def _spacing_notes(spacings: dict[str, Integers], returns: Floats, abroad: list[str]) -> list[str]:
+    """Those that are `abroad` have holidays of their own."""
     usual = {ticker: _usual(gaps) for ticker, gaps in spacings.items()}
     shared = dict(zip(spacings, np.isfinite(returns).sum(axis=0).tolist(), strict=True))
     groups = {
@@ -142,7 +151,9 @@ def _spacing_notes(spacings: dict[str, Integers], returns: Floats) -> list[str]:
             t for t in usual if usual[t] > 6 or 1 < usual[t] < 4
         ],
         "Some closes are missing for {}; a return over a gap is scaled to one day.": [
-            t for t, gaps in spacings.items() if usual[t] == 1 and gaps.max() > 1
+            t
+            for t, gaps in spacings.items()
+            if usual[t] == 1 and gaps.max() > (_LONGEST_HOLIDAY if t in abroad else 1)
         ],
         "The history is short, so the estimates are rough, for {}.": [
             f"{t} ({count} returns)" for t, count in shared.items() if count < _SHORT_HISTORY

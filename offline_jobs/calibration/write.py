@@ -63,7 +63,7 @@ def write_book(
         key: f" {_flow(value)}" for key, value in document.items() if key not in (*_LAST, "history")
     }
     for key in document.keys() & {"left_out", "factors", "positions"}:
-        bodies[key] = "".join(f"\n- {_flow(item)}" for item in document[key])
+        bodies[key] = "".join(f"\n- {_item(item)}" for item in document[key])
     for key in document.keys() & {"desk_limits", "carried"}:
         bodies[key] = (
             "".join(f"\n  {_flow(k)}:{_nested(v)}" for k, v in document[key].items()) or " {}"
@@ -105,6 +105,20 @@ def write_book(
             raise InputError.at("", "already exists; --force replaces it", str(file))
     for file, content in files.items():
         write_whole(file, content.encode())
+
+
+def _item(item: Any) -> str:
+    """On one line; or a key to a line, for a factor that has lists."""
+    if not (isinstance(item, dict) and item.keys() & {"surface", "dividends", "rates"}):
+        return _flow(item)
+    lines = []
+    for key, value in item.items():
+        if key == "surface":
+            own = "".join(f"\n  {name}:{_nested(each)}" for name, each in value.items())
+            lines.append(f"{key}:" + own.replace("\n", "\n  "))
+        else:
+            lines.append(f"{key}:{_nested(value)}")
+    return "\n  ".join(lines)
 
 
 def _nested(value: Any) -> str:

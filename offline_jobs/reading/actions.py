@@ -91,9 +91,7 @@ def actions_for(
     A split is passed over where the book and the closes are both in the new shares already.
     """
     given = {(each.date, each.symbol) for each in declared}
-    shown = [
-        a for a in _shown(prices, as_of) if (a.date, a.symbol) not in given and a.symbol in spots
-    ]
+    shown = [a for a in shown_actions(prices, spots, as_of) if (a.date, a.symbol) not in given]
     actions, traded = [], prices.as_traded()
     for action in (*declared, *shown):
         name, series = action.symbol, traded.get(action.symbol, {})
@@ -113,9 +111,11 @@ def actions_for(
     return actions
 
 
-def _shown(prices: Prices, as_of: date) -> Iterator[Action]:
+def shown_actions(prices: Prices, shares: Collection[str], as_of: date) -> Iterator[Action]:
     """A file's own columns; or else the steps in its adjusted close beside its raw one."""
     for name, raw in prices.as_traded().items():
+        if name not in shares:
+            continue
         splits, dividends = prices.splits.get(name, {}), prices.dividends.get(name, {})
         adjusted = prices.adjusted.get(name, raw)
         if not (splits or dividends):

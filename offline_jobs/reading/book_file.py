@@ -93,7 +93,14 @@ def _with_history(data: Any, folder: Path, dialect: Dialect) -> Any:
     timing = validate(_Dating, {key: data[key] for key in ("as_of", "calendar") if key in data})
     factors = data["factors"] if isinstance(data.get("factors"), list) else []
     names = [str(each.get("name")) for each in factors if isinstance(each, dict)]
-    wanted = [*names, *(f"{name}.vol" for name in names)]
+    curves = (
+        each for each in factors if isinstance(each, dict) and isinstance(each.get("rates"), dict)
+    )
+    wanted = [
+        *names,
+        *(f"{curve.get('name')}.{tenor}" for curve in curves for tenor in curve["rates"]),
+    ]
+    wanted += (f"{name}.vol" for name in names)
     closes = read_prices([folder / str(written["file"])], wanted, dialect).for_returns(timing.as_of)
     ordered = {name: closes[name] for name in wanted if name in closes}
     return data | {"history": history_of(ordered, timing.calendar, timing.as_of)}

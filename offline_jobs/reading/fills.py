@@ -1,5 +1,6 @@
 """Tables of fills: `id`, `time`, `position`, `quantity`, `price`, and perhaps `side` and `desk`."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,7 @@ def read_fills(path: Path, dialect: Dialect) -> dict[str, dict[str, Any]]:
         side, desks = chunk.find(*_SIDE_TITLES), chunk.texts(chunk.find("desk"))
         numbers = [column["quantity"], column["price"]]
         quantities, prices = (each.tolist() for each in chunk.numbers(numbers, whole=numbers[:1]))
+        (rates,) = chunk.numbers([chunk.find("fx", "fxrate", "fxratetobase")], optional=True)
         dates = {text for text in texts["time"] if ":" not in text and readings(text)}
         days = parse_dates(dates, dialect.date_order)
         for row, (line, word) in enumerate(zip(chunk.lines, chunk.texts(side), strict=True)):
@@ -48,5 +50,6 @@ def read_fills(path: Path, dialect: Dialect) -> dict[str, dict[str, Any]]:
                 "quantity": sign * abs(quantities[row]) if sign else quantities[row],
                 "price": prices[row],
                 "desk": desks[row] or None,
+                **({} if math.isnan(rates[row]) or rates[row] == 1 else {"fx": float(rates[row])}),
             }
     return fills

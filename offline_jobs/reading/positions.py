@@ -22,13 +22,15 @@ _NAMES = {
         "symbol": "symbol ticker tickersymbol sym instrument financialinstrument "
         "security stock underlying code",
         "quantity": "quantity qty shares position units contracts netposition "
-        "netquantity sharesheld size",
+        "netquantity sharesheld size face facevalue par parvalue nominal",
         "price": "price mark markprice lastprice last closeprice close "
         "closingprice marketprice currentprice",
         "value": "marketvalue currentvalue positionvalue mktval mktvalue value",
         "multiplier": "multiplier mult contractsize",
-        "strike": "strike strikeprice",
-        "expiry": "expiry expiration expirydate expirationdate",
+        "strike": "strike strikeprice forwardrate contractrate",
+        "expiry": "expiry expiration expirydate expirationdate maturity maturitydate valuedate",
+        "coupon": "coupon couponrate coupon% cpn",
+        "description": "description name securitydescription securityname",
         "right": "right putcall callput optiontype cp",
         "side": "side longshort direction buysell",
         "desk": "desk",
@@ -97,8 +99,12 @@ def _lots(chunk: Chunk, columns: dict[str, int | None]) -> list[Lot | None]:
     wanted = [columns[key] for key in _AMOUNTS]
     known_faults = len(chunk.reading.faults)
     numbers = chunk.numbers(wanted, optional=True, whole=[columns["quantity"], columns["value"]])
+    numbers += chunk.numbers([columns["coupon"]], optional=True, percent=True)
     unread = {fault.source for fault in chunk.reading.faults[known_faults:]}
     texts = {key: chunk.texts(column) for key, column in columns.items()}
+    for title in _NAMES["expiry"]:  # A file may have a column for options and another for bonds.
+        others = zip(texts["expiry"], chunk.texts(chunk.find(title)), strict=True)
+        texts["expiry"] = [own if own.lower() not in MISSING else other for own, other in others]
     expiries = parse_dates(set(texts["expiry"]), chunk.reading.dialect.date_order)
     lots: list[Lot | None] = []
     for row, figures in enumerate(np.array(numbers).T.tolist()):
@@ -106,7 +112,10 @@ def _lots(chunk: Chunk, columns: dict[str, int | None]) -> list[Lot | None]:
             k: "" if each[row].lower() in MISSING and k != "symbol" else each[row]
             for k, each in texts.items()
         }
-        amounts = {k: None if math.isnan(x) else x for k, x in zip(_AMOUNTS, figures, strict=True)}
+        amounts = {
+            k: None if math.isnan(x) else x
+            for k, x in zip((*_AMOUNTS, "coupon"), figures, strict=True)
+        }
         source = chunk.reading.place(chunk.lines[row])
         if source in unread:
             lots.append(None)

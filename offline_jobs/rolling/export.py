@@ -6,17 +6,20 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from offline_jobs.calibration.draft import BookDraft
+from offline_jobs.calibration.factors import Entry
 from offline_jobs.calibration.settings import limits_for
+from offline_jobs.calibration.underlyings import Known
 from offline_jobs.reading.book_file import make_book
-from offline_jobs.reading.prices import Closes
+from offline_jobs.reading.prices.closes import CloseHistory
 from offline_jobs.rolling.book import Rolled, history_for, roll_with, with_factors
-from offline_jobs.rolling.positions import Entry, unused_id
+from offline_jobs.rolling.positions import unused_id
 from riskcore.book import Book
 from riskcore.book.carried import DayPnl
 from riskcore.book.contract import absolute_terms, identity
 from riskcore.book.shocks import Shock
 from riskcore.desks import is_within
 from riskcore.errors import listing
+from riskcore.instruments.option import Option
 
 
 @dataclass(frozen=True)
@@ -29,26 +32,21 @@ class Difference:
     exported: float
 
 
-def known_closes(rolled: Rolled) -> Closes:
+def known_market(rolled: Rolled) -> Known:
     """For the export's draft: the history of each of the book's prices, ending at its spot."""
-    closes, history = dict(rolled.closes), rolled.book.history
-    for name in closes.keys() & (history.column.keys() if history else set()):
-        assert history is not None
-        own = enumerate(history.closes[:, history.column[name]].tolist())
-        closes[name] = {history.day(index): close for index, close in own if close > 0}
-    day = rolled.calibration.as_of
-    return {
-        name: {
-            d: x * rolled.book.context.equity(name).spot / own[day]
-            for d, x in own.items()
-            if d <= day
-        }
-        for name, own in closes.items()
-    }
+    levels, history, day = dict(rolled.closes), rolled.book.history, rolled.calibration.as_of
+    for name, variable in rolled.book.context.closing_variables.items():
+        own = {each: level for each, level in levels[name].items() if each <= day}
+        if history and name in history.column:
+            closes = enumerate(history.closes[:, history.column[name]].tolist())
+            own = {history.day(index): close for index, close in closes if close > 0}
+        scale = (variable.initial + variable.displacement) / own[max(own)] if own else 1.0
+        levels[name] = {each: level * scale for each, level in own.items()}
+    return Known(rolled.book, levels)
 
 
 def with_export(
-    rolled: Rolled, draft: BookDraft, quoted: Collection[str]
+    rolled: Rolled, known: Known, draft: BookDraft, quoted: Collection[str]
 ) -> tuple[Rolled, list[Difference]]:
     """All that the user set is kept, and so is any position of a kind that no export has.
 
@@ -70,7 +68,8 @@ def with_export(
         "left_out": draft.book.terms.left_out,
     }
     book = with_factors(expected, _factors(expected, draft.book, kept, quoted), **more)
-    closes = known_closes(rolled) | draft.closes
+    spots = {name: {day: each.initial} for name, each in book.context.closing_variables.items()}
+    closes = CloseHistory(known.levels | draft.closes, spots)
     history = history_for(book, closes, draft.vol_history, day)[0] if expected.history else None
     levels = {v.name: v.initial for v in book.process.variables if v.kind == "vol"}
     new = roll_with(book, closes, day, history, levels)
@@ -91,7 +90,7 @@ def _keys(book: Book) -> list[str]:
 
 
 def _exported(expected: Book, export: Book) -> list[Entry]:
-    """With the desk and the volatility that a position had, where the export gives none."""
+    """With the desk and the mark that a position had, where the export gives none."""
     before = defaultdict(list)
     for key, position in zip(_keys(expected), expected.positions, strict=True):
         before[key].append(position)
@@ -101,9 +100,10 @@ def _exported(expected: Book, export: Book) -> list[Entry]:
         if same := before.get(key):
             if not has_desks and len({each.desk for each in same}) == 1 and same[0].desk:
                 entry["desk"] = same[0].desk
-            if "strike" in entry and "vol" not in entry:
-                mark = expected.context.equity(entry["underlying"]).marking_vol
-                entry["vol"] = same[0].written().get("vol") or mark
+            if isinstance(same[0], Option) and "vol" not in entry:
+                entry["vol"] = same[0].own_vol(expected.context)
+            elif "price" not in entry:
+                entry |= {k: v for k, v in same[0].written().items() if k in ("price", "spread")}
         entries.append(entry)
     return entries
 
@@ -111,17 +111,22 @@ def _exported(expected: Book, export: Book) -> list[Entry]:
 def _factors(expected: Book, export: Book, kept: list[Any], quoted: Collection[str]) -> list[Entry]:
     """The export's, in the book's own terms; and those that a kept position or a stress names."""
     context = expected.context
-    named = {v.follows or v.name for each in kept for v in each.inputs(context)}
+    named = {v.follows or v.name for each in kept for v in each.all_inputs(context)}
     shocks = (each for each in expected.terms.stresses if isinstance(each, Shock))
-    named |= {
-        name.removesuffix(".vol") for each in shocks for name in (*each.relative, *each.absolute)
-    }
-    wanted = named | export.context.factors.keys()
+    named |= {name for each in shocks for name in (*each.relative, *each.absolute)}
+    wanted = {n for n, f in context.factors.items() if any(v.name in named for v in f.variables())}
+    wanted |= export.context.factors.keys()
+    rates = (
+        context.in_book_currency(context.factors[n].quoted_in)[0]
+        for n in wanted & context.factors.keys()
+    )
+    wanted |= {each.name for each in rates if each}
     factors = {name: each.written() for name, each in context.factors.items() if name in wanted}
     priced = {each.underlying_name for each in export.positions if getattr(each, "vol", None)}
     for name, factor in export.context.factors.items():
         fresh = factor.written()
         own = factors.setdefault(name, fresh)
+        own |= {key: fresh[key] for key in ("dividend", "dividends", "surface") if key in fresh}
         if "implied_vol" in fresh and own["model"] == "gbm":
             level = {"initial": fresh["implied_vol"]["initial"]}
             is_news = name in priced and f"{name}.vol" not in quoted
@@ -131,13 +136,23 @@ def _factors(expected: Book, export: Book, kept: list[Any], quoted: Collection[s
     return list(factors.values())
 
 
+def _quotes(book: Book) -> list[float]:
+    context = book.context
+    return [
+        each.price_at(holding.value / context.conversion(each.currency_in(context)), 0.0, context)
+        for each, holding in zip(book.positions, book.profile.holdings, strict=True)
+    ]
+
+
 def _remarked(today: DayPnl, expected: Book, new: Book) -> DayPnl:
     """With what the export's prices make of the positions that the book expected."""
-    marks = dict(zip(_keys(new), (each.value for each in new.profile.holdings), strict=True))
-    gains = [
-        (each.desk, each.quantity * each.multiplier * (marks.get(key, each.value) - each.value))
-        for key, each in zip(_keys(expected), expected.profile.holdings, strict=True)
-    ]
+    context, quotes = expected.context, dict(zip(_keys(new), _quotes(new), strict=True))
+    gains = []
+    for key, each, quote in zip(
+        _keys(expected), expected.positions, _quotes(expected), strict=True
+    ):
+        size = each.quantity * each.multiplier * context.conversion(each.currency_in(context))
+        gains.append((each.desk, size * each.quote_size * (quotes.get(key, quote) - quote)))
 
     def total(pnl: float, desk: str | None) -> float:
         return round(pnl + sum(gain for own, gain in gains if is_within(own, desk)), 6)
@@ -156,7 +171,9 @@ def _differences(expected: Book, new: Book) -> list[Difference]:
             if has_cash or each.type != "cash":
                 units[key, each.desk][side] += each.quantity * each.multiplier
                 names[key] = (
-                    "cash" if each.type == "cash" else each.id.partition("~")[0],
+                    each.currency_in(book.context) or "cash"
+                    if each.type == "cash"
+                    else each.id.partition("~")[0],
                     each.multiplier,
                 )
     return [

@@ -4,27 +4,29 @@ import math
 import sys
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 import numpy as np
 
+from offline_jobs.calibration import factors
+from offline_jobs.calibration.factors import Entry
 from offline_jobs.calibration.implied import OF_THE_VIX
 from offline_jobs.calibration.market import short, unfit
-from offline_jobs.calibration.marks import Listed, Marks
+from offline_jobs.calibration.marks import Marks, implied
+from offline_jobs.reading.listings import listing_of
 from offline_jobs.reading.prices import Closes
 from offline_jobs.reading.prices.closes import as_traded
 from offline_jobs.rolling.book import with_factors
 from offline_jobs.rolling.positions import Trading
 from riskcore.book import Book
+from riskcore.book.contract import new_position
 from riskcore.book.portfolio import Fill
+from riskcore.dynamics.clock import Clock
 from riskcore.errors import counted
-from riskcore.instruments import INSTRUMENTS
+from riskcore.futures import parse_future
+from riskcore.instruments.european import European
 from riskcore.monitor.blotter import Blotter, Item, netted
 from riskcore.monitor.contracts import Contracts
 from riskcore.monitor.record import BookedFill, Record
-
-_ANY_VOL = 0.3
-"""Until the roll estimates it."""
 
 
 @dataclass(frozen=True)
@@ -49,11 +51,8 @@ def new_underlyings(book: Book, record: Record) -> dict[str, list[BookedFill]]:
 def take_in(book: Book, record: Record, closes: Closes, day: date) -> TakenIn:
     record, notes = record.at_close(day, sys.maxsize), list[str]()
     wanted = new_underlyings(book, record).items()
-    added = [
-        _factor(book, n, own, closes)
-        for n, own in wanted
-        if n in closes and not unfit(closes[n], day)
-    ]
+    fit = ((n, own) for n, own in wanted if n in closes and not unfit(closes[n], day))
+    added = [factor for name, own in fit if (factor := _factor(book, name, own, closes))]
     if added:
         book = with_factors(
             book, [each.written() for each in book.context.factors.values()] + added
@@ -84,30 +83,35 @@ def take_in(book: Book, record: Record, closes: Closes, day: date) -> TakenIn:
     return TakenIn(book, trading, tuple(fill.id for fill, _ in blotter.uncovered), notes)
 
 
-def _factor(book: Book, name: str, fills: list[BookedFill], closes: Closes) -> dict[str, Any]:
-    """With options on it, its implied volatility is that of the last one's price."""
-    traded, clock = as_traded(closes)[name], book.context.clock
-    spot = traded[min(each for each in traded if each >= (clock.as_of or date.min))]
-    factor: dict[str, Any] = {
-        "name": name,
-        "model": "gbm",
-        "spot": spot,
-        "drift": 0,
-        "vol": _ANY_VOL,
-    }
+def _factor(book: Book, name: str, fills: list[BookedFill], closes: Closes) -> Entry | None:
+    """With options on it, its implied volatility is that of the last one's price.
+
+    It is None for one in a currency that the book has no exchange rate for.
+    """
+    context, traded = book.context, as_traded(closes)[name]
+    sessions, own = context.clock.require_sessions(name), listing_of(name)
+    first = min(each for each in traded if each >= sessions.day(0))
+    unit = own.currency if own else "USD" if parse_future(name) and context.currency else None
+    if any(context.currency_faults(unit)):
+        return None
+    if parse_future(name):
+        factor = factors.commodity(name, traded, first, unit, context.currency)
+    else:
+        factor = factors.share(name, traded[first], unit, context.currency, sessions.calendar)
     for fill in fills:
-        terms = fill.terms or {}
-        is_listed_option = "right" in terms and INSTRUMENTS[terms["type"]].terms.is_listed
-        if not is_listed_option or fill.day not in traded:
+        option = new_position(fill.terms or {})
+        if not (isinstance(option, European) and option.is_listed and fill.day in traded):
             continue
-        years = clock.years(terms["expiry"]) - clock.at_stamp(fill.at)
-        listed = Listed(
-            traded[fill.day], terms["right"], terms["strike"], years, terms["type"] == "american"
+        years = option.expiry_time(context) - context.clock.at_stamp(fill.at)
+        then = {"name": name, "model": "gbm", "spot": traded[fill.day], "vol": factor["vol"]}
+        market = factors.context_of([then], Clock(), context.cash_rate(unit), None)
+        price = np.array([fill.price])
+        marks = Marks(
+            [option.model_copy(update={"expiry": repr(years), "future": None})], market, price
         )
-        marks = Marks([listed], book.context.rate)
         least, most = marks.bounds()
-        if least[0] + 1e-6 * terms["strike"] < fill.price < most[0]:
-            level = short(float(marks.implied(np.array([fill.price]))[0]), 4)
+        if least[0] + 1e-6 * option.strike < fill.price < most[0]:
+            level = short(float(implied(marks.values, price)[0]), 4)
             moves = {"reversion": OF_THE_VIX.reversion, "vol": OF_THE_VIX.vol}
             factor["implied_vol"] = {"initial": level, "mean": level, **moves}
     return factor

@@ -5,19 +5,17 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, count
-from typing import Any
 
 import numpy as np
 
+from offline_jobs.calibration.factors import Entry
 from offline_jobs.reading.prices import Closes
 from riskcore.book import Book
 from riskcore.book.portfolio import Fill
+from riskcore.dynamics.dividends import NO_PAYOUTS
 from riskcore.errors import Faults
 from riskcore.instruments import INSTRUMENTS, Position
 from riskcore.instruments.lifecycle import Aged, Period
-
-Entry = dict[str, Any]
-"""A position as a book writes it."""
 
 
 @dataclass(frozen=True)
@@ -60,21 +58,27 @@ def period_to(
 
 
 def age_positions(book: Book, period: Period, trading: Trading) -> AgedPositions:
-    """What is paid out goes to a cash position for each desk."""
+    """What is paid out goes to a cash position for each desk and currency."""
     faults, entries, notes, remarked = Faults(), dict[str, Entry](), [], []
-    cash: dict[str | None, float] = defaultdict(float)
-    growth, deliveries = math.exp(period.context.rate * period.end), []
+    cash: dict[tuple[str | None, str | None], float] = defaultdict(float)
+    context = period.context
+    growth, deliveries = math.exp(context.rate * period.end), []
+
+    def pay(position: Position, time: float, amount: float) -> str:
+        """In the position's own currency, with interest to the period's end. Gives it in words."""
+        fx, size = context.in_book_currency(unit := position.currency_in(context))
+        amount *= size * math.exp(context.cash_rate(unit) * (period.end - time))
+        cash[position.desk, fx.currency if fx else None] += amount
+        return f"{amount:z,.2f} {fx.currency}" if fx else f"{amount:z,.2f}"
+
     for fill in trading.fills:
-        cash[fill.desk] -= fill.cost * growth
+        cash[fill.desk, None] -= fill.cost * growth
     for index, (label, position) in enumerate(_with_fills(book, trading.fills)):
         with faults.under("positions", index):
             aged, units = position.age(period), position.quantity * position.multiplier
             for flow in aged.cash_flows:
-                amount = (
-                    units * flow.amount * math.exp(period.context.rate * (period.end - flow.time))
-                )
-                cash[position.desk] += amount
-                notes.append(f"{label} {flow.cause}: {amount:z,.2f} goes to cash.")
+                paid = pay(position, flow.time, units * flow.amount)
+                notes.append(f"{label} {flow.cause}: {paid} goes to cash.")
             if aged.delivery:
                 deliveries.append((position, aged.delivery.time, units * aged.delivery.shares))
             if aged.note:
@@ -87,12 +91,15 @@ def age_positions(book: Book, period: Period, trading: Trading) -> AgedPositions
     faults.check()
     for position, time, shares in deliveries:
         stock = str(position.underlying_name)
-        cash[position.desk] += trading.dividends_on(stock, time, shares) * growth
+        cash[position.desk, None] += trading.dividends_on(stock, time, shares) * growth
+        listed = context.payouts.get(stock, NO_PAYOUTS).between(time, period.end)
+        for when, amount in np.transpose(listed).tolist():
+            pay(position, when, shares * amount)
         shares *= math.exp(period.context.equity(stock).dividend * (period.end - time))
         _add_shares(entries, stock, position.desk, shares)
         notes.append(f"{shares:+,.10g} shares of {stock} are delivered.")
-    for desk, amount in cash.items():
-        _add_cash(entries, desk, amount)
+    for (desk, currency), amount in cash.items():
+        _add_cash(entries, desk, currency, amount)
     return AgedPositions(list(entries.values()), notes, remarked)
 
 
@@ -134,11 +141,18 @@ def _add_shares(entries: dict[str, Entry], stock: str, desk: str | None, shares:
     entry["quantity"] += shares / entry.get("multiplier", 1.0)
 
 
-def _add_cash(entries: dict[str, Entry], desk: str | None, amount: float) -> None:
-    label = f"{desk} settled" if desk else "settled"
-    while label in entries and entries[label]["type"] != "cash":
+def _add_cash(
+    entries: dict[str, Entry], desk: str | None, currency: str | None, amount: float
+) -> None:
+    label = " ".join(filter(None, (desk, "settled", currency)))
+    while label in entries and (entries[label]["type"], entries[label].get("currency")) != (
+        "cash",
+        currency,
+    ):
         label += " cash"
     entry = entries.setdefault(label, {"id": label, "type": "cash", "quantity": 0.0})
     entry["quantity"] += amount / entry.get("multiplier", 1.0)
+    if currency:
+        entry["currency"] = currency
     if desk:
         entry.setdefault("desk", desk)

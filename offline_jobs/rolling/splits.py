@@ -27,7 +27,7 @@ def split_book(rolled: Rolled, ratios: Mapping[str, float]) -> tuple[dict[str, A
     faults.check()
     document["positions"] = list(entries.values())
     document["factors"] = [
-        factor | {"spot": float(f"{factor['spot'] / ratios[factor['name']]:.15g}")}
+        rolled.book.context.equity(factor["name"]).split(ratios[factor["name"]])
         if factor["name"] in ratios
         else factor
         for factor in document["factors"]

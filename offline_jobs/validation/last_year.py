@@ -39,15 +39,10 @@ def last_year(book: Book, portfolio: Portfolio, run: Runner) -> RecentBacktest |
     limits = np.concatenate(list(run("Backtesting the last year", work, firsts)))
 
     process, valuation = book.extended
-    states = np.tile(process.initial, (_DAYS, 1))
-    moves = (law.past * np.sqrt(law.past_variances))[-_DAYS:]
-    logs = np.log(states[:, : len(law.names)])
-    states[:, : len(law.names)] = np.exp(
-        np.where(law.is_price, logs, law.diffusion.centre(logs, day)) + moves
-    )
-    for column, variable in enumerate(process.variables):
-        if variable.follows and variable.fixed_at > 0:
-            states[:, column] = states[:, process.column[variable.follows]]
+    logs = process.logs(process.initial, slice(len(law.names)))
+    drifts = np.where(law.is_filtered, 0.0, law.diffusion.centre(logs, day) - logs)
+    moves = drifts + (law.past * np.sqrt(law.past_variances))[-_DAYS:]
+    states = process.moved(process.initial, moves, 0.0, day)
     losses = portfolio.losses(valuation.values(day, states))
     found = coverage(
         losses > limits + 1e3 * portfolio.resolution + 1e-6 * np.ptp(losses), DEFAULT_LEVEL

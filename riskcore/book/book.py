@@ -56,8 +56,9 @@ class Book:
         )
         parts = list(context.factors.values()), list(trackers), self.correlation, context.horizon
         if self.history is None:
-            return Process(*parts)
-        return HistoricalProcess(*parts, self.history, context.clock.days_a_year, self.terms.seed)
+            return Process(*parts, context.payouts)
+        law = self.history, context.clock.days_a_year, self.terms.seed, context.closing_hours
+        return HistoricalProcess(*parts, context.payouts, *law)
 
     @cached_property
     def valuation(self) -> Valuation:
@@ -72,7 +73,7 @@ class Book:
     @cached_property
     def final_columns(self) -> list[tuple[int, ...]]:
         """The variables that each position's value at the horizon depends on."""
-        inputs = (each.inputs_at(self.context.horizon, self.context) for each in self.positions)
+        inputs = (each.all_inputs(self.context, self.context.horizon) for each in self.positions)
         return [tuple(self.process.column[variable.name] for variable in each) for each in inputs]
 
     @cached_property
@@ -164,7 +165,12 @@ class Book:
         )
         times = np.linspace(0.0, self.context.horizon, self.terms.steps + 1)
         return Profile(
-            self.terms.name, self.context.clock, times, self.process.variables, tuple(holdings)
+            self.terms.name,
+            self.context.clock,
+            times,
+            self.process.variables,
+            tuple(holdings),
+            markets=self.context.markets,
         )
 
     def document(self) -> dict[str, Any]:

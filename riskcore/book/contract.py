@@ -19,6 +19,7 @@ from riskcore.schema import validate
 
 ContractTerms = dict[str, Any]
 """A position as a book writes it, less its id, quantity and desk."""
+_MARKS = ("vol", "price", "spread", "future_price")
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +73,8 @@ def absolute_terms(position: Position, clock: Clock) -> ContractTerms:
     for key in ("id", "quantity", "desk"):
         terms.pop(key, None)
     try:
-        for key in sorted(terms.keys() & {"expiry", "fixings", "exercises"}):
-            if key == "expiry":
+        for key in sorted(terms.keys() & {"expiry", "future", "fixings", "exercises"}):
+            if key in ("expiry", "future"):
                 terms[key] = clock.absolute(str(terms[key]))
             else:
                 years = schedule_years(terms[key], terms["expiry"], clock).tolist()
@@ -88,7 +89,7 @@ def identity(terms: ContractTerms) -> str:
     kept = {
         key: float(f"{value:.9g}") if isinstance(value, int | float) else value
         for key, value in terms.items()
-        if key not in ("vol", "settlement", "multiplier")
+        if key not in (*_MARKS, "settlement", "multiplier")
     }
     return json.dumps(kept, sort_keys=True)
 

@@ -52,7 +52,7 @@ class _Block(Terms):
 
 
 def correlation_matrix(written: Any, factors: Sequence[Factor], unsound: Collection[str]) -> Floats:
-    """The matrix over the factors' variables. Pairs that nothing mentions are uncorrelated.
+    """The matrix over the factors' variables. Other pairs are uncorrelated, but for a curve's.
 
     Blocks may name the `unsound` factors, whose own faults are reported elsewhere.
     """
@@ -64,19 +64,22 @@ def correlation_matrix(written: Any, factors: Sequence[Factor], unsound: Collect
         for variable in variables
     ] + spare
     matrix, first = _constant(np.nan, len(names) or 1), 0
+    usual = np.zeros(matrix.shape)
     for factor in factors:
         span = slice(first, first + len(factor.variables()))
         first = span.stop
         if (own := factor.own_correlation()) is not None:
             matrix[span, span] = own
+        if (own := factor.usual_correlation()) is not None:
+            usual[span, span] = own
     if isinstance(written, dict | list | tuple):
         _place_blocks([written] if isinstance(written, dict) else written, names, matrix)
     elif written is not None:
-        prices = [index for index, variable in enumerate(variables) if variable.kind == "price"]
+        prices = [index for index, variable in enumerate(variables) if variable.is_share]
         if factors and not prices and not unsound:
             raise InputError.at("", "one number is for pairs of prices, and this book has none")
         matrix[np.ix_(prices, prices)] = _constant(validate(_AllPairs, written).root, len(prices))
-    matrix = np.nan_to_num(matrix)
+    matrix = np.where(np.isnan(matrix), usual, matrix)
     if not is_positive(matrix, _ROUNDING):
         values, vectors = np.linalg.eigh(matrix)
         loadings = np.abs(vectors[:, 0])

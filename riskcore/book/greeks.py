@@ -8,12 +8,14 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.book.valuation import PricerGroup, Valuation
+from riskcore.dynamics.dividends import NO_PAYOUTS
 from riskcore.dynamics.state import INSTANT
 from riskcore.dynamics.trackers import Average
 from riskcore.pricing.market import Market
 
 _BUMP = 1e-3
 """As a share of the price."""
+_BASIS_POINT = 1e-4
 
 
 class Greeks(NamedTuple):
@@ -56,7 +58,27 @@ def greeks(valuation: Valuation, time: float, state: Floats) -> Greeks:
             _theta(group, still, mark),
             pricer.own_vols(still)[0],
         )
+        found[:-1, group.indices] = group.converted(found[:-1, group.indices], state[None])
     return Greeks(*found)
+
+
+def dv01s(valuation: Valuation, time: float, state: Floats) -> list[dict[str, float]]:
+    """For one unit of each position: what it loses if each key rate rises by a basis point.
+
+    The basis point is of the rate compounded half-yearly, as a bond's yield is quoted.
+    """
+    found: list[dict[str, float]] = [{} for _ in valuation.positions]
+    for group in (each for each in valuation.groups if len(each.curve)):
+        steps = np.zeros((len(group.curve), len(state)))
+        steps[np.arange(len(steps)), group.curve] = _BASIS_POINT * np.exp(-state[group.curve] / 2)
+        down, up = (
+            group.converted(group.pricer.values(group.market(time, states)), states)
+            for states in (state - steps / 2, state + steps / 2)
+        )
+        names = [each.name for each in valuation.inputs[group.indices[0]].curve]
+        for index, own in zip(group.indices.tolist(), (down - up).T.tolist(), strict=True):
+            found[index] = {name: x for name, x in zip(names, own, strict=True) if abs(x) > 1e-13}
+    return found
 
 
 def _theta(group: PricerGroup, market: Market, marks: Floats) -> Floats:
@@ -68,6 +90,16 @@ def _theta(group: PricerGroup, market: Market, marks: Floats) -> Floats:
         back: Floats = marks - pricer.values(replace(market, time=market.time - day))[0]
         return back
     later = replace(market, time=market.time + day, path=market.path.copy())
+    if context.payouts and market.price.size:  # A price falls by a dividend even so.
+        paid = [
+            context.payouts.get(each.underlying, NO_PAYOUTS).between(
+                market.time, min(later.time, end)
+            )
+            for each, end in zip(pricer.positions, pricer.expiry.tolist(), strict=True)
+        ]
+        later.price = market.price - [each.amounts.sum() for each in paid]
+    if market.curve.size:
+        later.rate = pricer.rates(later.time, market.curve)
     for member, position in enumerate(pricer.positions if market.path.size else ()):
         for tracker in position.trackers(context):
             if isinstance(tracker, Average) and tracker.variable.kind == "average":

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, TypeVar
 
 from riskcore.book.book import Book
@@ -11,10 +11,12 @@ from riskcore.book.build_settings import parse_build_settings
 from riskcore.book.correlation import correlation_matrix
 from riskcore.book.terms import BookTerms
 from riskcore.desks import every_level
-from riskcore.dynamics import DYNAMICS, Equity
+from riskcore.dynamics import DYNAMICS, Equity, Factor
 from riskcore.dynamics.clock import Clock, Sessions
 from riskcore.dynamics.credit import Credit
+from riskcore.dynamics.curve import Curve
 from riskcore.dynamics.filtered import FEWEST_DAYS, is_enough
+from riskcore.dynamics.fx import Fx
 from riskcore.dynamics.history import History
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import Fault, Faults, InputError, choices, listing
@@ -23,6 +25,7 @@ from riskcore.instruments.schedule import LONGEST_TERM
 from riskcore.schema import Day, Name, Terms, When, validate
 
 DEFAULT_CALENDAR = "XNYS"
+_LONGEST_HOLIDAY = 15
 _WORDS = ("model", "type", "right", "knock", "side", "of")
 """Keys whose values are words of ours, in any case."""
 Item = TypeVar("Item", bound=Terms)
@@ -64,9 +67,16 @@ def parse_book(
     with faults.under():
         timing = _timing(data, calendars)
     clock, horizon = timing or (Clock(), INSTANT)
-    context = Context(clock, horizon, sound, frozenset(unsound))
+    markets: dict[str, Sessions] = {}
+    for index, factor in factors.items() if timing else ():
+        with faults.under("factors", index):
+            markets |= foreign_market(factor.trades_on, clock, calendars)
+    currency = data["currency"] if isinstance(data.get("currency"), str) else None
+    context = Context(clock, horizon, sound, frozenset(unsound), currency=currency, markets=markets)
     for index, factor in factors.items():
-        faults += (_named(f, "factors", index, factor.name) for f in factor.faults(horizon))
+        found = [*factor.faults(horizon), *_market_faults(factor, context)]
+        found += factor.dated_faults(clock) if timing and isinstance(factor, Equity) else ()
+        faults += (_named(fault, "factors", index, factor.name) for fault in found)
     for index, position in positions.items():
         found = [*position.factor_faults(context), *(position.faults(context) if timing else ())]
         faults += (_named(fault, "positions", index, position.id) for fault in found)
@@ -99,6 +109,32 @@ def parse_book(
     return book
 
 
+def foreign_market(calendar: str | None, clock: Clock, calendars: Calendars) -> dict[str, Sessions]:
+    """A factor's calendar by its name, if it is not the book's. It may be shut on `as_of`."""
+    if calendar is None or (clock.sessions and calendar == clock.sessions.calendar):
+        return {}
+    if clock.as_of is None:
+        raise InputError.at("calendar", "has no effect without as_of")
+    for days in range(_LONGEST_HOLIDAY):
+        try:
+            return {calendar: calendars(calendar, clock.as_of - timedelta(days))}
+        except InputError as error:
+            if error.faults[0].location != ("as_of",):
+                raise
+    raise InputError.at("calendar", f"{calendar} has no session near {clock.as_of}")
+
+
+def _market_faults(factor: Factor, context: Context) -> Iterator[Fault]:
+    yield from context.currency_faults(factor.quoted_in)
+    if isinstance(factor, Fx):
+        if context.currency in (None, factor.currency):
+            yield Fault(("currency",), "needs the book to have another currency of its own")
+        elif (other := context.exchange_rates[factor.currency]) is not factor:
+            yield Fault(("currency",), f"{other.name} gives the price of {factor.currency} too")
+    elif isinstance(factor, Curve) and context.curve(factor.currency) is not factor:
+        yield Fault(("currency",), "has another curve, and a currency can have only one")
+
+
 def _history_faults(history: Any, context: Context, data: Mapping[str, Any]) -> Iterator[Fault]:
     others = [name for name, factor in context.factors.items() if not factor.diffusions]
     if not isinstance(history, History):
@@ -106,10 +142,12 @@ def _history_faults(history: Any, context: Context, data: Mapping[str, Any]) -> 
     elif context.clock.as_of is None:
         yield Fault((), "needs a book with as_of")
     elif others:
-        yield Fault((), f"can move only gbm factors, and so not {listing(others)}")
+        yield Fault(
+            (), f"can move only gbm, fx, commodity and curve factors, and so not {listing(others)}"
+        )
     elif data.get("lognormal") in (True, "true"):
         yield Fault((), "cannot go with lognormal: true")
-    elif not is_enough(history, list(context.factors)):
+    elif not is_enough(history, list(context.closing_variables)):
         cause = f"has fewer than {FEWEST_DAYS} recent daily returns of the book's prices"
         yield Fault((), f"{cause}; without it, the book's moves are lognormal")
 

@@ -1,6 +1,7 @@
 """What every model and request needs to know of a book, without its dynamics or pricing."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +39,8 @@ class Profile:
     holdings: tuple[Holding, ...]
     nests: bool = True
     """Whether its desks do. They do not in a version from before they could."""
+    markets: Mapping[str, Sessions] = field(default_factory=dict)
+    """The calendars that its factors name, other than its own."""
 
     @property
     def horizon(self) -> float:
@@ -47,6 +50,14 @@ class Profile:
     def initial(self) -> Floats:
         """The state at time 0."""
         return np.array([variable.initial for variable in self.variables])
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [variable.name for variable in self.variables]
+
+    def named(self, state: Floats) -> dict[str, float]:
+        """A state's values by their variables' names."""
+        return dict(zip(self.names, state.tolist(), strict=True))
 
     @cached_property
     def origin(self) -> dict[str, float] | None:
@@ -101,10 +112,13 @@ class Profile:
             "nests": self.nests,
             "days_a_year": self.clock.days_a_year,
             "known_until": sessions and sessions.known_until,
+            "markets": {c: [s.days_a_year, s.known_until] for c, s in self.markets.items()},
             "variables": [asdict(variable) for variable in self.variables],
             "holdings": [asdict(holding) for holding in self.holdings],
         }
         arrays = {name: getattr(sessions, name) for name in _SESSION_ARRAYS if sessions}
+        for number, (_, own) in enumerate(sorted(self.markets.items())):
+            arrays |= {f"{name}_{number}": getattr(own, name) for name in _SESSION_ARRAYS}
         return Artifact(facts, {"times": self.times, **arrays})
 
     @classmethod
@@ -115,6 +129,10 @@ class Profile:
             days, seconds, elapsed = (np.array(arrays[name]) for name in _SESSION_ARRAYS)
             year, known = facts.get("days_a_year", TRADING_DAYS), facts.get("known_until")
             sessions = Sessions(facts["calendar"], days, seconds, elapsed, year, known)
+        markets = {}
+        for number, (calendar, more) in enumerate(sorted(facts.get("markets", {}).items())):
+            days, seconds, elapsed = (np.array(arrays[f"{n}_{number}"]) for n in _SESSION_ARRAYS)
+            markets[calendar] = Sessions(calendar, days, seconds, elapsed, *more)
         return cls(
             facts["name"],
             Clock(sessions),
@@ -122,4 +140,5 @@ class Profile:
             tuple(Variable(**variable) for variable in facts["variables"]),
             tuple(Holding(**holding) for holding in facts["holdings"]),
             facts.get("nests", False),
+            markets,
         )

@@ -1,22 +1,38 @@
 """Stress scenarios: instant moves of named factors, or of all factors of a kind."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from riskcore.dynamics import Variable
+from riskcore.dynamics.curve import tenor_years
 from riskcore.dynamics.history import History
 from riskcore.errors import Fault, choices
 from riskcore.schema import Day, Fraction, Name, Number, Terms
 
-GROUPS = {
-    "prices": ("price",),
-    "vols": ("vol", "variance"),
-    "rates": ("rate",),
-    "credit": ("credit",),
+_GROUP_OF_KIND = {
+    "price": "prices",
+    "vol": "vols",
+    "variance": "vols",
+    "rate": "rates",
+    "credit": "credit",
 }
-"""What a shock may name in place of a factor, with the kinds of variable that each stands for."""
+_BEFORE_TENOR = re.compile(r"\.(?=\d+(?:\.\d+)?[wmy]$)")
+_TWIST_FROM, _TWIST_TO, _TWIST = 2.0, 10.0, 0.005
+"""A steepening takes this much off rates up to two years, and adds it to those from ten."""
+
+
+def groups_of(variable: Variable) -> list[str]:
+    """What a shock may name in its place, the narrowest first."""
+    if not variable.moves_freely or variable.kind not in _GROUP_OF_KIND:
+        return []
+    if variable.group == "currencies":
+        return ["currencies"]
+    narrow = ["commodities"] if variable.group == "commodities" else []
+    return [*narrow, _GROUP_OF_KIND[variable.kind]]
 
 
 def _above_minus_one(share: float) -> float:
@@ -29,7 +45,10 @@ RelativeMove = Annotated[Fraction, AfterValidator(_above_minus_one)]
 
 
 class Shock(Terms):
-    """Each key is a factor, or `prices`, `vols`, `rates` or `credit`. A factor's own entry wins."""
+    """Each key is a factor, or `prices`, `vols`, `rates`, `credit`, `currencies` or `commodities`.
+
+    The narrowest wins. `prices` takes in commodities, but no exchange rate.
+    """
 
     name: Name = "ad hoc"
     relative: dict[Name, RelativeMove] = Field(default={})
@@ -56,14 +75,16 @@ class Shock(Terms):
     def moved(self, variables: Sequence[Variable], values: Mapping[str, float]) -> dict[str, float]:
         """The new values of those that it moves. Under `vols`, a variance's root is what moves."""
         names, moved = {variable.name for variable in variables}, {}
-        group_of = {kind: g for g, kinds in GROUPS.items() if g not in names for kind in kinds}
+        given = self.relative.keys() | self.absolute.keys()
         for variable in variables:
-            own = variable.name in self.relative or variable.name in self.absolute
-            key = variable.name if own else group_of.get(variable.kind, "")
-            if key in self.relative or key in self.absolute:
-                root = variable.kind == "variance" and not own
+            keys = variable.name, *(group for group in groups_of(variable) if group not in names)
+            if key := next((each for each in keys if each in given), None):
+                root = variable.kind == "variance" and key != variable.name
                 value = values[variable.name] ** 0.5 if root else values[variable.name]
-                value = value * (1 + self.relative.get(key, 0.0)) + self.absolute.get(key, 0.0)
+                share = self.relative.get(key, 0.0)
+                if variable.kind == "price" and value < 0:  # A fall takes it further down.
+                    share = -share
+                value = value * (1 + share) + self.absolute.get(key, 0.0)
                 moved[variable.name] = value * abs(value) if root else value
         return moved
 
@@ -115,8 +136,7 @@ NamedMoves = Annotated[
 
 def targets(variables: Sequence[Variable]) -> dict[str, None]:
     """All that a shock can name: the groups with a member, then the factors."""
-    kinds = {variable.kind for variable in variables}
-    groups = [group for group, members in GROUPS.items() if kinds.intersection(members)]
+    groups = [group for variable in variables for group in groups_of(variable)]
     return dict.fromkeys([*groups, *(v.name for v in variables if v.moves_freely)])
 
 
@@ -128,6 +148,10 @@ _STANDARD = (
     Shock(name="vol-spike", relative={"vols": 0.5}),
     Shock(name="rates-up", absolute={"rates": 0.01}),
     Shock(name="rates-down", absolute={"rates": -0.01}),
+    Shock(name="currencies-up", relative={"currencies": 0.1}),
+    Shock(name="currencies-down", relative={"currencies": -0.1}),
+    Shock(name="commodities-up", relative={"commodities": 0.3}),
+    Shock(name="commodities-down", relative={"commodities": -0.3}),
     Shock(name="downturn", absolute={"credit": 1}),
     Shock(name="recession", absolute={"credit": 2}),
 )
@@ -136,7 +160,7 @@ _STANDARD = (
 def standard_shocks(variables: Sequence[Variable]) -> list[Shock]:
     """Those whose leading move is of something in the book."""
     groups = targets(variables).keys() - {variable.name for variable in variables}
-    return [
+    fitting = [
         Shock(
             name=shock.name,
             relative={key: move for key, move in shock.relative.items() if key in groups},
@@ -144,4 +168,16 @@ def standard_shocks(variables: Sequence[Variable]) -> list[Shock]:
         )
         for shock in _STANDARD
         if next(iter(shock.relative or shock.absolute)) in groups
+    ]
+    return fitting + _twists([each.name for each in variables if each.group == "curve"])
+
+
+def _twists(rates: list[str]) -> list[Shock]:
+    if len(rates) < 2:
+        return []
+    tenors = [tenor_years(_BEFORE_TENOR.split(name)[1]) for name in rates]
+    moves = np.interp(tenors, [_TWIST_FROM, _TWIST_TO], [-_TWIST, _TWIST]).round(6)
+    return [
+        Shock(name=name, absolute=dict(zip(rates, (sign * moves).tolist(), strict=True)))
+        for name, sign in (("steepen", 1), ("flatten", -1))
     ]

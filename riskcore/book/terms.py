@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from riskcore.book.carried import Carried
 from riskcore.book.shocks import NamedMoves, Shock
+from riskcore.currencies import Currency
 from riskcore.dynamics import Variable
 from riskcore.dynamics.history import History
 from riskcore.errors import Fault, choices
@@ -33,12 +34,6 @@ def _book_name(name: str) -> str:
             f"starting with a letter or digit, not {name!r:.70}"
         )
     return name
-
-
-def _currency(code: str) -> str:
-    if not re.fullmatch("[A-Z]{3}", code):
-        raise ValueError(f"must be a code of three capitals such as USD, not {code!r:.20}")
-    return code
 
 
 def _as_list(value: Any) -> Any:
@@ -95,8 +90,8 @@ class BuildTerms(Terms):
     """What is fitted and how it is judged: all that an imported cube shares with a book."""
 
     name: BookName
-    currency: Annotated[str, AfterValidator(_currency)] | None = None
-    """Only for showing amounts."""
+    currency: Currency | None = None
+    """That of every amount in an answer."""
     left_out: tuple[str, ...] = ()
     """Holdings that the book lacks, of which every answer then warns."""
     limit: Limit = Limit()

@@ -10,6 +10,7 @@ import numpy as np
 from riskcore.arrays import Flags, Floats, Integers, integers
 from riskcore.dynamics import Variable
 from riskcore.instruments import INSTRUMENTS, Context, Inputs, Position, Pricer
+from riskcore.instruments.bond import Bond
 from riskcore.pricing.market import Market
 
 _ABSENT = -1
@@ -29,6 +30,9 @@ class PricerGroup:
         self._vol = columns([each.vol for each in inputs])
         self._path = columns([each.path for each in inputs])
         self._basket = integers([columns(each.basket) for each in inputs])
+        self.curve = columns(inputs[0].curve)
+        self.fx = column[inputs[0].fx.name] if inputs[0].fx else None
+        _, self.unit_size = pricer.context.in_book_currency(pricer.currency)
         known = pricer.context.remembered.keys() - column.keys()
         self._remembered = [
             (role, member, pricer.context.remembered[variable.name])
@@ -48,9 +52,24 @@ class PricerGroup:
             market.path = np.where(self._path == _ABSENT, 0.0, states.take(self._path, axis=1))
         if self._basket.size:
             market.basket = states[:, self._basket]
+        if len(self.curve):
+            market.curve = states.take(self.curve, axis=1)
+            market.rate = self.pricer.rates(time, market.curve)
         for role, member, value in self._remembered:
             getattr(market, role)[:, member] = value
         return market
+
+    def converted(self, amounts: Floats, states: Floats) -> Floats:
+        """Amounts in its currency, as the book's at each state's exchange rate."""
+        if self.fx is not None:
+            return amounts * (self.unit_size * states[:, self.fx, None])
+        return amounts if self.unit_size == 1 else amounts * self.unit_size
+
+    def rates(self, time: float, state: Floats) -> Floats | float:
+        """A `MarketGrid`'s, in one state."""
+        if not len(self.curve):
+            return float(self.pricer.cash_rate)
+        return self.pricer.rates(time, state[self.curve])
 
 
 def column_of(variable: Variable, column: Mapping[str, int]) -> int:
@@ -65,10 +84,16 @@ class Outline(NamedTuple):
     """What decides how each position can be revalued. Arrays are by position."""
 
     underlying: Integers
-    """The column of its price, if its only inputs are that and a volatility; else -1."""
+    """The column of its price, if it reads no other price and no path; else -1."""
     has_vol: Flags
     is_constant: Flags
-    """Whether it has no inputs at all."""
+    """Whether its value in its own currency has no inputs at all."""
+    is_bond: Flags
+    is_on_curve: Flags
+    fx: Integers
+    """The column of its exchange rate, or -1."""
+    unit_size: Floats
+    """0.01 for a price in pence."""
     expiry: Floats
     group: Integers
     member: Integers
@@ -82,11 +107,13 @@ class Valuation:
         self, positions: Sequence[Position], context: Context, column: Mapping[str, int]
     ) -> None:
         self.positions, self.context, self.column = positions, context, column
-        self.inputs = [position.inputs(context) for position in positions]
+        self.inputs = [position.all_inputs(context) for position in positions]
         alike = defaultdict(list)
         for index, (position, inputs) in enumerate(zip(positions, self.inputs, strict=True)):
             factor = context.factors.get(position.underlying_name or "")
-            alike[position.type, type(factor), inputs.vol is None, len(inputs.basket)].append(index)
+            kinds = type(factor), inputs.vol is None, len(inputs.basket)
+            terms = position.currency_in(context), position.is_on_its_price(context)
+            alike[position.type, *kinds, *terms].append(index)
         self.groups = [
             PricerGroup(
                 INSTRUMENTS[kind]([positions[i] for i in indices], context),
@@ -100,11 +127,15 @@ class Valuation:
     def of_some(self, indices: Integers) -> "Valuation":
         return Valuation([self.positions[i] for i in indices.tolist()], self.context, self.column)
 
-    def values(self, time: float, states: Floats) -> Floats:
-        """One unit of each position in each state; shape (states, positions)."""
+    def values(self, time: float, states: Floats, *, converted: bool = True) -> Floats:
+        """One unit of each position in each state; shape (states, positions).
+
+        They are in the book's currency, or if not `converted` in their own.
+        """
         values = np.empty((len(states), len(self.positions)))
         for group in self.groups:
-            values[:, group.indices] = group.pricer.values(group.market(time, states))
+            own = group.pricer.values(group.market(time, states))
+            values[:, group.indices] = group.converted(own, states) if converted else own
         return values
 
     def nested(
@@ -114,7 +145,9 @@ class Valuation:
         values, deltas = np.empty((2, len(states), len(self.positions)))
         for group in self.groups:
             found = group.pricer.nested(group.market(time, states), paths, rng)
-            values[:, group.indices], deltas[:, group.indices] = found
+            values[:, group.indices], deltas[:, group.indices] = (
+                group.converted(x, states) for x in found
+            )
         return values, deltas
 
     def marks(self, time: float, state: Floats) -> tuple[Floats, list[str]]:
@@ -122,7 +155,7 @@ class Valuation:
         marks, extrapolated = np.empty(len(self.positions)), []
         for group in self.groups:
             market = group.market(time, state[None])
-            marks[group.indices] = group.pricer.values(market)[0]
+            marks[group.indices] = group.converted(group.pricer.values(market), state[None])[0]
             extrapolated += group.pricer.extrapolated(market)
         return marks, extrapolated
 
@@ -140,7 +173,11 @@ class Valuation:
         return Outline(
             integers(underlying),
             np.array([each.vol is not None for each in self.inputs]),
-            np.array([not list(each) for each in self.inputs]),
+            np.array([all(v is each.fx for v in each) for each in self.inputs]),
+            np.array([isinstance(each, Bond) for each in self.positions]),
+            np.array([bool(each.curve) for each in self.inputs]),
+            integers([_ABSENT if each.fx is None else each.fx for each in self.groups])[group],
+            np.array([each.unit_size for each in self.groups])[group],
             np.array([position.expiry_time(self.context) for position in self.positions]),
             group,
             member,

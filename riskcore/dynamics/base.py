@@ -1,17 +1,22 @@
 """What every kind of factor provides."""
 
 import math
+import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from riskcore.arrays import Floats
+from riskcore.currencies import CurrencyUnit
+from riskcore.dynamics.clock import Clock
 from riskcore.dynamics.diffusion import Diffusion
+from riskcore.dynamics.dividends import Dividend
 from riskcore.dynamics.state import Variable
+from riskcore.dynamics.surface import VolSurface
 from riskcore.errors import Fault
 from riskcore.schema import LARGEST, Fraction, Name, Positive, Rate, Terms
 
@@ -43,6 +48,16 @@ class Factor(Terms, ABC):
 
     name: Name
     model: str
+
+    @property
+    def quoted_in(self) -> str | None:
+        """The currency of what is written on it, if it names one."""
+        return None
+
+    @property
+    def trades_on(self) -> str | None:
+        """Its calendar, if it names one of its own."""
+        return None
 
     @field_validator("name")
     @classmethod
@@ -80,6 +95,35 @@ class Factor(Terms, ABC):
         """Among its variables' shocks, if that is not for the book to say."""
         return None
 
+    def usual_correlation(self) -> Floats | None:
+        """The same, for pairs of which the book says nothing."""
+        return None
+
+
+class MarketFactor(Factor):
+    """One whose closes a market gives, so that a book on it can be rolled."""
+
+    currency: CurrencyUnit | None = None
+    """The book's unless given. `GBp` and `GBX` are pence."""
+    calendar: Name | None = None
+    """The book's unless given."""
+
+    @property
+    def quoted_in(self) -> str | None:
+        return self.currency
+
+    @property
+    def trades_on(self) -> str | None:
+        return self.calendar
+
+    def closing_variables(self) -> list[Variable]:
+        """Its price, or its rates."""
+        return [each for each in self.variables() if each.kind in ("price", "rate")]
+
+    @abstractmethod
+    def rolled(self, closes: Mapping[str, float], vols: Mapping[str, float]) -> dict[str, Any]:
+        """As a book writes it, given each of those variables' new close and volatility."""
+
 
 @dataclass(frozen=True, eq=False)
 class VanillaInputs:
@@ -91,11 +135,11 @@ class VanillaInputs:
     years: Floats
     vol: Floats
     """The diffusion's, as it stands in each state."""
-    rate: float
+    rate: Any
     dividend: Floats
 
 
-class Equity(Factor):
+class Equity(MarketFactor):
     """A price, first among its variables, and perhaps its volatility as a second."""
 
     priced_by_formula: ClassVar[bool] = True
@@ -107,6 +151,8 @@ class Equity(Factor):
     """The price's expected growth rate a year, jumps included and dividends not."""
     dividend: Rate = 0.0
     """The continuous dividend yield a year."""
+    dividends: tuple[Dividend, ...] = Field(default=(), max_length=400, exclude_if=operator.not_)
+    """Cash amounts, beside that yield."""
 
     @field_validator("spot")
     @classmethod
@@ -135,9 +181,41 @@ class Equity(Factor):
         """What sets its options' volatility, if that moves."""
         return None
 
+    @property
+    def price_variable(self) -> Variable:
+        return Variable(self.name, self.spot, "price")
+
+    @property
+    def vol_surface(self) -> VolSurface | None:
+        return None
+
     def variables(self) -> list[Variable]:
-        price, vol = Variable(self.name, self.spot, "price"), self.vol_variable
+        price, vol = self.price_variable, self.vol_variable
         return [price, vol] if vol else [price]
+
+    def rolled(self, closes: Mapping[str, float], vols: Mapping[str, float]) -> dict[str, Any]:
+        return self.written() | {"spot": closes[self.name]}
+
+    def split(self, ratio: float) -> dict[str, Any]:
+        """As a book writes it, once each share has become so many."""
+        terms = self.written() | {"spot": float(f"{self.spot / ratio:.15g}")}
+        for dividend in terms.get("dividends", ()):
+            dividend["amount"] /= ratio
+        for smile in terms.get("surface", {}).get("smiles", ()):
+            smile["forward"] /= ratio
+        return terms
+
+    def dated_faults(self, clock: Clock) -> Iterator[Fault]:
+        """What is wrong with its dividends and its surface."""
+        for index, dividend in enumerate(self.dividends):
+            try:
+                dividend.time(clock)
+            except ValueError as error:
+                yield Fault(("dividends", index, "date"), str(error))
+            if dividend.amount >= self.spot:
+                yield Fault(("dividends", index, "amount"), "must be less than the price")
+        if self.vol_surface:
+            yield from (fault.under("surface") for fault in self.vol_surface.faults(clock))
 
     def vol_range(self, horizon: float) -> tuple[float, float]:
         """The coordinates of its second variable that value surfaces must cover."""

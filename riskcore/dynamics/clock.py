@@ -47,6 +47,33 @@ class Sessions:
         """The date of a session."""
         return date.fromordinal(int(self.days[index]))
 
+    def is_open_on(self, day: date) -> bool:
+        """Before its first day and after its last, any weekday is taken for a session."""
+        ordinal = day.toordinal()
+        if not self.days[0] <= ordinal <= self.days[-1]:
+            return day.weekday() < 5
+        return bool(self.days[self.days.searchsorted(ordinal)] == ordinal)
+
+    def seconds_open(self, start: float, end: float) -> float:
+        """Between two Unix times."""
+        first, last = np.interp([start, end], self.seconds, self.open_seconds)
+        return float(last - first)
+
+    def hours_after(self, other: "Sessions") -> float:
+        """By how much it closes later than another exchange, on the first day that both trade."""
+        _, own, others = np.intersect1d(self.days[1:40], other.days[1:40], return_indices=True)
+        closes = [
+            each.seconds[each.elapsed.searchsorted(index[0] + 1)]
+            for each, index in ((self, own), (other, others))
+        ]
+        return float(closes[0] - closes[1]) / 3600
+
+    @cached_property
+    def calendar_time(self) -> tuple[Floats, Floats]:
+        """At each close: the years of trading since time 0, and the calendar days."""
+        years = np.arange(len(self.days)) / self.days_a_year
+        return years, (self.days - self.days[0]).astype(float)
+
 
 @dataclass(frozen=True)
 class Clock:

@@ -5,6 +5,7 @@ and the days smoothed so that the tail goes on past the worst of them.
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,7 +16,8 @@ from riskcore.arrays import Flags, Floats, Integers
 from riskcore.dynamics.diffusion import Diffusion
 from riskcore.dynamics.garch import filter_variances, step_paths, variances_after
 from riskcore.dynamics.history import History
-from riskcore.dynamics.residuals import at_current_correlation, borrowed
+from riskcore.dynamics.residuals import at_current_correlation, borrowed, synchronised
+from riskcore.dynamics.state import Variable
 from riskcore.seeds import stream
 
 WINDOW = 1250
@@ -61,17 +63,31 @@ class DayDraws(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FilteredHistory:
-    """The law of a book's prices and implied volatilities. Arrays are by those, in its order."""
+    """The law of a book's prices, zero rates and implied volatilities. Arrays are by those."""
 
     history: History
-    names: list[str]
-    is_price: Flags
+    variables: Sequence[Variable]
     diffusion: Diffusion
     """What the book says of each: a price's drift and today's volatility; a volatility's law."""
     correlation: Floats
     """For what the history lacks."""
     days_a_year: int
     seed: int
+    closing: Mapping[str, float]
+    """The hours by which each foreign market's price closes after the book."""
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [each.name for each in self.variables]
+
+    @cached_property
+    def is_filtered(self) -> Flags:
+        """Whether each is a price or a zero rate, whose variance is filtered."""
+        return np.array([each.kind != "vol" for each in self.variables])
+
+    @cached_property
+    def is_share(self) -> Flags:
+        return np.array([each.is_share for each in self.variables])
 
     @cached_property
     def variances(self) -> Floats:
@@ -82,18 +98,18 @@ class FilteredHistory:
     @cached_property
     def drifts(self) -> Floats:
         """Each price's expected growth rate a year; 0 for a volatility."""
-        return np.where(self.is_price, self.diffusion.drift + self.diffusion.vol**2 / 2, 0.0)
+        return np.where(self.is_filtered, self.diffusion.drift + self.diffusion.vol**2 / 2, 0.0)
 
     @cached_property
     def long_runs(self) -> Floats:
         """The daily variances that prices' revert to."""
-        return np.where(self.is_price & self._has_own, self._filter[1], self.variances)
+        return np.where(self.is_filtered & self._has_own, self._filter[1], self.variances)
 
     @cached_property
     def past_variances(self) -> Floats:
         """Of each day of `past`, as it stood the night before; shape (days, variables)."""
         own = self._filter[0][:-1][self._usable]
-        return np.where(self.is_price & self._has_own & np.isfinite(own), own, self.variances)
+        return np.where(self.is_filtered & self._has_own & np.isfinite(own), own, self.variances)
 
     @cached_property
     def past(self) -> Floats:
@@ -101,11 +117,13 @@ class FilteredHistory:
         logs, memory = self._logs, np.exp(-self.diffusion.reversion / self.days_a_year)
         moves = np.where(self._has_own, logs[1:] - memory * logs[:-1], np.nan)[self._usable]
         residuals = moves / np.sqrt(self.past_variances)
-        for column in np.flatnonzero(~self.is_price & self._has_own).tolist():
+        for column in np.flatnonzero(~self.is_filtered & self._has_own).tolist():
             own = moves[:, column]
             residuals[:, column] = (own - np.nanmean(own)) / max(np.nanstd(own), 1e-300)
         residuals = residuals.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
-        prices, rng = np.flatnonzero(self.is_price), stream(self.seed, "borrowing")
+        hours = np.array([self.closing.get(name, 0.0) for name in self.names])
+        residuals = synchronised(residuals, hours, self.is_share)
+        prices, rng = np.flatnonzero(self.is_filtered), stream(self.seed, "borrowing")
         among = self.correlation[np.ix_(prices, prices)]
         residuals[:, prices] = borrowed(residuals[:, prices], among, rng)
         return borrowed(residuals, self.correlation, rng)
@@ -123,7 +141,7 @@ class FilteredHistory:
     def residuals_before(self, end: int) -> Floats:
         """Those that would have been drawn from on the eve of one day of `past`."""
         window = self.past[max(end - WINDOW, 0) : end]
-        window = at_current_correlation(window - window.mean(axis=0), np.flatnonzero(self.is_price))
+        window = at_current_correlation(window - window.mean(axis=0), np.flatnonzero(self.is_share))
         centred: Floats = window - window.mean(axis=0)
         return centred
 
@@ -136,12 +154,16 @@ class FilteredHistory:
 
     def variances_at(self, years: float, moves: Floats) -> Floats:
         """Of a day's move, once the coordinates have moved so far since time 0."""
-        after = variances_after(self.variances, self.long_runs, moves, years * self.days_a_year)
-        return np.where(self.is_price, after, self.variances)
+        after = variances_after(
+            self.variances, self.long_runs, moves, years * self.days_a_year, self.is_share
+        )
+        return np.where(self.is_filtered, after, self.variances)
 
     def step(self, residuals: Floats, draws: DayDraws, variances: Floats) -> Floats:
         """A day's moves before any drift; shape (paths, variables). It moves `variances` on."""
-        return step_paths(residuals, *draws, variances, self.long_runs, self.is_price)
+        return step_paths(
+            residuals, *draws, variances, self.long_runs, self.is_filtered, self.is_share
+        )
 
     @cached_property
     def _logs(self) -> Floats:
@@ -149,7 +171,7 @@ class FilteredHistory:
 
     @cached_property
     def _filter(self) -> tuple[Floats, Floats]:
-        return filter_variances(self._logs)
+        return filter_variances(self._logs, self.is_share)
 
     @cached_property
     def _has_own(self) -> Flags:
@@ -160,5 +182,5 @@ class FilteredHistory:
     @cached_property
     def _usable(self) -> Flags:
         """The days on which some price has a return of its own."""
-        known = np.isfinite(np.diff(self._logs, axis=0)) & self._has_own & self.is_price
+        known = np.isfinite(np.diff(self._logs, axis=0)) & self._has_own & self.is_filtered
         return np.asarray(known.any(axis=1))

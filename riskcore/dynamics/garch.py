@@ -5,7 +5,8 @@
 r is a day's log return, h its variance, and L the long-run variance, which is the mean of r² over
 about a year. A return counts for at most CAP standard deviations, so that one piece of news does
 not set the volatility for months. The figures are the same for every price. They were chosen by
-backtests on twenty US stocks over 1995 to 2009.
+backtests on twenty US stocks over 1995 to 2009. Only shares are more volatile after a fall than
+after a rise, so for anything else every return counts with ALPHA + GAMMA / 2.
 """
 
 import math
@@ -27,12 +28,13 @@ as much as it would if returns were normal, as was measured on the same stocks."
 
 
 @kernel
-def _impact(move: float, variance: float) -> float:
-    return (ALPHA + GAMMA if move < 0 else ALPHA) * min(move * move, CAP * CAP * variance)
+def _impact(move: float, variance: float, is_share: bool) -> float:
+    weight = ALPHA + GAMMA * (move < 0) if is_share else ALPHA + GAMMA / 2
+    return weight * min(move * move, CAP * CAP * variance)
 
 
 @kernel
-def filter_variances(logs: Floats) -> tuple[Floats, Floats]:
+def filter_variances(logs: Floats, shares: Flags) -> tuple[Floats, Floats]:
     """From log closes (days, names): the variance of the day after each, and the last L.
 
     A close may be NaN. A return over a gap counts as one day's share of it.
@@ -50,7 +52,8 @@ def filter_variances(logs: Floats) -> tuple[Floats, Floats]:
             if seen < len(moves) and day == known[seen + 1]:
                 move, seen = moves[seen], seen + 1
                 long_run += (move * move - long_run) / min(_START_DAYS + seen, _LONG_RUN_DAYS)
-                variance = (1 - PERSISTENCE) * long_run + _impact(move, variance) + BETA * variance
+                impact = _impact(move, variance, shares[name])
+                variance = (1 - PERSISTENCE) * long_run + impact + BETA * variance
             variances[day, name] = max(variance, _LEAST_VARIANCE)
         long_runs[name] = max(long_run, _LEAST_VARIANCE)
     return variances, long_runs
@@ -74,7 +77,9 @@ def total_variances(variances: Floats, long_runs: Floats, days: Floats) -> Float
 
 
 @kernel
-def variances_after(variances: Floats, long_runs: Floats, moves: Floats, days: float) -> Floats:
+def variances_after(
+    variances: Floats, long_runs: Floats, moves: Floats, days: float, shares: Flags
+) -> Floats:
     """Each daily variance, given only its log price's whole move over so many days.
 
     Up to a day this is the filter's own step, with the rest of the day as expected. After that it
@@ -87,10 +92,10 @@ def variances_after(variances: Floats, long_runs: Floats, moves: Floats, days: f
         variance, pull = variances[i], (1 - PERSISTENCE) * long_runs[i]
         if days <= 1:
             calm = variance + days * (pull - (1 - BETA) * variance)
-            after[i] = calm + _impact(moves[i], variance)
+            after[i] = calm + _impact(moves[i], variance, shares[i])
             continue
         total = _total(variance, long_runs[i], days)
-        surprise = (_impact(moves[i], total) - (ALPHA + GAMMA / 2) * total) / days
+        surprise = (_impact(moves[i], total, shares[i]) - (ALPHA + GAMMA / 2) * total) / days
         expected = long_runs[i] + (variance - long_runs[i]) * left
         after[i] = max(
             expected + weight * surprise, kept * variance + pull * (1 - kept) / (1 - BETA)
@@ -106,6 +111,7 @@ def step_paths(
     variances: Floats,
     long_runs: Floats,
     filtered: Flags,
+    shares: Flags,
 ) -> Floats:
     """One day's moves on many paths, with shape (paths, names) as `variances` has.
 
@@ -119,7 +125,8 @@ def step_paths(
             move = (weights[0, path] * first[i] + weights[1, path] * second[i]) * math.sqrt(
                 variance
             )
-            later = (1 - PERSISTENCE) * long_runs[i] + _impact(move, variance) + BETA * variance
+            impact = _impact(move, variance, shares[i])
+            later = (1 - PERSISTENCE) * long_runs[i] + impact + BETA * variance
             moves[path, i] = move
             variances[path, i] = later if filtered[i] else variance
     return moves

@@ -4,6 +4,7 @@ That follows d log v = reversion·(log mean - log v)·dt + vol·dZ, and sets the
 """
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -12,6 +13,7 @@ from riskcore.arrays import Floats
 from riskcore.dynamics.base import Coordinates, Equity, Step, VanillaInputs
 from riskcore.dynamics.diffusion import Diffusion
 from riskcore.dynamics.state import Variable
+from riskcore.dynamics.surface import VolSurface
 from riskcore.pricing.black_scholes import black_scholes
 from riskcore.schema import Number, Terms, Volatility
 
@@ -33,6 +35,15 @@ class Gbm(Equity):
 
     vol: Volatility
     implied_vol: ImpliedVol | None = None
+    surface: VolSurface | None = None
+    """The volatility at time 0 of any option that gives none of its own."""
+
+    @property
+    def vol_surface(self) -> VolSurface | None:
+        return self.surface
+
+    def rolled(self, closes: Mapping[str, float], vols: Mapping[str, float]) -> dict[str, Any]:
+        return super().rolled(closes, vols) | {"vol": vols[self.name]}
 
     @property
     def total_vol(self) -> float:

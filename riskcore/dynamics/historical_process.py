@@ -1,13 +1,14 @@
 """A book's factors moving together by filtered history."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, cached_property
 
 import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.dynamics.base import Factor, Step
+from riskcore.dynamics.dividends import Payouts
 from riskcore.dynamics.filtered import DayDraws, FilteredHistory
 from riskcore.dynamics.history import History
 from riskcore.dynamics.process import Process
@@ -25,26 +26,30 @@ class HistoricalProcess(Process):
         trackers: Sequence[Tracker],
         correlation: Floats,
         horizon: float,
+        payouts: Mapping[str, Payouts],
         history: History,
         days_a_year: int,
         seed: int,
+        closing: Mapping[str, float],
     ) -> None:
-        super().__init__(factors, trackers, correlation, horizon)
-        self._source = history, days_a_year, seed
+        """`closing` has the hours by which each foreign market's price closes after the book."""
+        super().__init__(factors, trackers, correlation, horizon, payouts)
+        self._source = history, days_a_year, seed, closing
 
     @cached_property
     def law(self) -> FilteredHistory:
-        history, days_a_year, seed = self._source
+        history, days_a_year, seed, closing = self._source
         own = self.variables[: len(self.correlation)]
-        names, is_price = [v.name for v in own], np.array([v.kind == "price" for v in own])
         diffusion = self.diffusion[: len(own)]
         return FilteredHistory(
-            history, names, is_price, diffusion, self.correlation, days_a_year, seed
+            history, own, diffusion, self.correlation, days_a_year, seed, closing
         )
 
     def extended(self, reach: float) -> "HistoricalProcess":
         trackers = [*self.trackers, *self._later]
-        process = HistoricalProcess(self._factors, trackers, self.correlation, reach, *self._source)
+        process = HistoricalProcess(
+            self._factors, trackers, self.correlation, reach, self.payouts, *self._source
+        )
         process.law = self.law
         return process
 
@@ -52,13 +57,13 @@ class HistoricalProcess(Process):
         """Every path starts with the volatilities that the first one's state implies."""
         states, count = np.empty((len(times), *start.shape)), len(self.correlation)
         states[:] = start
-        logs, now = np.log(start[:, :count]), float(times[0])
+        logs, now = self.logs(start, slice(count)), float(times[0])
         memories = {
             each: each.variable.coordinate(start[:, self.column[each.variable.name]])
             for each in self.trackers
         }
         stops = sorted({*times[1:].tolist(), *(t for each in self.trackers for t in each.dates)})
-        daily = self.law.variances_at(now, logs[0] - np.log(self.initial[:count]))
+        daily = self.law.variances_at(now, logs[0] - self.logs(self.initial, slice(count)))
         variances = np.tile(daily, (len(start), 1))
         for end, moved, spent in self._walk(logs, variances, now, float(times[-1]), stops, rng):
             noise = cache(lambda *_: rng.standard_normal(len(start)))
@@ -69,7 +74,7 @@ class HistoricalProcess(Process):
                 memories[tracker] = tracker.update(memory, logs[:, price], moved[:, price], step)
             logs, now = moved, end
             for index in np.flatnonzero(np.abs(times - end) <= INSTANT).tolist():
-                states[index, :, :count] = np.exp(logs)
+                states[index, :, :count] = np.exp(logs) - self.displacements[:count]
                 for tracker, memory in memories.items():
                     states[index, :, self.column[tracker.variable.name]] = tracker.variable.value(
                         memory
@@ -97,15 +102,15 @@ class HistoricalProcess(Process):
 
         for day in range(math.ceil((last - first - INSTANT) * year)):
             now, end = first + day / year, min(first + (day + 1) / year, last)
-            daily, years = variances.copy(), end - now
-            calm = np.where(law.is_price, logs, law.diffusion.centre(logs, years))
-            drift = law.drifts * years - law.is_price * daily * (years * year / 2)
+            daily, begins, years = variances.copy(), now, end - now
+            calm = np.where(law.is_filtered, logs, law.diffusion.centre(logs, years))
+            drift = law.drifts * years - law.is_filtered * daily * (years * year / 2)
             final = calm + drift + math.sqrt(years * year) * draw(variances)
             for stop in stops:
                 if now + INSTANT < stop < end - INSTANT:
                     share, days = (stop - now) / (end - now), (stop - now) * year
                     noise = math.sqrt(days * (1 - share)) * draw(daily.copy())
                     logs, now = logs + share * (final - logs) + noise, stop
-                    yield stop, logs, daily * days
-            logs = final
+                    yield stop, self.ex_dividend(logs, begins, stop), daily * days
+            logs = self.ex_dividend(final, begins, end)
             yield end, logs, daily * ((end - now) * year)

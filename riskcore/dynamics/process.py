@@ -1,7 +1,7 @@
 """All of a book's factors moving together."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import astuple, dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -12,6 +12,7 @@ from scipy.linalg import block_diag
 from riskcore.arrays import Floats
 from riskcore.dynamics.base import Coordinates, Factor, Step
 from riskcore.dynamics.diffusion import Diffusion
+from riskcore.dynamics.dividends import Payouts
 from riskcore.dynamics.state import INSTANT
 from riskcore.dynamics.trackers import Tracker
 
@@ -32,6 +33,7 @@ class Track:
     horizon: float
     later: list[Tracker]
     """Fixings from the horizon on, which no snapshot holds."""
+    payouts: Payouts | None
 
     @property
     def is_gaussian(self) -> bool:
@@ -67,6 +69,8 @@ class Track:
         step = Step(start, end, self.horizon, shocks, cache(lambda _: draw()))
         count = len(self.drivers)
         moved = self.factor.step(state[:count], step)
+        if self.payouts:
+            moved[0] = moved[0] + self.payouts.fall(moved[0], start, end)
         remembered = zip(self.trackers, state[count:], strict=True)
         return moved + [each.update(value, state[0], moved[0], step) for each, value in remembered]
 
@@ -80,8 +84,10 @@ class Process:
         trackers: Sequence[Tracker],
         correlation: Floats,
         horizon: float,
+        payouts: Mapping[str, Payouts],
     ) -> None:
-        self.correlation, self.horizon = correlation, horizon
+        """`payouts` has the cash dividends of the prices that have any."""
+        self.correlation, self.horizon, self.payouts = correlation, horizon, payouts
         self._factors = factors
         self._later = [each for each in trackers if _is_later(each, horizon)]
         self.trackers = trackers = [each for each in trackers if not _is_later(each, horizon)]
@@ -89,13 +95,15 @@ class Process:
         self.variables = (*(v for each in own for v in each), *(each.variable for each in trackers))
         self.column = {variable.name: i for i, variable in enumerate(self.variables)}
         self.initial = np.array([variable.initial for variable in self.variables])
+        self.displacements = np.array([variable.displacement for variable in self.variables])
         self.tracks = []
         for factor, variables in zip(factors, own, strict=True):
             drivers = [self.column[variable.name] for variable in variables]
             following = [each for each in trackers if each.underlying == factor.name]
             columns = drivers + [self.column[each.variable.name] for each in following]
             later = [each for each in self._later if each.underlying == factor.name]
-            self.tracks.append(Track(factor, drivers, following, columns, horizon, later))
+            paid = payouts.get(factor.name)
+            self.tracks.append(Track(factor, drivers, following, columns, horizon, later, paid))
         self.track_of = {column: track for track in self.tracks for column in track.columns}
 
     @cached_property
@@ -119,6 +127,31 @@ class Process:
         correlation: Floats = loadings @ self.correlation @ loadings.T
         return correlation
 
+    def logs(self, state: Floats, columns: Any) -> Floats:
+        """The coordinates of some prices, zero rates or volatilities, in one state or many."""
+        levels: Floats = state[..., columns] + self.displacements[columns]
+        return np.log(np.maximum(levels, 1e-300))
+
+    def moved(self, state: Floats, moves: Floats, start: float = 0.0, end: float = 0.0) -> Floats:
+        """A state after each row of moves in the coordinates of its first variables.
+
+        Prices fall by the dividends between two times, and fixings after the first follow them.
+        """
+        states, own = np.tile(state, (len(moves), 1)), slice(moves.shape[1])
+        logs = self.ex_dividend(self.logs(state, own) + moves, start, end)
+        states[:, own] = np.exp(logs) - self.displacements[own]
+        for column, variable in enumerate(self.variables):
+            if variable.follows and variable.fixed_at > start + INSTANT:
+                states[:, column] = states[:, self.column[variable.follows]]
+        return states
+
+    def ex_dividend(self, logs: Floats, start: float, end: float) -> Floats:
+        """Coordinates with shape (paths, variables), less the dividends between two times."""
+        logs = logs.copy() if self.payouts else logs
+        for name, payouts in self.payouts.items():
+            logs[:, self.column[name]] += payouts.fall(logs[:, self.column[name]], start, end)
+        return logs
+
     def inferred_vol(self, column: int, vol: float, log_return: Any, years: float) -> Any:
         """An implied volatility that was `vol`, after this long and this move in its price.
 
@@ -134,7 +167,8 @@ class Process:
 
     def extended(self, reach: float) -> "Process":
         """The same up to a later time, with its later fixings as its last variables."""
-        return Process(self._factors, [*self.trackers, *self._later], self.correlation, reach)
+        trackers = [*self.trackers, *self._later]
+        return Process(self._factors, trackers, self.correlation, reach, self.payouts)
 
     def extend(self, state: Floats) -> Floats:
         """A state of this process as one of the `extended`: a later fixing is still its price."""

@@ -49,6 +49,30 @@ def borrowed(residuals: Floats, correlation: Floats, rng: np.random.Generator) -
     return filled
 
 
+def synchronised(returns: Floats, closing: Floats, shares: Flags) -> Floats:
+    """As if every market closed with the last, after Burns, Engle and Mezrich (1998).
+
+    `closing` is each variable's closing time in hours. A market that closes early shows part of
+    today's news tomorrow, which would hide its correlation with the others. That part is found by
+    regression on the shares that close later, and is moved back a day. Variances stay as they are.
+    """
+    if np.ptp(closing) < 1:
+        return returns
+    moved, known = returns.copy(), np.isfinite(returns)
+    filled = np.where(known, returns, 0.0)
+    sizes = np.sqrt((filled**2).sum(axis=0) / np.maximum(known.sum(axis=0), 1)) + 1e-300
+    for hour in np.unique(closing).tolist():
+        later, own = shares & (closing >= hour + 1), closing == hour
+        if not later.any():
+            continue
+        news = (filled[:, later] / sizes[later]).mean(axis=1)
+        betas = news[:-1] @ filled[1:, own] / (news[:-1] ** 2 @ known[1:, own] + 1e-300)
+        shifted = filled[:, own] + np.outer(np.diff(news, prepend=0.0), betas) * known[:, own]
+        scales = np.sqrt((filled[:, own] ** 2).sum(axis=0) / ((shifted**2).sum(axis=0) + 1e-300))
+        moved[:, own] = np.where(known[:, own], shifted * scales, np.nan)
+    return moved
+
+
 def at_current_correlation(residuals: Floats, prices: Integers) -> Floats:
     """With each day's common factor given the share of the variance that it has now.
 

@@ -12,6 +12,8 @@ INSTANT = 1e-10
 """Times closer than this, in years, are the same time: a few milliseconds at most."""
 
 Kind = Literal["free", "price", "vol", "variance", "rate", "fixing", "average", "flag", "credit"]
+Group = Literal["currencies", "commodities", "curve"]
+_ZERO_RATES = (-0.2, 0.6)
 _BOUNDS: dict[Kind, tuple[float, float]] = {
     "free": (-math.inf, math.inf),
     "vol": (1e-6, 10.0),
@@ -34,7 +36,14 @@ class Variable:
     """For a fixing or an average: the price that it equals until `fixed_at`."""
     fixed_at: float = 0.0
     displacement: float = 0.0
-    """For a rate: what is added to make it positive."""
+    """For a rate or a commodity's price: what is added to make it positive."""
+    group: Group | None = None
+    """For a price that is not a share's or an index's, and for a zero rate."""
+
+    @property
+    def is_share(self) -> bool:
+        """Whether it is the price of a share, or of an index of them."""
+        return self.kind == "price" and self.group is None
 
     @property
     def moves_freely(self) -> bool:
@@ -44,6 +53,10 @@ class Variable:
     @property
     def bounds(self) -> tuple[float, float]:
         """The least and the most that it can be."""
+        if self.group == "curve":
+            return _ZERO_RATES
+        if self.kind != "rate" and self.displacement:
+            return -0.99 * self.displacement, math.inf
         low, high = _BOUNDS.get(self.kind, (1 / LARGEST, math.inf))
         return low - self.displacement, high
 
@@ -54,6 +67,11 @@ class Variable:
             return None if value in (0, 1) else f"must be 0 or 1, not {value:g}"
         if self.kind == "credit" and not low <= value <= high:
             return f"is in standard deviations, from {low:g} to {high:g}, not {value:g}"
+        if self.group == "curve" and not low <= value <= high:
+            return (
+                f"is a fraction a year, from {low:g} to {high:g}; "
+                f"for {value:g}% write {value / 100:g}"
+            )
         if value > high:
             return f"is a fraction, at most {high:g}, not {value:g}"
         if value >= low:

@@ -3,11 +3,13 @@
 from riskcore.instruments.asian import AsianPricer
 from riskcore.instruments.barrier import BarrierPricer
 from riskcore.instruments.base import Inputs, Position
+from riskcore.instruments.bond import BondPricer
 from riskcore.instruments.cash import CashPricer
 from riskcore.instruments.context import Context
 from riskcore.instruments.digital import DigitalPricer
 from riskcore.instruments.early_exercise import AmericanPricer, BermudanPricer
 from riskcore.instruments.european import EuropeanPricer
+from riskcore.instruments.future import ForwardPricer, FuturePricer
 from riskcore.instruments.loan import LoanPricer
 from riskcore.instruments.pricer import Pricer
 from riskcore.instruments.rainbow import RainbowPricer
@@ -20,9 +22,12 @@ INSTRUMENTS: dict[str, type[Pricer]] = {
     "asian": AsianPricer,
     "barrier": BarrierPricer,
     "bermudan": BermudanPricer,
+    "bond": BondPricer,
     "cash": CashPricer,
     "digital": DigitalPricer,
     "european": EuropeanPricer,
+    "forward": ForwardPricer,
+    "future": FuturePricer,
     "loan": LoanPricer,
     "rainbow": RainbowPricer,
     "stock": StockPricer,

@@ -7,14 +7,13 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.dynamics import Variable
-from riskcore.dynamics.gbm import Gbm
 from riskcore.dynamics.state import INSTANT
 from riskcore.dynamics.trackers import Average, Tracker
 from riskcore.errors import Fault
 from riskcore.instruments.base import Inputs
 from riskcore.instruments.context import Context
 from riskcore.instruments.lifecycle import Aged, CashFlow, Period
-from riskcore.instruments.option import Option, OptionPricer
+from riskcore.instruments.option import OptionPricer, PathOption
 from riskcore.instruments.schedule import Schedule, expiry_faults, schedule_years
 from riskcore.pricing.asian import average_option
 from riskcore.pricing.market import Market
@@ -23,10 +22,11 @@ _NO_STRIKE = 1e-9
 """As a share of the old strike, for an average that is already sure to be above it."""
 
 
-class Asian(Option):
+class Asian(PathOption):
     """Pays on `expiry` by the mean of the prices on `fixings`."""
 
-    factor_kinds = Gbm
+    is_on_curve = False
+
     fixings: Schedule
 
     def faults(self, context: Context) -> Iterator[Fault]:

@@ -14,7 +14,7 @@ from riskcore.dynamics.trackers import Knock, Tracker
 from riskcore.instruments.base import Inputs
 from riskcore.instruments.context import Context
 from riskcore.instruments.lifecycle import Aged, Period
-from riskcore.instruments.option import Option, OptionPricer
+from riskcore.instruments.option import OptionPricer, PathOption
 from riskcore.pricing.barrier import knock_out
 from riskcore.pricing.market import Market
 from riskcore.schema import Positive
@@ -23,10 +23,9 @@ _LOOKS = 4
 """Steps to the horizon. Within one, touches of different prices are drawn independently."""
 
 
-class Barrier(Option):
+class Barrier(PathOption):
     """A European option that ends, or begins, when the price touches `barrier`."""
 
-    factor_kinds = Gbm
     price_terms = ("strike", "barrier")
     barrier: Positive
     knock: Literal["up-and-out", "up-and-in", "down-and-out", "down-and-in"]

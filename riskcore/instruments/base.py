@@ -6,9 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from riskcore.dynamics import Equity, Variable
+from riskcore.dynamics.commodity import Commodity
+from riskcore.dynamics.dividends import NO_PAYOUTS, Payouts
 from riskcore.dynamics.state import INSTANT
 from riskcore.dynamics.trackers import Tracker
 from riskcore.errors import Fault, InputError
+from riskcore.instruments.carry import FuturesLink
 from riskcore.instruments.context import Context
 from riskcore.instruments.lifecycle import Aged, Period
 from riskcore.instruments.schedule import expiry_faults
@@ -24,9 +27,14 @@ class Inputs:
     path: Variable | None = None
     vol: Variable | None = None
     basket: tuple[Variable, ...] = ()
+    curve: tuple[Variable, ...] = ()
+    """The zero rates that discount it."""
+    fx: Variable | None = None
+    """What converts its value, which a pricer gives in the position's own currency."""
 
     def __iter__(self) -> Iterator[Variable]:
-        return (each for each in (self.price, self.path, self.vol, *self.basket) if each)
+        every = self.price, self.path, self.vol, *self.basket, *self.curve, self.fx
+        return (each for each in every if each)
 
 
 class Position(Terms):
@@ -39,6 +47,10 @@ class Position(Terms):
     """Whether a new contract of this type is too much work to take on without a build."""
     is_listed: ClassVar[bool] = False
     """Whether a broker's export holds positions of this type."""
+    is_on_curve: ClassVar[bool] = False
+    """Whether its currency's curve discounts it, where the book has one."""
+    quote_size: ClassVar[float] = 1.0
+    """The worth of one point of its quoted price."""
 
     id: Name
     type: str
@@ -64,13 +76,30 @@ class Position(Terms):
         """What must be remembered of the path for it."""
         return []
 
+    def currency_in(self, context: Context) -> str | None:
+        """That of its price and its payments; None for the book's own."""
+        return None
+
     def inputs(self, context: Context) -> Inputs:
-        """The variables that its value depends on."""
+        """The variables that its own terms name."""
         return Inputs()
 
     def inputs_at(self, time: float, context: Context) -> Inputs:
         """Those that matter to its value at one time."""
         return self.inputs(context)
+
+    def all_inputs(self, context: Context, time: float | None = None) -> Inputs:
+        """With its currency's curve and exchange rate; at one time, if that is given."""
+        inputs = self.inputs(context) if time is None else self.inputs_at(time, context)
+        unit = self.currency_in(context)
+        if self.is_on_curve and (curve := context.curve(unit)):
+            inputs = replace(inputs, curve=tuple(context.curve_variables[curve.name]))
+        fx, _ = context.in_book_currency(unit)
+        return replace(inputs, fx=fx.price_variable) if fx else inputs
+
+    def is_on_its_price(self, context: Context) -> bool:
+        """Whether its formula takes the underlying's price as it is."""
+        return True
 
     def expiry_time(self, context: Context) -> float:
         """In years; infinite if it has no expiry."""
@@ -83,6 +112,26 @@ class Position(Terms):
     def quotes_per_unit(self, time: float, context: Context) -> float:
         """How many of what the market quotes one unit has become by this time."""
         return 1.0
+
+    def unquoted(self, time: float, context: Context) -> float:
+        """What its value has that its quoted price has not, such as accrued interest."""
+        return 0.0
+
+    def value_at(self, price: float, time: float, context: Context) -> float:
+        """One unit's value in its own currency, if it is quoted at this price."""
+        quoted = price * self.quote_size * self.quotes_per_unit(time, context)
+        return quoted + self.unquoted(time, context)
+
+    def price_at(self, value: float, time: float, context: Context) -> float:
+        """The inverse of `value_at`."""
+        quoted = value - self.unquoted(time, context)
+        return quoted / (self.quote_size * self.quotes_per_unit(time, context))
+
+    def terms_from_trade(
+        self, price: float, time: float, factors: Mapping[str, float], context: Context
+    ) -> dict[str, Any]:
+        """For a new contract: what only a trade in it can show, given the market then."""
+        return {}
 
     def kinks(self) -> tuple[float, ...]:
         """Prices at which its value may bend sharply, or jump."""
@@ -112,6 +161,13 @@ class OnUnderlying(Position):
     def underlying_name(self) -> str:
         return self.underlying
 
+    def currency_in(self, context: Context) -> str | None:
+        return context.factors[self.underlying].quoted_in
+
+    def yield_in(self, context: Context) -> float:
+        """For one on a price: what holding that earns a year, up to its own expiry."""
+        return context.yield_to(context.equity(self.underlying), self.expiry_time(context))
+
     def factor_faults(self, context: Context) -> Iterator[Fault]:
         return context.pairing_faults("underlying", self.underlying, self.type, self.factor_kinds)
 
@@ -129,6 +185,21 @@ class Expiring(OnUnderlying):
 
     def expiry_time(self, context: Context) -> float:
         return context.clock.years(self.expiry)
+
+    def futures_link(self, context: Context) -> FuturesLink | None:
+        """If it is a future, or is written on one."""
+        if isinstance(context.equity(self.underlying), Commodity):
+            return FuturesLink(self.expiry_time(context))
+        return None
+
+    def dividends_due(self, context: Context) -> Payouts:
+        """The cash dividends that its underlying pays before it expires."""
+        if self.underlying not in context.payouts or self.futures_link(context):
+            return NO_PAYOUTS
+        return context.payouts[self.underlying].between(0.0, self.expiry_time(context))
+
+    def is_on_its_price(self, context: Context) -> bool:
+        return not (self.futures_link(context) or len(self.dividends_due(context).times))
 
     def trackers(self, context: Context) -> list[Tracker]:
         fixing = context.fixing(self.underlying, self.expiry)

@@ -1,11 +1,15 @@
-"""Cash, which grows at the book's rate."""
+"""Cash, which grows at its currency's rate."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from riskcore.arrays import Floats
+from riskcore.currencies import CurrencyUnit
+from riskcore.errors import Fault
 from riskcore.instruments.base import Position
+from riskcore.instruments.context import Context
 from riskcore.instruments.lifecycle import Aged, Period
 from riskcore.instruments.pricer import Pricer
 from riskcore.pricing.market import Market
@@ -16,8 +20,17 @@ class Cash(Position):
 
     is_listed = True
 
+    currency: CurrencyUnit | None = None
+    """The book's unless given."""
+
+    def currency_in(self, context: Context) -> str | None:
+        return self.currency
+
+    def factor_faults(self, context: Context) -> Iterator[Fault]:
+        return context.currency_faults(self.currency)
+
     def age(self, period: Period) -> Aged:
-        return Aged(math.exp(period.context.rate * period.end))
+        return Aged(math.exp(period.context.cash_rate(self.currency) * period.end))
 
 
 class CashPricer(Pricer):

@@ -25,7 +25,7 @@ class DigitalPricer(OptionPricer):
         option = self.vanilla_inputs(market)
         forward = option.spot * np.exp((option.rate - option.dividend) * option.years)
         spread = np.maximum(option.vol * np.sqrt(option.years), 1e-100)
-        d2 = np.log(forward / option.strike) / spread - spread / 2
+        d2 = np.log(np.maximum(forward / option.strike, 1e-300)) / spread - spread / 2
         paid = option.sign * (option.spot - option.strike) > 0
         chance = np.where(option.years > 0, ndtr(option.sign * d2), paid)
         return chance * market.discount(self.expiry)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from riskcore.arrays import Floats
+from riskcore.dynamics.dividends import OVERNIGHT
 from riskcore.dynamics.gbm import Gbm
 from riskcore.dynamics.merton import Merton
 from riskcore.errors import Fault
@@ -46,6 +47,13 @@ class Bermudan(American):
         return super().later_terms(period) | {"exercises": exercises or 1}
 
 
+def carry_rates(option: Option, context: Context) -> tuple[float, float]:
+    """The interest rate and the yield up to its expiry, as they are at time 0."""
+    factor, expiry = context.equity(option.underlying), option.expiry_time(context)
+    rate = context.rate_to(factor.quoted_in, expiry)
+    return rate, rate if option.futures_link(context) else option.yield_in(context)
+
+
 class AmericanPricer(EuropeanPricer):
     """The European's value, plus the worth of early exercise from a lattice."""
 
@@ -56,10 +64,10 @@ class AmericanPricer(EuropeanPricer):
     @classmethod
     def _needs_table(cls, position: Option, context: Context) -> bool:
         # Exercise brings forward one of interest and dividends, and pays only if that is positive.
-        gained, given_up = context.rate, context.equity(position.underlying).dividend
+        gained, given_up = carry_rates(position, context)
         if position.right == "call":
             gained, given_up = given_up, gained
-        return gained > 0 or given_up < 0
+        return gained > 0 or given_up < 0 or len(position.dividends_due(context).times) > 0
 
     @classmethod
     def _correction(
@@ -68,9 +76,13 @@ class AmericanPricer(EuropeanPricer):
         factor = context.equity(position.underlying)
         times = position.exercise_times(context)
         exercises = None if times is None else years[0] - times
-        market = context.rate, factor.dividend, factor.jumps
+        market = *carry_rates(position, context), factor.jumps
+        due = position.dividends_due(context)
+        dividends = np.array([years[0] - due.times + OVERNIGHT, due.amounts / position.strike])
         sign = SIGNS[position.right]
-        premiums = [exercise_premium(sign, logs, years, vol, *market, exercises) for vol in vols]
+        premiums = [
+            exercise_premium(sign, logs, years, vol, *market, exercises, dividends) for vol in vols
+        ]
         return np.stack(premiums, axis=1)
 
 

@@ -1,7 +1,7 @@
 """European calls and puts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple
@@ -9,7 +9,10 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from riskcore.arrays import Floats, Integers
+from riskcore.dynamics.commodity import Commodity
+from riskcore.dynamics.dividends import OVERNIGHT
 from riskcore.dynamics.state import INSTANT
+from riskcore.errors import Fault
 from riskcore.instruments.base import Position
 from riskcore.instruments.context import Context
 from riskcore.instruments.lifecycle import Aged, Delivery, Period
@@ -19,6 +22,9 @@ from riskcore.pricing.grids import PricingTable, TableAxes, TableSet
 from riskcore.pricing.market import Market, MarketGrid
 
 _PRICES = 301
+_LEAST_PRICE = 1e-12
+_AROUND_A_DIVIDEND = np.array([-6, -4, -2.5, -1.5, -1, -0.6, -0.3, -0.1, 0, 2e-5]) / 252
+"""The times, from the close before it, at which a table has rows. Early exercise ends there."""
 _NO_CORRECTIONS = np.empty((0, 0, 0))
 
 
@@ -39,6 +45,12 @@ class European(Option):
 
     settlement: Literal["cash", "shares", "open"] | None = None
     """In cash at the close unless given; by delivery; or in cash at that day's opening price."""
+
+    def faults(self, context: Context) -> Iterator[Fault]:
+        yield from super().faults(context)
+        on_futures = self.future or isinstance(context.factors.get(self.underlying), Commodity)
+        if on_futures and self.settlement not in (None, "cash"):
+            yield Fault(("settlement",), "must be cash for an option on a future")
 
     def age(self, period: Period) -> Aged:
         expiry = self.expiry_time(period.context)
@@ -70,7 +82,15 @@ class EuropeanPricer(OptionPricer):
         self._factor = self.equities[0]
         self._parameters = np.array([factor.option_parameters() for factor in self.equities]).T
         self._terms = np.column_stack(
-            [self.sign, self.strike, self.expiry, self.dividends, self.proportions]
+            [
+                self.sign,
+                self.strike,
+                self.expiry,
+                self.yields(self.cash_rate),
+                self.proportions,
+                self.powers,
+                np.full(len(positions), self.cash_rate),
+            ]
         )
         self._last_expiry = float(self.expiry.max())
 
@@ -93,10 +113,11 @@ class EuropeanPricer(OptionPricer):
         if market.time < self._last_expiry and self._corrections:
             tables, tabled, _, _ = self._corrections
             which = tabled if len(tabled) < len(self.strike) else slice(None)
-            moneyness = market.price[:, which] / self.strike[which]
+            moneyness = np.maximum(options.spot[:, which] / self.strike[which], _LEAST_PRICE)
             vols = self._vol_coordinates(market)[:, which] if self._vol_moves else moneyness
             values[:, which] += self.strike[which] * tables.read(market.time, moneyness, vols)
-            payoffs = np.maximum(self.sign * (market.price - self.strike), 0.0)
+            traded = options.spot if self.is_plain else options.spot + self.escrows(market.time)
+            payoffs = np.maximum(self.sign * (traded - self.strike), 0.0)
             values = np.maximum(values, self.floor * payoffs)
         return values * self.growth(market)
 
@@ -104,6 +125,25 @@ class EuropeanPricer(OptionPricer):
         if not self._factor.diffusions:
             super().add_totals(grid, totals)
             return
+        if self.is_plain:
+            self._add_on_spots(grid, totals, self.floor)
+            return
+        # Options whose spots differ need rows of their own.
+        scales, shifts = (each[grid.positions] for each in self.spot_terms(grid.time))
+        _, first, rows = np.unique(
+            grid.rows + 1j * (scales + shifts), return_index=True, return_inverse=True
+        )
+        owners = grid.rows[first]
+        spots = scales[first, None] * grid.prices[owners] + shifts[first, None]
+        logs = np.log(np.maximum(spots, _LEAST_PRICE))
+        own = np.zeros((len(first), *totals.shape[1:]))
+        apart = replace(grid, log_prices=logs, prices=spots, vols=grid.vols[owners], rows=rows)
+        self._add_on_spots(apart, own, 0.0 if self.escrows(grid.time).any() else self.floor)
+        holders = np.equal.outer(np.arange(len(totals)), owners).astype(float)
+        totals += (holders @ own.reshape(len(own), -1)).reshape(totals.shape)
+
+    def _add_on_spots(self, grid: MarketGrid, totals: Floats, floor: float) -> None:
+        """For a grid whose prices are the formula's spots."""
         places, corrections = np.full(len(grid.positions), -1), _NO_CORRECTIONS
         if grid.time < self._last_expiry and self._corrections:
             tables = self._corrections.places[grid.positions]
@@ -114,9 +154,13 @@ class EuropeanPricer(OptionPricer):
             corrections = self._corrections.tables.read_grid(
                 grid, tables[own], strikes, grid.rows[own]
             )
-        held = self._terms, grid.positions, grid.units, grid.rows
+        terms = self._terms
+        if not isinstance(grid.rate, float):
+            terms = terms.copy()
+            terms[:, 3], terms[:, 6] = self.yields(grid.rate), grid.rate
+        held = terms, grid.positions, grid.units, grid.rows
         nodes = grid.log_prices, grid.prices, grid.vols
-        add_options(*held, grid.time, grid.rate, *nodes, places, corrections, self.floor, totals)
+        add_options(*held, grid.time, *nodes, places, corrections, floor, totals)
 
     def vegas(self, market: Market) -> Floats:
         if self._vol_moves or not self._corrections:
@@ -127,7 +171,7 @@ class EuropeanPricer(OptionPricer):
     @cached_property
     def _at_other_vols(self) -> list["EuropeanPricer"]:
         """A table for a fixed volatility knows no other, so these have tables of their own."""
-        own = list(zip(self.positions, self.proportions * self.marking_vols, strict=True))
+        own = [(each, each.own_vol(self.context)) for each in self.positions]
         return [
             type(self)(
                 [each.model_copy(update={"vol": vol * (1 + bump)}) for each, vol in own],
@@ -157,20 +201,23 @@ class EuropeanPricer(OptionPricer):
         factor = context.equity(position.underlying)
         if expiry < 1e-6 or not cls._needs_table(position, context):
             return None
-        vol = position.vol or factor.marking_vol
+        vol = position.own_vol(context)
         spread = max(position.vol or factor.total_vol, vol, 0.02) * math.sqrt(expiry)
         last = min(context.horizon, expiry)
         # The grid is finest near the strike, on the scale of the shortest life that it must serve.
         width = spread * math.sqrt(max(1 - last / expiry, 0.1)) / 2
         vol_range = factor.vol_range(max(context.horizon, context.longest_span))
+        eves = position.dividends_due(context).times - OVERNIGHT
+        turns = tuple((eves[:, None] + _AROUND_A_DIVIDEND).ravel().tolist())
         axes = TableAxes(
-            last, min(context.reach, expiry), vol_range, width, min(3 + 5 * spread, 12)
+            last, min(context.reach, expiry), vol_range, width, min(3 + 5 * spread, 12), turns
         )
         vols = np.array([vol])
         if factor.vol_variable:
-            vols = np.linspace(*axes.vol_range, cls.vol_levels)
+            # Exercise before a dividend pays over a narrow range of volatilities.
+            vols = np.linspace(*axes.vol_range, cls.vol_levels * (2 if turns else 1))
             if factor.diffusions:
-                vols = np.exp(vols) * vol / factor.marking_vol
+                vols = vol * (np.exp(vols) / factor.marking_vol) ** position.vol_power(context)
         years = expiry - axes.times()
         return axes.table(cls._correction(position, context, axes.logs(_PRICES), years, vols))
 
@@ -183,13 +230,13 @@ class EuropeanPricer(OptionPricer):
         cls, position: Any, context: Context, logs: Floats, years: Floats, vols: Floats
     ) -> Floats:
         """Per unit of strike; shape (years, vols, logs)."""
-        return context.equity(position.underlying).european_correction(
-            logs, years, vols, context.rate
-        )
+        factor = context.equity(position.underlying)
+        rate = context.rate_to(factor.quoted_in, position.expiry_time(context))
+        return factor.european_correction(logs, years, vols, rate)
 
     def nested(self, market: Market, paths: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """The mean discounted payoff, with its pathwise delta (Broadie and Glasserman 1996)."""
-        if self._corrections or not self._factor.diffusions:
+        if self._corrections or not (self._factor.diffusions and self.is_plain):
             return super().nested(market, paths, rng)
         option, names = self.vanilla_inputs(market), list(self.context.factors)
         spread = option.vol * np.sqrt(option.years)

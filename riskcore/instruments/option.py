@@ -1,5 +1,6 @@
 """What all options on one price share."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Literal
@@ -8,13 +9,18 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.dynamics.base import VanillaInputs
+from riskcore.dynamics.commodity import Commodity
+from riskcore.dynamics.dividends import NO_PAYOUTS, Payouts
+from riskcore.dynamics.gbm import Gbm
 from riskcore.errors import Fault
 from riskcore.instruments.base import Expiring, Inputs
+from riskcore.instruments.carry import FuturesLink, price_faults
 from riskcore.instruments.context import Context
+from riskcore.instruments.expiring import ExpiringPricer
 from riskcore.instruments.lifecycle import Aged, Period
-from riskcore.instruments.pricer import Pricer
+from riskcore.instruments.schedule import expiry_faults
 from riskcore.pricing.market import Market
-from riskcore.schema import Positive, Volatility
+from riskcore.schema import Number, Positive, Volatility, When
 
 Right = Literal["call", "put"]
 VOL_BUMP = 0.01
@@ -23,8 +29,9 @@ SIGNS = {"call": 1.0, "put": -1.0}
 
 
 class Option(Expiring):
-    """A call or put on one share."""
+    """A call or put on one share, or on one point of a future."""
 
+    is_on_curve = True
     price_terms: ClassVar[tuple[str, ...]] = ("strike",)
     """Those that a split divides."""
     pays_by_the_share: ClassVar[bool] = True
@@ -33,13 +40,51 @@ class Option(Expiring):
     right: Right
     strike: Positive
     vol: Volatility | None = None
-    """Its own implied volatility at time 0; the underlying's unless given."""
+    """Its own implied volatility at time 0; the underlying's, or its surface's, unless given."""
+    future: When | None = None
+    """For an option on a future: when that expires."""
+    future_price: Number | None = None
+    """That future's price at time 0; unless given, from the underlying and its carry."""
 
     def faults(self, context: Context) -> Iterator[Fault]:
-        yield from super().faults(context)
+        if faults := list(super().faults(context)):
+            yield from faults
+        elif self.future is not None:
+            yield from self._future_faults(self.future, context)
+        elif self.future_price is not None:
+            yield Fault(("future",), "is required with a future_price: when the future expires")
         factor = context.factors.get(self.underlying)
         if self.vol and not getattr(factor, "priced_by_formula", True):
             yield Fault(("vol",), "is not supported where the factor's own variance sets the value")
+
+    def _future_faults(self, future: str, context: Context) -> Iterator[Fault]:
+        if faults := list(expiry_faults(future, context.clock)):
+            yield Fault(("future",), faults[0].message)
+        elif context.clock.years(future) < self.expiry_time(context):
+            yield Fault(("future",), f"must not expire before the option does, {self.expiry}")
+        else:
+            yield from price_faults(
+                "future_price", context, self.underlying, future, self.future_price
+            )
+
+    def futures_link(self, context: Context) -> FuturesLink | None:
+        if self.future is None:
+            return super().futures_link(context)
+        return FuturesLink.of(context, self.underlying, self.future, self.future_price)
+
+    def own_vol(self, context: Context) -> float:
+        """At time 0."""
+        factor = context.equity(self.underlying)
+        if self.vol or factor.vol_surface is None:
+            return self.vol or factor.marking_vol
+        return factor.vol_surface.vol(self.strike, self.expiry_time(context), context.clock)
+
+    def vol_power(self, context: Context) -> float:
+        """Its volatility is in proportion to its underlying's to this power."""
+        factor = context.equity(self.underlying)
+        if factor.vol_surface is None or factor.vol_variable is None:
+            return 1.0
+        return factor.vol_surface.power(self.expiry_time(context))
 
     def inputs(self, context: Context) -> Inputs:
         return replace(super().inputs(context), vol=context.equity(self.underlying).vol_variable)
@@ -57,49 +102,76 @@ class Option(Expiring):
         return Aged(terms=terms | {"multiplier": self.multiplier * ratio})
 
     def later_terms(self, period: Period) -> dict[str, Any]:
-        """Its volatility follows a quoted one in proportion, and never follows an estimate."""
-        terms, factor = super().later_terms(period), period.context.equity(self.underlying)
+        """Its volatility follows a quoted one, and never follows an estimate."""
+        context, terms = period.context, super().later_terms(period)
+        factor = context.equity(self.underlying)
         change = period.vols[self.underlying] / factor.marking_vol
         if change != 1 and factor.vol_variable is None:
-            terms["vol"] = self.vol or factor.marking_vol
-        elif change != 1 and self.vol:
-            terms["vol"] = float(f"{self.vol * change:.9g}")
+            terms["vol"] = self.own_vol(context)
+        elif factor.vol_surface or (change != 1 and self.vol):
+            vol = self.own_vol(context) * change ** self.vol_power(context)
+            terms["vol"] = float(f"{min(vol, 10):.9g}")
+        if self.future and (link := self.futures_link(context)):
+            terms["future"] = period.restated(link.delivery, self.future)
+            terms["future_price"] = link.price_after(period, self.underlying, period.end)
         return terms
 
 
-class OptionPricer(Pricer):
+class PathOption(Option):
+    """One whose payoff depends on the way that the price has come."""
+
+    factor_kinds = Gbm
+
+    def factor_faults(self, context: Context) -> Iterator[Fault]:
+        yield from super().factor_faults(context)
+        if self.future or isinstance(context.factors.get(self.underlying), Commodity):
+            yield Fault(("underlying",), f"{self.type} on a future is not supported")
+
+    def dividends_due(self, context: Context) -> Payouts:
+        return NO_PAYOUTS
+
+    def yield_in(self, context: Context) -> float:
+        """With the yield that is worth as much as the cash dividends before its expiry."""
+        factor, years = context.equity(self.underlying), self.expiry_time(context)
+        paid = (
+            super().dividends_due(context).value_at(0.0, context.rate_to(factor.quoted_in, years))
+        )
+        return super().yield_in(context) - (paid and math.log1p(-paid / factor.spot) / years)
+
+
+class OptionPricer(ExpiringPricer):
     """After expiry an option is its payoff, grown at the rate."""
 
     def __init__(self, positions: Sequence[Option], context: Context) -> None:
         super().__init__(positions, context)
         self.sign = np.array([SIGNS[position.right] for position in positions])
         self.strike = np.array([position.strike for position in positions])
-        self.expiry = np.array([position.expiry_time(context) for position in positions])
-        own = zip(positions, self.marking_vols.tolist(), strict=True)
-        self.proportions = np.array([p.vol / mark if p.vol else 1.0 for p, mark in own])
-        """Each option's volatility over its underlying's."""
+        self.powers = np.array([position.vol_power(context) for position in positions])
+        own = np.array([position.own_vol(context) for position in positions])
+        self.proportions = own / self.marking_vols**self.powers
+        """Each option's volatility is this times its underlying's to its power."""
+        self._in_proportion = bool((self.powers == 1).all())
+        self._smoothness = own / self.marking_vols
 
     def vanilla_inputs(self, market: Market) -> VanillaInputs:
         """What a formula takes. An option that has expired has no years left."""
-        years = np.maximum(self.expiry - market.time, 0.0)
-        vol = market.vol * self.proportions
-        return VanillaInputs(
-            self.sign, market.price, self.strike, years, vol, market.rate, market.dividend
-        )
+        years, rate = np.maximum(self.expiry - market.time, 0.0), market.rate
+        vol, spots = self._vols(market.vol), self.spots(market)
+        return VanillaInputs(self.sign, spots, self.strike, years, vol, rate, self.yields(rate))
 
     def vegas(self, market: Market) -> Floats:
-        step = VOL_BUMP * market.vol
-        down, up = (self.values(replace(market, vol=market.vol + each)) for each in (-step, step))
-        vegas: Floats = (up - down) / (2 * step * self.proportions)
+        low, high = (market.vol * (1 + bump) for bump in (-VOL_BUMP, VOL_BUMP))
+        down, up = (self.values(replace(market, vol=each)) for each in (low, high))
+        vegas: Floats = (up - down) / (self._vols(high) - self._vols(low))
         return vegas
 
     def own_vols(self, market: Market) -> Floats:
-        return np.broadcast_to(market.vol * self.proportions, market.price.shape)
-
-    def growth(self, market: Market) -> Floats:
-        """What a payoff has grown by since its expiry; 1 before that."""
-        return market.discount(np.minimum(self.expiry, market.time))
+        return np.broadcast_to(self._vols(market.vol), market.price.shape)
 
     def smoothness(self, time: float) -> Floats:
-        smoothness: Floats = self.proportions * np.sqrt(np.maximum(self.expiry - time, 0.0))
+        smoothness: Floats = self._smoothness * np.sqrt(np.maximum(self.expiry - time, 0.0))
         return smoothness
+
+    def _vols(self, levels: Floats) -> Floats:
+        vols: Floats = self.proportions * (levels if self._in_proportion else levels**self.powers)
+        return vols

@@ -10,17 +10,19 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.dynamics import Equity
+from riskcore.dynamics.state import INSTANT
 from riskcore.instruments.base import Position
 from riskcore.instruments.context import Context
 from riskcore.pricing.grids import PricingTable
 from riskcore.pricing.market import Market, MarketGrid
+from riskcore.pricing.zero_curve import tenor_weights
 
 _BUMP = 1e-4
 _NOTHING = np.empty(0)
 
 
 class Pricer(ABC):
-    """Values many positions at once, risk-neutrally. They are alike in type and kinds of input.
+    """Values many positions at once, risk-neutrally. They are alike in type, inputs and currency.
 
     Only `values` must be written. The rest have defaults that are right, if not always quick.
     """
@@ -42,7 +44,32 @@ class Pricer(ABC):
 
     @cached_property
     def dividends(self) -> Floats:
-        return np.array([factor.dividend for factor in self.equities])
+        """Each underlying's yield up to the position's expiry."""
+        return np.array([each.yield_in(self.context) for each in self.positions if self.equities])
+
+    @cached_property
+    def expiry(self) -> Floats:
+        return np.array([position.expiry_time(self.context) for position in self.positions])
+
+    @cached_property
+    def currency(self) -> str | None:
+        currency: str | None = self.positions[0].currency_in(self.context)
+        return currency
+
+    @cached_property
+    def cash_rate(self) -> float:
+        return self.context.cash_rate(self.currency)
+
+    @cached_property
+    def tenors(self) -> Floats:
+        """Of its currency's curve, in years."""
+        curve = self.context.curve(self.currency)
+        return curve.tenors if curve else _NOTHING
+
+    def rates(self, time: float, zeros: Floats) -> Floats | float:
+        """A market's `rate`, given the zero rates of its currency's curve in each scenario."""
+        years = self.expiry - time
+        return np.where(years > INSTANT, zeros @ tenor_weights(self.tenors, years), self.cash_rate)
 
     @cached_property
     def marking_vols(self) -> Floats:
@@ -54,7 +81,7 @@ class Pricer(ABC):
     ) -> Market:
         """One with these prices, and the rest as the book has it unless given."""
         vol = self.marking_vols if vol is None else vol
-        return Market(time, self.context.rate, price, vol, self.dividends, path, _NOTHING)
+        return Market(time, self.cash_rate, price, vol, self.dividends, path, _NOTHING, _NOTHING)
 
     def vegas(self, market: Market) -> Floats:
         """The slope of each value in the position's own volatility; NaN where that is not known."""
@@ -80,6 +107,7 @@ class Pricer(ABC):
         holdings = np.equal.outer(np.arange(len(totals)), grid.rows) * grid.units
         for level, vols in enumerate(grid.vols[grid.rows].T):
             market = some.market(grid.time, prices, np.broadcast_to(vols, prices.shape))
+            market.rate = grid.rate if isinstance(grid.rate, float) else grid.rate[grid.positions]
             totals[:, level] += holdings @ some.values(market).T
 
     @classmethod

@@ -44,6 +44,17 @@ class Rainbow(Position):
             yield Fault(("underlyings",), "names a factor twice")
         for name in self.underlyings:
             yield from context.pairing_faults("underlyings", name, "rainbow", Gbm)
+            factor = context.factors.get(name)
+            if isinstance(factor, Gbm) and (
+                type(factor) is not Gbm
+                or factor.dividends
+                or factor.currency not in (None, context.currency)
+            ):
+                cause = (
+                    "a rainbow takes only shares in the book's currency with no cash dividends, "
+                    f"and not {name}"
+                )
+                yield Fault(("underlyings",), cause)
             if getattr(context.factors.get(name), "implied_vol", None):
                 yield Fault(
                     ("underlyings",),

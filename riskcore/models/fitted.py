@@ -88,7 +88,7 @@ class Fitted:
                 document["history"] = History.from_artifact(artifacts["history"])
             book = parse_book(
                 document,
-                lambda *_: profile.clock.require_sessions("calendar"),
+                lambda name, _: profile.markets.get(name) or profile.clock.require_sessions(name),
                 METHOD_SETTINGS,
                 looks_ahead=pricing.facts.get("looks_ahead", False),
             )

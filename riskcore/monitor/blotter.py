@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 
 from riskcore.actions import Action, shares_after
@@ -12,6 +12,8 @@ from riskcore.book import Book, Portfolio, Profile
 from riskcore.book.carried import Carried
 from riskcore.book.contract import Contract, split_terms
 from riskcore.book.portfolio import Fill, Line
+from riskcore.dynamics import Equity
+from riskcore.dynamics.dividends import OVERNIGHT, SAME_DIVIDEND
 from riskcore.dynamics.state import INSTANT
 from riskcore.dynamics.trackers import Tracker
 from riskcore.errors import InputError, counted, listing
@@ -23,7 +25,7 @@ from riskcore.schema import validate
 
 _KEPT_PORTFOLIOS = 256
 _A_DAY = 24 * 3600
-_OVERNIGHT = 10 * INSTANT
+_NEARLY_THE_DATE = timedelta(5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +156,8 @@ class Blotter:
     def dividends(self, trades: Iterable[Item], *, held: bool = True) -> list[Item]:
         """Those that these trades earn, and with `held` the book's own shares.
 
-        A stock with a dividend yield has its dividends in that.
+        A stock with a dividend yield has its dividends in that, as it has those that the book
+        lists. A real dividend takes back the one that the book had estimated.
         """
         book, sessions, found = self._book, self._profile.clock.sessions, []
         if not (book and sessions and (due := self._due(book, sessions.day(0)))):
@@ -170,9 +173,10 @@ class Blotter:
             for action in due.get(str(position.underlying_name), ()):
                 if lot.day is None or lot.day < action.date:
                     eve = int(sessions.days.searchsorted(action.date.toordinal())) - 1
-                    time = eve / sessions.days_a_year + _OVERNIGHT
+                    time = eve / sessions.days_a_year + OVERNIGHT
                     shares = shares_after(self.actions, action.symbol, sessions.day(0), action.date)
                     paid = lot.fill.units * shares * (action.dividend or 0.0)
+                    paid *= book.context.conversion(position.currency_in(book.context))
                     fill = replace(lot.fill, units=0.0, cost=-paid * math.exp(-self._rate * time))
                     found.append(Item(time, action.date, fill, is_dividend=True))
         return found
@@ -181,8 +185,18 @@ class Blotter:
         due: dict[str, list[Action]] = {}
         for each in self.actions:
             factor = book.context.factors.get(each.symbol)
-            if each.dividend and each.date > as_of and getattr(factor, "dividend", None) == 0:
-                due.setdefault(each.symbol, []).append(each)
+            if not (each.dividend and each.date > as_of):
+                continue
+            if not isinstance(factor, Equity) or factor.dividend:
+                continue
+            listed = [(own, abs(own.day - each.date)) for own in factor.dividends if own.day]
+            if any(gap <= _NEARLY_THE_DATE and not own.estimated for own, gap in listed):
+                continue
+            due.setdefault(each.symbol, []).append(each)
+            for own, gap in listed:
+                if own.estimated and gap <= SAME_DIVIDEND:
+                    undone = each.model_copy(update={"date": own.day, "dividend": -own.amount})
+                    due[each.symbol].append(undone)
         return due
 
     def _find(self, booked: BookedFill) -> Item | str:
@@ -211,12 +225,15 @@ class Blotter:
                 raise InputError.at("position", f"{booked.label} is no longer in the book")
             line = self._contract(validate(NewPosition, terms))
         position = self.position(line)
-        quotes = (
-            position.quotes_per_unit(time, self._book.context) if self._book and position else 1
-        )
+        value = booked.price
+        if self._book and position:
+            context = self._book.context
+            fx, _ = context.in_book_currency(unit := position.currency_in(context))
+            conversion = context.conversion(unit, {fx.name: booked.fx} if fx and booked.fx else {})
+            value = conversion * position.value_at(booked.price, time, context)
         multiplier = terms["multiplier"] if terms else self._profile.holdings[int(line)].multiplier  # type: ignore[arg-type]
         units = booked.quantity * multiplier
-        cost = units * quotes * booked.price * math.exp(-self._rate * time)
+        cost = units * value * math.exp(-self._rate * time)
         label = self._profile.holdings[line].id if isinstance(line, int) else booked.label
         return Item(time, booked.day, Fill(line, units * size, cost, label, booked.desk))
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from riskcore.book.contract import (
 )
 from riskcore.book.portfolio import Line
 from riskcore.errors import InputError, choices
+from riskcore.futures import FutureSymbol, parse_future
 from riskcore.instruments import INSTRUMENTS, Position
 from riskcore.instruments.option import Right
 from riskcore.schema import Name, Positive, Terms, Volatility, When
@@ -55,6 +57,12 @@ class NewPosition(Terms):
     id: Name | None = None
 
     @property
+    def terms(self) -> dict[str, Any]:
+        """A multiplier that was not given is left out, since a future must give its own."""
+        unset = set() if "multiplier" in self.model_fields_set else {"multiplier"}
+        return self.model_dump(mode="json", exclude={"id", *unset}, exclude_none=True)
+
+    @property
     def label(self) -> str:
         terms = (
             f"{self.expiry} {self.strike:g} {self.right or self.type}" if self.strike else self.type
@@ -83,18 +91,35 @@ class Contracts:
     def find(self, named: str | NewPosition, desk: str | None) -> Named:
         """Where several desks hold a symbol, it is taken for that desk's position."""
         if isinstance(named, NewPosition):
-            contract = self._contract(named.model_dump_json(exclude={"id"}, exclude_none=True))
+            contract = self._contract(json.dumps(named.terms))
             return Named(named.label, contract, named.multiplier, contract.position)
         if (place := self.place(named, desk)) is not None:
             return self._held(place)
         return self.find(self._symbol(named), desk)
+
+    def as_traded(
+        self,
+        named: str | NewPosition,
+        desk: str | None,
+        price: float,
+        time: float,
+        factors: Mapping[str, float],
+    ) -> str | NewPosition:
+        """With whatever a trade at this price, in this market, says of a new contract's terms."""
+        if self._book is None or (isinstance(named, str) and self.place(named, desk) is not None):
+            return named
+        new = self._symbol(named) if isinstance(named, str) else named
+        position = self.find(new, desk).position
+        assert position is not None
+        more = position.terms_from_trade(price, time, factors, self._book.context)
+        return new.model_copy(update=more) if more else named
 
     def place(self, named: str, desk: str | None) -> int | None:
         """By an id, or by a symbol. A desk that holds that symbol itself means its own."""
         place, holdings = self._profile.place.get(named), self._profile.holdings
         if place is not None and (desk in (None, holdings[place].desk) or "~" in named):
             return place
-        places = self._symbols.get(symbol_key(named), [])
+        places = self._symbols.get(self._key(named), [])
         own = (each for each in places if holdings[each].desk == desk)
         return next(own, places[0] if places and place is None else place)
 
@@ -105,12 +130,14 @@ class Contracts:
             raise InputError.at("", str(error)) from None
         if option:
             return self._listed(option)
+        if future := parse_future(named):
+            return self._future(future)
         if ticker_key(named) in self._tickers or (any_ticker and _TICKER.fullmatch(named)):
             return NewPosition(type="stock", underlying=self._tickers.get(ticker_key(named), named))
         raise InputError.at(
             "",
             f"no position has the id {named!r:.60}; {choices(named, self._profile.place)} "
-            "(for a new stock or option, give its symbol or its terms)",
+            "(for a new stock, option or future, give its symbol or its terms)",
         )
 
     def _held(self, place: int) -> Named:
@@ -130,6 +157,23 @@ class Contracts:
             **{"settlement": option.settlement},
         )
 
+    def _future(self, future: FutureSymbol) -> NewPosition:
+        sessions, spec = self._profile.clock.sessions, future.spec
+        if spec is None or sessions is None:
+            cause = f"the size and the expiry of {future.root} are not known; give its terms"
+            raise InputError.at("", cause)
+        name = future.name(sessions.day(0))
+        keys = [ticker_key(each) for each in (name, *spec.underlyings)]
+        return NewPosition(
+            id=f"/{name}" if future.month else name,
+            type="future",
+            underlying=next(
+                (self._tickers[k] for k in keys if k in self._tickers), spec.underlyings[0]
+            ),
+            expiry=str(future.expiry(sessions.day(0), sessions.is_open_on)),
+            multiplier=spec.size,
+        )
+
     def terms_of(
         self, named: str | NewPosition, desk: str | None
     ) -> tuple[str, str | None, ContractTerms | None]:
@@ -141,7 +185,7 @@ class Contracts:
             label = self._profile.holdings[place].id
             return label, label, self._absolute(self._book.positions[place]) if self._book else None
         new = named if isinstance(named, NewPosition) else self._symbol(named, any_ticker=True)
-        position = new_position(new.model_dump(mode="json", exclude={"id"}, exclude_none=True))
+        position = new_position(new.terms)
         label = new.id or (new.underlying if new.type == "stock" else new.label)
         return label, None, self._absolute(position)
 
@@ -178,8 +222,12 @@ class Contracts:
         """The places of the positions whose ids are symbols. `AAPL~2` is a second desk's AAPL."""
         places: dict[str, list[int]] = {}
         for place, holding in enumerate(self._profile.holdings):
-            places.setdefault(symbol_key(holding.id.partition("~")[0]), []).append(place)
+            places.setdefault(self._key(holding.id.partition("~")[0]), []).append(place)
         return places
+
+    def _key(self, symbol: str) -> str:
+        future, today = parse_future(symbol), self._profile.clock.as_of
+        return future.name(today) if future and today else symbol_key(symbol)
 
     @cached_property
     def _tickers(self) -> dict[str, str]:

@@ -1,12 +1,16 @@
-"""Euler contributions to VaR and CVaR, by position, underlying and desk."""
+"""Euler contributions to VaR and CVaR, by position, underlying, desk and currency."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
+from pydantic import Field
 
 from riskcore.arrays import Floats
+from riskcore.book import Book
 from riskcore.book.contract import Contract
+from riskcore.dynamics.fx import Fx
+from riskcore.instruments import Position
 from riskcore.measures import Caveat
 from riskcore.models.forecast import Forecast
 from riskcore.monitor.answers import Answer, RiskAnswer
@@ -29,6 +33,8 @@ class Contributions(Answer):
     positions: list[Contribution]
     underlyings: list[Contribution]
     desks: list[Contribution]
+    currencies: list[Contribution] = Field(default=[])
+    """By the currency that a position is in, or is a forward or an option on."""
 
 
 def no_contributions(method: str) -> Caveat:
@@ -61,7 +67,7 @@ def contributions(
     shares = (starts - means[:, held]) * monitor.profile.portfolios[desk].weights[held]
     risky = query.portfolio.weights[held] != 0
     names = [holdings[p].id for p in held]
-    underlyings = [book.positions[p].underlying_name if book else None for p in held]
+    positions = [book.positions[p] if book else None for p in held]
     desks = [holdings[p].desk for p in held]
 
     if fills := query.portfolio.fills:
@@ -73,10 +79,10 @@ def contributions(
             start = fill.cost * growth - (0.0 if query.span is None else query.loss_so_far([fill]))
             if isinstance(line, Contract):
                 traded.append(start - fill.units * new_means[line])
-                underlyings.append(line.position.underlying_name)
+                positions.append(line.position)
             else:
                 traded.append(start - fill.units * means[:, line])
-                underlyings.append(book.positions[line].underlying_name if book else None)
+                positions.append(book.positions[line] if book else None)
             names.append(fill.label)
             desks.append(fill.desk)
         shares = np.hstack([shares, np.transpose(traded)])
@@ -90,9 +96,21 @@ def contributions(
     )
     return Contributions(
         positions=_grouped(names, shares, top),
-        underlyings=_grouped(underlyings, shares, top),
+        underlyings=_grouped(
+            [each.underlying_name if each else None for each in positions], shares, top
+        ),
         desks=_grouped(desks, shares, top),
+        currencies=_grouped([_currency(each, book) for each in positions], shares, top),
     )
+
+
+def _currency(position: Position | None, book: Book | None) -> str | None:
+    if position is None or book is None:
+        return None
+    factor = book.context.factors.get(position.underlying_name or "")
+    if isinstance(factor, Fx):
+        return factor.currency
+    return book.context.currency_of(position.currency_in(book.context))
 
 
 def _grouped(labels: Sequence[str | None], shares: Floats, top: int | None) -> list[Contribution]:

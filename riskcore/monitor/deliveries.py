@@ -51,7 +51,10 @@ class Deliveries:
         lots = self._lots[: bisect_right(self._lots, time + INSTANT, key=lambda lot: lot.expiry)]
         if not lots:
             return ()
-        items = self._items(tuple(known.get(lot.fixing, state[lot.column]) for lot in lots), fills)
+        prices = tuple(known.get(lot.fixing, state[lot.column]) for lot in lots)
+        context, factors = self._book.context, self._book.profile.named(state)
+        rates = tuple(context.conversion(lot.option.currency_in(context), factors) for lot in lots)
+        items = self._items(prices, rates, fills)
         return tuple(item for item in items if item.time <= time + INSTANT)
 
     def caveats(self, time: float, state: Floats, desk: str | None) -> tuple[Caveat, ...]:
@@ -91,15 +94,19 @@ class Deliveries:
                     lots.append(_Lot(expiry, option, price.name, column, units, desk, is_fill))
         return sorted(lots, key=lambda lot: lot.expiry)
 
-    def _new_items(self, prices: tuple[float, ...], fills: bool) -> list[Item]:
+    def _new_items(
+        self, prices: tuple[float, ...], conversions: tuple[float, ...], fills: bool
+    ) -> list[Item]:
         context, items = self._book.context, []
-        for lot, price in zip(self._lots, prices, strict=False):
+        for lot, price, conversion in zip(self._lots, prices, conversions, strict=False):
             stock, sign = lot.option.underlying, SIGNS[lot.option.right]
             if sign * (price - lot.option.strike) > 0 and (fills or not lot.is_fill):
-                shares = sign * lot.units
-                units = shares * math.exp(-context.equity(stock).dividend * lot.expiry)
-                cost = shares * price * math.exp(-context.rate * lot.expiry)
                 line, label = self._blotter.stock(stock, lot.desk)
+                share = self._blotter.position(line)
+                assert share is not None
+                units = sign * lot.units / share.quotes_per_unit(lot.expiry, context)
+                value = conversion * share.value_at(price, lot.expiry, context)
+                cost = units * value * math.exp(-context.rate * lot.expiry)
                 day = (
                     context.clock.trading_day(context.clock.moment(lot.expiry))
                     if context.clock.as_of

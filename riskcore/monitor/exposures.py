@@ -2,6 +2,8 @@
 
 from datetime import date
 
+from pydantic import Field
+
 from riskcore.measures import Caveat
 from riskcore.monitor.answers import Answer
 
@@ -17,6 +19,8 @@ class Explained(Answer):
     """What the fills have made since they were done."""
     dividends: float
     rest: float
+    rates: float = 0.0
+    currencies: float = 0.0
 
 
 class Exposure(Answer):
@@ -34,6 +38,10 @@ class Exposure(Answer):
     theta: float
     """For one trading day."""
     explained: Explained
+    dv01: float = 0.0
+    """The loss if every rate of the curves rises by a basis point."""
+    key_rates: dict[str, float] = Field(default={})
+    """That, by the rate that rises."""
 
 
 class PositionRow(Exposure):
@@ -45,11 +53,22 @@ class PositionRow(Exposure):
     quantity: float
     multiplier: float
     mark: float
-    """Of one unit, before the multiplier."""
+    """As it is quoted: in its own currency, and for a bond clean and per 100."""
+    currency: str | None = None
+    accrued: float | None = None
+    """A bond's interest, per 100. It is in `value`."""
 
 
 class UnderlyingRow(Exposure):
     underlying: str | None
+
+
+class CurrencyRow(Exposure):
+    """The positions that are in one currency."""
+
+    currency: str | None
+    exposure: float
+    """What the book gains if that currency alone doubles, to first order, forwards included."""
 
 
 class PeriodPnl(Answer):
@@ -78,3 +97,4 @@ class PositionsAnswer(Answer):
     """Every level, and under null what has no desk."""
     total: DeskRow
     warnings: list[Caveat]
+    currencies: list[CurrencyRow] = Field(default=[])

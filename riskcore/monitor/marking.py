@@ -6,18 +6,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.book import Book
 from riskcore.book.contract import Contract
-from riskcore.book.greeks import Greeks, greeks
+from riskcore.book.greeks import Greeks, dv01s, greeks
 from riskcore.book.portfolio import Line
 from riskcore.errors import InputError
 from riskcore.instruments import Position
+from riskcore.instruments.bond import Bond
 from riskcore.monitor.exposures import (
+    CurrencyRow,
     DeskRow,
     Explained,
     PeriodPnl,
@@ -30,7 +32,7 @@ from riskcore.monitor.requests import RiskRequest
 from riskcore.monitor.resolved import ResolvedRequest
 
 _SUMS = ("value", "pnl", "delta", "gamma", "vega", "theta")
-_CAUSES = ("delta", "gamma", "vega", "theta", "trades", "dividends")
+_CAUSES = ("delta", "gamma", "vega", "theta", "rates", "currencies", "trades", "dividends")
 _FILLS_CASH = "cash from fills"
 
 
@@ -48,6 +50,13 @@ class Lot:
     dividends: float = 0.0
 
 
+class _Row(NamedTuple):
+    names: dict[str, Any]
+    figures: Floats
+    """Its sums, and then its causes."""
+    key_rates: dict[str, float]
+
+
 def positions(
     monitor: Monitor, request: RiskRequest, now: datetime | None = None
 ) -> PositionsAnswer:
@@ -57,10 +66,27 @@ def positions(
         raise InputError.at("", "an imported cube has no means to mark its positions")
     query = monitor.resolve(request, now)
     rows = list(_rows(monitor, book, query))
-    figures = np.array([each for _, each in rows])
+    figures = np.array([each.figures for each in rows])
 
-    def total(chosen: list[bool]) -> dict[str, Any]:
-        return _fields(figures[chosen].sum(axis=0))
+    def total(chosen: list[bool] | list[int]) -> dict[str, Any]:
+        key_rates: dict[str, float] = defaultdict(float)
+        for index in np.arange(len(rows))[chosen].tolist():
+            for name, amount in rows[index].key_rates.items():
+                key_rates[name] += amount
+        return _fields(figures[chosen].sum(axis=0), key_rates)
+
+    def grouped(key: str) -> dict[str | None, list[int]]:
+        groups: dict[str | None, list[int]] = defaultdict(list)
+        for index, row in enumerate(rows):
+            groups[row.names[key]].append(index)
+        return groups
+
+    def currency_row(currency: str | None) -> CurrencyRow:
+        fields, fx = total(currencies.get(currency, [])), exchange_rates.get(currency or "")
+        forwards = total(underlyings.get(fx.name, []))["delta"] if fx else 0.0
+        return CurrencyRow(
+            currency=currency, exposure=fields["value"] + forwards if fx else 0.0, **fields
+        )
 
     def desk_row(desk: str | None, chosen: list[bool]) -> DeskRow:
         fields = total(chosen)
@@ -70,23 +96,22 @@ def positions(
         return DeskRow(desk=desk, periods=periods, periods_from=first, **fields)
 
     profile, asked = monitor.profile, query.portfolio.desk
-    owners = [names["desk"] for names, _ in rows]
+    owners = [each.names["desk"] for each in rows]
     desks = [desk for desk in profile.desks if profile.is_within(desk, asked)]
     by_desk = [desk_row(d, [profile.is_within(own, d) for own in owners]) for d in desks]
     if desks and None in owners:
         by_desk.append(desk_row(None, [own is None for own in owners]))
-    underlyings: dict[str | None, list[int]] = defaultdict(list)
-    for index, (names, _) in enumerate(rows):
-        underlyings[names["underlying"]].append(index)
+    underlyings, currencies = grouped("underlying"), grouped("currency")
+    exchange_rates = book.context.exchange_rates
     return PositionsAnswer(
         book=profile.name,
         version=monitor.version,
         time=query.snapshot.time,
-        positions=[PositionRow(**names, **_fields(each)) for names, each in rows],
+        positions=[PositionRow(**each.names, **_fields(*each[1:])) for each in rows],
         underlyings=[
-            UnderlyingRow(underlying=name, **_fields(figures[own].sum(axis=0)))
-            for name, own in underlyings.items()
+            UnderlyingRow(underlying=name, **total(own)) for name, own in underlyings.items()
         ],
+        currencies=list(map(currency_row, dict.fromkeys([*currencies, *exchange_rates]))),
         desks=by_desk,
         total=desk_row(asked, [True] * len(rows)),
         warnings=[each for each in query.caveats if each.code != "failed_validation"],
@@ -116,10 +141,7 @@ def lots_of(monitor: Monitor, query: ResolvedRequest) -> dict[tuple[Line, str | 
     return lots
 
 
-def _rows(
-    monitor: Monitor, book: Book, query: ResolvedRequest
-) -> Iterator[tuple[dict[str, Any], Floats]]:
-    """Each row's names, and then its sums and causes."""
+def _rows(monitor: Monitor, book: Book, query: ResolvedRequest) -> Iterator[_Row]:
     time, state, portfolio = query.snapshot.time, query.snapshot.state, query.portfolio
     assert query.marks is not None
     now = np.array(greeks(book.valuation, time, state)._replace(mark=query.marks.values))
@@ -127,28 +149,40 @@ def _rows(
         np.array(greeks(portfolio.contract_valuation, time, state)) if portfolio.contracts else now
     )
     opening, causes = _opening(book), _causes(book, time, state, Greeks(*now))
+    context, factors = book.context, monitor.profile.named(state)
+    slopes: dict[Line, dict[str, float]] = dict(enumerate(dv01s(book.valuation, time, state)))
+    if portfolio.contracts:
+        slopes |= zip(
+            portfolio.contracts, dv01s(portfolio.contract_valuation, time, state), strict=True
+        )
     paid: dict[str | None, float] = defaultdict(float)
     for (line, desk), lot in lots_of(monitor, query).items():
         own = now[:, line] if isinstance(line, int) else new[:, portfolio.contracts[line]]
         mark, units, position = own[0], lot.opening + lot.traded, lot.position
-        before, explained = 0.0, np.zeros(4)
+        before, explained = 0.0, np.zeros(len(causes))
         if isinstance(line, int):
             before, explained = lot.opening * opening.mark[line], lot.opening * causes[:, line]
-        quotes = position.quotes_per_unit(time, book.context)
+        quotes, unit = position.quotes_per_unit(time, context), position.currency_in(context)
+        own_mark = mark / context.conversion(unit, factors)
         names = {
             "id": lot.label,
             "desk": desk,
             "underlying": position.underlying_name,
             "type": position.type,
-            "expiry": str(getattr(position, "expiry", "")) or None,
+            "expiry": str(getattr(position, "expiry", getattr(position, "maturity", ""))) or None,
             "quantity": units * quotes / position.multiplier,
             "multiplier": position.multiplier,
-            "mark": mark / quotes,
+            "mark": position.price_at(own_mark, time, context),
+            "currency": context.currency_of(unit),
+            "accrued": 100 * position.accrued(time, context)
+            if isinstance(position, Bond)
+            else None,
         }
         trades = lot.traded * mark - lot.cost - lot.dividends
         sums = units * mark, units * mark - before - lot.cost, *(units * own[1:5])
         paid[desk] += lot.cost
-        yield names, np.array([*sums, *explained, trades, lot.dividends])
+        key_rates = {name: units * slope for name, slope in slopes[line].items()}
+        yield _Row(names, np.array([*sums, *explained, trades, lot.dividends]), key_rates)
 
     owed: dict[str | None, float] = defaultdict(float)
     for fill in portfolio.fills:
@@ -162,9 +196,13 @@ def _rows(
             "underlying": None,
             "type": "cash",
             "expiry": None,
+            "currency": context.currency,
+            "quantity": -amount,
+            "multiplier": 1,
+            "mark": 1,
         }
-        sums_and_causes = [-amount, interest, 0, 0, 0, theta, 0, 0, 0, 0, interest, 0]
-        yield names | {"quantity": -amount, "multiplier": 1, "mark": 1}, np.array(sums_and_causes)
+        sums_and_causes = [-amount, interest, 0, 0, 0, theta, 0, 0, 0, 0, 0, 0, interest, 0]
+        yield _Row(names, np.array(sums_and_causes), {})
 
 
 @lru_cache(maxsize=8)
@@ -172,11 +210,22 @@ def _opening(book: Book) -> Greeks:
     return greeks(book.valuation, 0.0, book.process.initial)
 
 
+@lru_cache(maxsize=8)
+def _opening_dv01s(book: Book) -> list[dict[str, float]]:
+    return dv01s(book.valuation, 0.0, book.process.initial)
+
+
 def _causes(book: Book, time: float, state: Floats, now: Greeks) -> Floats:
-    """One unit's P&L by delta, gamma, vega and theta; shape (4, positions)."""
-    opening, returns = _opening(book), np.zeros(len(book.positions))
+    """One unit's P&L by delta, gamma, vega, theta, rates and currencies; shape (6, positions)."""
+    opening, slopes, values = _opening(book), _opening_dv01s(book), book.profile.named(state)
+    returns, rates, currencies = np.zeros((3, len(book.positions)))
     for place, inputs in enumerate(book.valuation.inputs):
-        if inputs.price:
+        for each in inputs.curve:
+            half_yearly = 2 * (math.exp(values[each.name] / 2) - math.exp(each.initial / 2))
+            rates[place] -= slopes[place].get(each.name, 0.0) * 1e4 * half_yearly
+        if inputs.fx:
+            currencies[place] = now.mark[place] * (1 - inputs.fx.initial / values[inputs.fx.name])
+        if inputs.price and inputs.price.initial:
             column = book.process.column.get(inputs.price.name)
             price = state[
                 book.process.column[str(inputs.price.follows)] if column is None else column
@@ -188,11 +237,13 @@ def _causes(book: Book, time: float, state: Floats, now: Greeks) -> Floats:
             opening.gamma * 100 * returns**2 / 2,
             np.nan_to_num(opening.vega) * 100 * (now.vol - opening.vol),
             opening.theta * time * book.context.clock.days_a_year,
+            rates,
+            currencies,
         ]
     )
 
 
-def _fields(figures: Floats) -> dict[str, Any]:
+def _fields(figures: Floats, key_rates: dict[str, float]) -> dict[str, Any]:
     numbers = (figures + 0.0).tolist()
     sums: dict[str, Any] = dict(zip(_SUMS, numbers, strict=False))
     causes = dict(zip(_CAUSES, numbers[len(_SUMS) :], strict=True))
@@ -200,6 +251,8 @@ def _fields(figures: Floats) -> dict[str, Any]:
     return sums | {
         "vega": None if math.isnan(sums["vega"]) else sums["vega"],
         "explained": explained,
+        "dv01": sum(key_rates.values()),
+        "key_rates": key_rates,
     }
 
 

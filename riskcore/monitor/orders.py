@@ -1,7 +1,7 @@
 """Trades as they are asked for, and the fills that they come to."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -29,7 +29,7 @@ class Order(Terms):
     position: NameOrTerms
     """The id of a position in the book, a ticker, an option's symbol, or a new position's terms."""
     price: Number | None = None
-    """Of one unit, before the multiplier; the model's mark at the snapshot unless given."""
+    """As it is quoted, in its own currency; the model's mark at the snapshot unless given."""
 
 
 class Trade(Order):
@@ -44,7 +44,8 @@ class Done(Answer):
     quantity: float
     price: float
     cost: float
-    """The cash paid: quantity times multiplier times price."""
+    """The cash paid, in the book's currency. It has a bond's accrued interest, and for a future it
+    is only the change in its price since time 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +62,10 @@ class Ticket:
         cls, monitor: Monitor, query: ResolvedRequest, orders: Sequence[Order], key: str
     ) -> "Ticket":
         """Faults are placed under `key`, the request's name for the list."""
-        faults, checked = Faults(), []
+        faults, checked, factors = Faults(), [], monitor.profile.named(query.snapshot.state)
         for index, order in enumerate(orders):
             with faults.under(key, index):
-                checked.append(_check(monitor, query, order))
+                checked.append(_check(monitor, query, factors, order))
         faults.check()
         fills = [fill for fill, _ in checked]
         caveats: tuple[Caveat, ...] = ()
@@ -99,22 +100,31 @@ class Ticket:
         ]
 
 
-def _check(monitor: Monitor, query: ResolvedRequest, order: Order) -> tuple[Fill, float]:
+def _check(
+    monitor: Monitor, query: ResolvedRequest, factors: Mapping[str, float], order: Order
+) -> tuple[Fill, float]:
     """Its fill for a quantity of 1, and its price."""
     book, time, desk = monitor.fitted.book, query.snapshot.time, query.portfolio.desk
     faults = Faults()
     with faults.under("position"):
-        label, line, multiplier, position = monitor.contracts.find(order.position, desk)
+        named = order.position
+        if order.price is not None:
+            named = monitor.contracts.as_traded(named, desk, order.price, time, factors)
+        label, line, multiplier, position = monitor.contracts.find(named, desk)
         if isinstance(line, Contract):
             check_still_open(line, time)
         elif desk is None:
             desk = monitor.profile.holdings[line].desk
     faults.check()
-    quotes = position.quotes_per_unit(time, book.context) if book and position else 1.0
-    if order.price is None and book is None:
+    price = value = order.price
+    if book and position:
+        conversion = book.context.conversion(position.currency_in(book.context), factors)
+        if price is None:
+            price = position.price_at(query.mark(line) / conversion, time, book.context)
+        value = conversion * position.value_at(price, time, book.context)
+    if price is None or value is None:
         raise InputError.at("price", "is required, since an imported cube has no marks")
-    price = query.mark(line) / quotes if order.price is None else order.price
-    cost = multiplier * quotes * price * math.exp(-query.rate * time)
+    cost = multiplier * value * math.exp(-query.rate * time)
     return Fill(line, multiplier, cost, label, desk), price
 
 

@@ -50,6 +50,8 @@ class BookedFill(Entry):
     quantity: float
     price: float
     desk: str | None
+    fx: float | None = None
+    """The exchange rate at which a foreign one was paid for."""
 
 
 class Cancellation(Entry):

@@ -46,6 +46,7 @@ class Recorder:
         }
         """Each implied volatility's stock."""
         self._patience = monitor.fitted.build_settings.terms.stale_after
+        self._foreign = book.context.foreign_sessions if book else {}
         factors = book.context.factors.values() if book else ()
         self._vols = {each.name: each.total_vol for each in factors if isinstance(each, Equity)}
 
@@ -94,7 +95,11 @@ class Recorder:
             if quote and spot and self.start <= spot[1] <= quote[1]:
                 market_data.anchors[name] = [spot[0], quote[1]]
         for key, (name, date) in self._fixings.items():
-            if name in values and years <= date + INSTANT:
+            if (
+                name in values
+                and years <= date + INSTANT
+                and not self._has_reopened(name, at, date)
+            ):
                 if key in market_data.fixings and market_data.fixings[key][1] == wrong.get(name):
                     del market_data.fixings[key]
                 self._offer(market_data.fixings, key, [values[name], at, received])
@@ -121,7 +126,8 @@ class Recorder:
             before = self.restated(name, *last[:2])
             suspect = market_data.suspects.pop(name, None)
             suspect = suspect if suspect and suspect["at"] > self.start else None
-            moves[name] = suspect, before, self.restated(name, values[name], at), last[1]
+            if min(before, values[name]) > 0:  # A commodity's price may not be.
+                moves[name] = suspect, before, self.restated(name, values[name], at), last[1]
         market = market_move(math.log(after / before) for _, before, after, _ in moves.values())
         for name, (suspect, before, after, then) in moves.items():
             trusted = suspect["trusted"] if suspect else before
@@ -144,7 +150,7 @@ class Recorder:
         }
 
     def closes(
-        self, ticks: Iterable[tuple[float, Mapping[str, float], Mapping[str, str]]]
+        self, ticks: Iterable[tuple[float, Mapping[str, float], Mapping[str, str]]], years: float
     ) -> tuple[dict[str, PriceRecord], dict[str, str]]:
         """Each factor's closing price, and what those that are suspect look like.
 
@@ -154,6 +160,8 @@ class Recorder:
         best, suspect = dict[str, PriceRecord](), dict[str, str]()
         for at, values, doubts in ticks:
             for name, value in values.items():
+                if self._has_reopened(name, at, years):
+                    continue
                 if name in suspect and self.years(at) >= self.years(best[name][1]):
                     del best[name]
                 offered = [value, at, 0.0]
@@ -183,7 +191,8 @@ class Recorder:
         factors, stale, doubtful = {}, [], []
         for name, variable in self._free.items():
             factors[name], at, received = prices.get(name) or [variable.initial, self.start, heard]
-            if self._lags(at, years) or heard - received > self._patience:
+            is_quiet = heard - received > self._patience and not self._is_shut(name, years)
+            if is_quiet or self._lags(name, at, years):
                 stale.append(name)
         inferred = []
         for name, stock in self._stock_of.items() if infer else ():
@@ -237,7 +246,9 @@ class Recorder:
                     self.restated(self._stock_of[name], *anchor) if anchor[1] == quote[1] else price
                 )
         column = book.process.column[name]
-        return float(book.process.inferred_vol(column, vol, math.log(price / then), years - since))
+        stock = self._free[self._stock_of[name]]
+        move = stock.coordinate(price) - stock.coordinate(then)
+        return float(book.process.inferred_vol(column, vol, move, years - since))
 
     def _average(
         self, market_data: MarketData, average: Average, years: float
@@ -256,7 +267,7 @@ class Recorder:
                 found if found and found[1] >= self.start else [variable.initial, self.start, 0]
             )
             total += self.restated(average.underlying, price, at)
-            sound = sound and not self._lags(at, date)
+            sound = sound and not self._lags(average.underlying, at, date)
         return total / len(dates), sound
 
     def _offer(self, best: dict[str, PriceRecord], key: str, offered: PriceRecord) -> None:
@@ -265,7 +276,22 @@ class Recorder:
         if not held or (self.years(offered[1]), -offered[1]) >= (self.years(held[1]), -held[1]):
             best[key] = offered
 
-    def _lags(self, at: float, years: float) -> bool:
+    def _is_shut(self, name: str, years: float) -> bool:
+        """Whether a price's own market is closed at a time when the book's is open."""
+        if name not in self._foreign:
+            return False
+        now = self.moment(years)
+        return self._foreign[name].seconds_open(now - self._patience, now) < self._patience - 1
+
+    def _has_reopened(self, name: str, at: float, years: float) -> bool:
+        """Whether a tick after one of the book's closes is from its own market's next session."""
+        if name not in self._foreign or not self._is_shut(name, years):
+            return False
+        return self._foreign[name].seconds_open(self.moment(years), at) > 0
+
+    def _lags(self, name: str, at: float, years: float) -> bool:
+        if name in self._foreign:
+            return self._foreign[name].seconds_open(at, self.moment(years)) > self._patience
         then = self.years(at)
         return then < years and self._clock.trading_seconds(then, years) > self._patience
 

@@ -123,7 +123,7 @@ def stress(monitor: Monitor, request: StressRequest, now: datetime | None = None
     query = monitor.resolve(request, now)
     base = monitor.answer(query, monitor.loss(query))
     variables = monitor.profile.variables
-    values = dict(zip((v.name for v in variables), query.snapshot.state.tolist(), strict=True))
+    values = monitor.profile.named(query.snapshot.state)
     named = monitor.episodes.named
 
     def stressed(each: NamedShock) -> Stressed:
@@ -169,11 +169,9 @@ def stress(monitor: Monitor, request: StressRequest, now: datetime | None = None
 
 def _worst_days(monitor: Monitor, query: ResolvedRequest, count: int) -> list[Episode]:
     days, moves = monitor.episodes.days
-    time, state = query.snapshot.time, query.snapshot.state
-    states = np.tile(state, (len(days), 1))
-    states[:, : moves.shape[1]] *= np.exp(moves)
-    for column, price in monitor.snapshots.followers(time):
-        states[:, column] = states[:, price]
+    assert monitor.fitted.book is not None
+    time = query.snapshot.time
+    states = monitor.fitted.book.process.moved(query.snapshot.state, moves, time, time)
     losses = monitor.instant_losses(query, states)
     return [days[index] for index in np.argsort(-losses, kind="stable")[:count].tolist()]
 

@@ -14,7 +14,7 @@ def knock_out(
     side: Floats,
     years: Floats,
     vol: Floats,
-    rate: float,
+    rate: Floats | float,
     q: Floats,
 ) -> Floats:
     """G(S) - (B/S)^(2(r - q)/vol² - 1)·G(B²/S), with G the value of the payoff short of B.

@@ -68,7 +68,6 @@ def add_options(
     units: Floats,
     rows: Integers,
     time: float,
-    rate: float,
     log_prices: Floats,
     prices: Floats,
     vols: Floats,
@@ -79,9 +78,9 @@ def add_options(
 ) -> None:
     """Add European options to `totals`; the other arguments are a `MarketGrid`'s.
 
-    A row of `terms` is the sign, strike, expiry, dividend yield, and own volatility as a
-    proportion of the grid's. An option whose place is not -1 has that row of `corrections` added,
-    and is then worth at least `floor` times its payoff.
+    A row of `terms` is the sign, strike, expiry, dividend yield, two numbers a and b that make
+    a·(the grid's volatility)^b its own, and the rate. An option whose place is not -1 has that row
+    of `corrections` added, and is then worth at least `floor` times its payoff.
     """
     levels, count = vols.shape[1], prices.shape[1]
     batch = max(_AT_ONCE // (levels * count), 1)
@@ -94,9 +93,10 @@ def add_options(
             own, row = chosen[i], rows[i]
             years = terms[own, 2] - time
             if years > _EXPIRED:
-                shift = (rate - terms[own, 3]) * years - math.log(terms[own, 1])
+                shift = (terms[own, 6] - terms[own, 3]) * years - math.log(terms[own, 1])
                 for v in range(levels):
-                    spread = max(vols[row, v] * terms[own, 4] * math.sqrt(years), 1e-12)
+                    vol = vols[row, v] if terms[own, 5] == 1 else vols[row, v] ** terms[own, 5]
+                    spread = max(vol * terms[own, 4] * math.sqrt(years), 1e-12)
                     logs, scale = log_prices[row], 1 / spread
                     own_d2, own_spreads = d2[used : used + count], spreads[used : used + count]
                     for n in range(count):
@@ -109,7 +109,7 @@ def add_options(
         for i in range(first, last):
             own, row, place = chosen[i], rows[i], places[i]
             sign, strike, years = terms[own, 0], terms[own, 1], terms[own, 2] - time
-            spots, size, discount = prices[row], units[i], math.exp(-rate * years)
+            spots, size, discount = prices[row], units[i], math.exp(-terms[own, 6] * years)
             carry, put = math.exp(-terms[own, 3] * years), 1.0 if sign < 0 else 0.0
             for v in range(levels):
                 total = totals[row, v]

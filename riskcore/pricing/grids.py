@@ -11,6 +11,8 @@ from riskcore.compiled import kernel
 from riskcore.pricing.market import MarketGrid
 
 _TIMES, _LATER_TIMES = 9, 4
+_AXES = 6
+"""The numbers that describe a table, before any list of its times."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +40,14 @@ class TableAxes:
     width: float
     reach: float
     """In log moneyness."""
+    turns: tuple[float, ...] = ()
+    """More times, for where the correction changes quickly."""
 
     def times(self) -> Floats:
         later = np.linspace(self.last_time, self.final_time, _LATER_TIMES + 1)[1:]
         times = np.linspace(0, self.last_time, _TIMES)
-        return np.append(times, later) if self.final_time > self.last_time else times
+        times = np.append(times, later) if self.final_time > self.last_time else times
+        return np.union1d(times, [each for each in self.turns if 0 < each < times[-1]])
 
     def logs(self, count: int) -> Floats:
         extent = math.asinh(self.reach / self.width)
@@ -54,7 +59,10 @@ class TableAxes:
         They are kept over 1 + moneyness, which levels off on both sides and so can be held there.
         """
         extent = math.asinh(self.reach / self.width)
-        axes = np.array([[self.last_time, *self.vol_range, self.width, extent, self.final_time]])
+        uneven = self.times() if self.turns else ()
+        axes = np.array(
+            [[self.last_time, *self.vol_range, self.width, extent, self.final_time, *uneven]]
+        )
         return PricingTable(axes, values / (1 + np.exp(self.logs(values.shape[2]))), 0.0)
 
 
@@ -72,6 +80,12 @@ def _cubic(position: float, count: int) -> tuple[int, tuple[float, float, float,
 def _time_cell(time: float, axes: Floats) -> tuple[int, float]:
     """The last of a table's times that is not after this one, and the share of the way on."""
     last, final = axes[0], axes[5]
+    if len(axes) > _AXES and axes[_AXES] == 0:  # Its times are listed.
+        earlier = _AXES
+        while earlier + 2 < len(axes) and axes[earlier + 1] <= time and axes[earlier + 2] > 0:
+            earlier += 1
+        share = (time - axes[earlier]) / (axes[earlier + 1] - axes[earlier])
+        return earlier - _AXES, min(share, 1.0)
     if time <= last or final <= last:
         at, cells = min(time / last, 1.0) * (_TIMES - 1), _TIMES - 1
     else:
@@ -196,7 +210,10 @@ class TableSet:
 
     def __init__(self, tables: Sequence[PricingTable]) -> None:
         # A table that was stored before risk could be asked ahead ends at its `last_time`.
-        self._axes = np.array([[*table.axes[0], table.axes[0, 0]][:6] for table in tables])
+        self._axes = np.full((len(tables), max(_AXES, *(t.axes.shape[1] for t in tables))), -1.0)
+        for row, table in zip(self._axes, tables, strict=True):
+            row[_AXES - 1] = table.axes[0, 0]
+            row[: table.axes.shape[1]] = table.axes[0]
         self._shapes = integers([table.values.shape for table in tables])
         self._starts = integers([0, *(table.values.size for table in tables)]).cumsum()
         self._values = np.concatenate([table.values.ravel() for table in tables])

@@ -31,17 +31,27 @@ def _solve(bands: Floats, step: float, values: Floats) -> None:
 
 @kernel
 def _march(
-    bands: Floats, jumps: Floats, payoff: Floats, times: Floats, exercise: Flags, american: bool
+    bands: Floats,
+    jumps: Floats,
+    gains: Floats,
+    escrows: Floats,
+    times: Floats,
+    exercise: Flags,
+    american: bool,
 ) -> Floats:
-    """The premium at each of `times`, which are years to expiry."""
-    size = len(payoff)
+    """The premium at each of `times`, which are years to expiry.
+
+    Exercise gains `gains` at each price, and one of `escrows` at each time. Those have two rows,
+    for just after and just before any dividend at that time.
+    """
+    size, smooth_from = len(gains), 3
     values, pressure = np.empty((2, size)), np.zeros(size)
     premiums, known = np.zeros((len(times), size)), np.empty(size)
     for i in range(size):
-        values[0, i] = values[1, i] = payoff[i]
+        values[0, i] = values[1, i] = max(gains[i], 0.0)
     for n in range(1, len(times)):
         step = times[n] - times[n - 1]
-        implicit = step if n <= 2 else step / 2  # Two implicit steps damp the payoff's kink.
+        implicit = step if n < smooth_from else step / 2  # Two implicit steps damp a kink.
         for row in range(2):
             v = values[row]
             for i in range(size):
@@ -57,13 +67,15 @@ def _march(
             _solve(bands, implicit, known)
             for i in range(size):
                 v[i] = known[i]
+        is_paid = escrows[1, n] != escrows[0, n]
+        smooth_from = n + 3 if is_paid else smooth_from
         for i in range(size):
-            free = values[1, i]
+            free, payoff = values[1, i], max(gains[i] + escrows[0, n], 0.0)
             if american:
-                values[1, i] = max(free - step * pressure[i], payoff[i])
-                pressure[i] = max(pressure[i] + (payoff[i] - free) / step, 0.0)
-            elif exercise[n]:
-                values[1, i] = max(free, payoff[i])
+                values[1, i] = max(free - step * pressure[i], payoff)
+                pressure[i] = 0.0 if is_paid else max(pressure[i] + (payoff - free) / step, 0.0)
+            if exercise[n] or (american and is_paid):
+                values[1, i] = max(values[1, i], gains[i] + escrows[1, n], 0.0)
             premiums[n, i] = max(values[1, i] - values[0, i], 0.0)
     return premiums
 
@@ -77,10 +89,13 @@ def exercise_premium(
     dividend: float,
     jumps: tuple[float, float, float],
     exercises: Floats | None,
+    dividends: Floats,
 ) -> Floats:
     """The value over the European's, at these log prices and years to expiry; (years, logs).
 
     `exercises` are the years to expiry at which a Bermudan may be exercised; None is American.
+    `dividends` has two rows: the years to expiry at each, and its amount. With any, the price is
+    the share's less their present value, as the escrowed model has it.
     """
     prices, (jump_rate, jump_mean, jump_vol) = np.exp(logs), jumps
     carry = rate - dividend - jump_rate * math.expm1(jump_mean + jump_vol**2 / 2)
@@ -108,9 +123,11 @@ def exercise_premium(
     longest = years.max()
     steps = max(_STEPS, math.ceil(20 * jump_rate * longest))
     dates = np.empty(0) if exercises is None else exercises[exercises < longest].round(9)
-    times = np.unique(
-        np.concatenate([longest * np.linspace(0, 1, steps + 1) ** 1.5, years, dates]).round(9)
-    )
-    payoff = np.maximum(sign * (prices - 1), 0.0)
-    premiums = _march(bands, matrix, payoff, times, np.isin(times, dates), exercises is None)
+    paid_at, amounts = dividends[0].round(9), dividends[1]
+    even = longest * np.linspace(0, 1, steps + 1) ** 1.5
+    times = np.unique(np.concatenate([even, years, dates, paid_at]).round(9))
+    waits = times[:, None] - paid_at
+    escrows = np.array([(due * np.exp(-rate * waits)) @ amounts for due in (waits > 0, waits >= 0)])
+    gains, on_dates = sign * (prices - 1), np.isin(times, dates)
+    premiums = _march(bands, matrix, gains, sign * escrows, times, on_dates, exercises is None)
     return premiums[times.searchsorted(years.round(9))]

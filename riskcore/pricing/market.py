@@ -1,6 +1,7 @@
 """What pricers read. A market knows nothing of positions' terms, nor of how it came about."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,8 @@ class Market:
 
     time: float
     """In years since time 0."""
-    rate: float
-    """Continuously compounded, a year."""
+    rate: Any
+    """Continuously compounded, a year: the zero rate to each expiry, and after it that of cash."""
     price: Floats
     """The underlying's price; after an expiry, its price then."""
     vol: Floats
@@ -29,10 +30,13 @@ class Market:
     """What is remembered of the path: an average so far, or 1 for a touched barrier."""
     basket: Floats
     """Several prices or rates, with shape (scenarios, positions, members)."""
+    curve: Floats
+    """Zero rates, with shape (scenarios, tenors)."""
 
     def discount(self, maturity: Floats | float) -> Floats:
         """The value now of 1 paid at each maturity. What has been paid has grown since."""
-        return np.exp(self.rate * (self.time - np.asarray(maturity)))
+        discounts: Floats = np.exp(self.rate * (self.time - np.asarray(maturity)))
+        return discounts
 
 
 @dataclass(eq=False, slots=True)
@@ -41,7 +45,8 @@ class MarketGrid:
     pricer's positions to add up on it. Totals have shape (rows, vols, prices)."""
 
     time: float
-    rate: float
+    rate: Floats | float
+    """One for all, or one for each of the pricer's positions."""
     log_prices: Floats
     """Shape (rows, prices), rising along a row."""
     prices: Floats

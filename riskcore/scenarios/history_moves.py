@@ -34,21 +34,20 @@ class HistoryMoves(Moves):
 
     def scales(self, columns: Integers, dates: Floats | float = math.inf) -> tuple[Floats, Floats]:
         law = self.plan.law
-        if not len(columns) or not law.is_price[columns[0]]:
+        if not len(columns) or not law.is_filtered[columns[0]]:
             return super().scales(columns, dates)
         years = np.minimum(dates, np.full(len(columns), self.until)) - self.time
         totals = total_variances(
             self.variances[columns], law.long_runs[columns], years * law.days_a_year
         )
-        return np.log(self.state[columns]) + law.drifts[columns] * years - totals / 2, np.sqrt(
-            totals
-        )
+        centres = self._ex_dividend(columns, years) + law.drifts[columns] * years - totals / 2
+        return centres, np.sqrt(totals)
 
     @cached_property
     def variances(self) -> Floats:
         """Of a day's move in each variable, as the snapshot has changed them."""
-        count = len(self.plan.law.names)
-        moves = np.log(self.state[:count] / self.process.initial[:count])
+        own, shifts = slice(len(self.plan.law.names)), self.process.displacements
+        moves = np.log((self.state + shifts)[own] / (self.process.initial + shifts)[own])
         return self.plan.law.variances_at(self.time, moves)
 
     def is_blend(self, driver: int, dates: Collection[float]) -> bool:

@@ -106,7 +106,9 @@ class HistoryPlan:
         """The standard deviation of each variable's move over so many days from time 0."""
         law = self.law
         totals = total_variances(law.variances, law.long_runs, np.full(len(law.names), float(days)))
-        return np.where(law.is_price, np.sqrt(totals), law.diffusion.spread(days / law.days_a_year))
+        return np.where(
+            law.is_filtered, np.sqrt(totals), law.diffusion.spread(days / law.days_a_year)
+        )
 
 
 @lru_cache(maxsize=2 * BLOCKS)

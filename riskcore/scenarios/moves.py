@@ -65,7 +65,18 @@ class Moves(ABC):
         Each is at its date, or at the span's end if that is sooner.
         """
         law, years = self.process.diffusion[columns], np.minimum(dates, self.until) - self.time
-        return law.centre(np.log(np.maximum(self.state[columns], 1e-300)), years), law.spread(years)
+        return law.centre(self._ex_dividend(columns, years), years), law.spread(years)
+
+    def _ex_dividend(self, columns: Integers, years: Floats | float) -> Floats:
+        """Some coordinates at the snapshot, less the dividends of so many years from then."""
+        logs: Floats = self.process.logs(self.state, columns)
+        tracks = self.process.track_of
+        if self.process.payouts:
+            ends = np.broadcast_to(self.time + years, logs.shape).tolist()
+            for place, column in enumerate(columns.tolist()):
+                if (payouts := tracks[column].payouts) and column == tracks[column].drivers[0]:
+                    logs[place] += payouts.fall(logs[place], self.time, ends[place])
+        return logs
 
     @abstractmethod
     def is_blend(self, driver: int, dates: Collection[float]) -> bool:
@@ -98,12 +109,12 @@ class Moves(ABC):
         fixed = known if column is None else self.state[column]
         if fixed is None or variable.fixed_at > self.time + INSTANT:
             return self.log_price(self.process.column[str(variable.follows)], variable.fixed_at)
-        return np.full(len(self.scenarios.weights), math.log(fixed))
+        return np.full(len(self.scenarios.weights), variable.coordinate(fixed))
 
     def log_price(self, driver: int, date: float) -> Floats:
         """At a date, or at the nearer end of the span if that is outside it."""
         if date <= self.time + INSTANT:
-            return np.full(len(self.scenarios.weights), math.log(self.state[driver]))
+            return np.full(len(self.scenarios.weights), self.process.logs(self.state, driver))
         return self._log_price_within(driver, date if date < self.until - INSTANT else self.until)
 
     @abstractmethod
@@ -111,7 +122,7 @@ class Moves(ABC):
 
     def _own_at_end(self, column: int, variable: Variable, tracker: Tracker | None) -> Floats:
         """One of the book's own variables, other than a fixing."""
-        if variable.kind == "price":
+        if variable.kind == "price" or variable.group == "curve":
             return self.log_price(column, self.until)
         if variable.kind == "vol":
             return self._blended(column, self.vol_terms(column))

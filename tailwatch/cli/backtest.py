@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from riskcore.errors import InputError
-from tailwatch.cli.flags import Files, tell_notes
+from tailwatch.cli.flags import Files, Markets, tell_notes
 from tailwatch.cli.options import (
     DATE_FORMATS,
     AccountsAsDesks,
@@ -31,7 +31,8 @@ if TYPE_CHECKING:
 
 def backtest(
     files: Files,
-    prices: PricesFlag,
+    markets: Markets,
+    prices: PricesFlag = None,
     arguments: Annotated[
         list[Path] | None,
         typer.Argument(metavar="[BOOK]", help="A dated book; or give --positions."),
@@ -50,6 +51,7 @@ def backtest(
     ] = None,
     rate: RateFlag = None,
     calendar: Annotated[str, typer.Option(help="For --positions.")] = "XNYS",
+    currency: Annotated[str | None, typer.Option(help="For --positions.")] = None,
     accounts_as_desks: AccountsAsDesks = False,
     skip: Skip = None,
     skip_unmodelled: SkipUnmodelled = False,
@@ -69,10 +71,10 @@ def backtest(
     from offline_jobs.backtesting import backtest as job
     from offline_jobs.calibration.draft import draft_book
     from offline_jobs.reading.book_file import read_book
-    from offline_jobs.reading.prices import read_prices
+    from offline_jobs.reading.markets import read_market
     from offline_jobs.reading.vols import read_vols
 
-    rest, dialect = list(arguments or []), files.dialect()
+    rest, dialect, prices = list(arguments or []), files.dialect(), prices or []
     if positions and first:
         paths = [*prices, *rest]
         book = draft_book(
@@ -89,14 +91,25 @@ def backtest(
             skip=skip or (),
             skip_unmodelled=skip_unmodelled,
             dialect=dialect,
+            currency=currency,
+            markets=markets.files(),
+            quoted_in=markets.units(),
         ).book
-    elif rest and not any((positions, first, rate, accounts_as_desks, skip, skip_unmodelled)):
+    elif rest and not any(
+        (positions, first, rate, currency, accounts_as_desks, skip, skip_unmodelled)
+    ):
         book, paths = read_book(rest[0], dialect=dialect), [*prices, *rest[1:]]
+        if markets.dividends or markets.chain or markets.foreign_rate:
+            dialect.note(
+                "The book's own dividends, surfaces and rates on cash are used, not the flags'."
+            )
     else:
         raise InputError.at(
             "", "give a BOOK, or else --positions and --from with any flags of init's"
         )
-    closes = read_prices(paths, book.context.factors, dialect).for_returns(book.terms.as_of)
+    closes = read_market([book.context], paths, markets.files(), dialect).for_returns(
+        book.terms.as_of
+    )
     history = read_vols(vols or (), book.context.factors, dialect).for_book(book)
     tell_notes(dialect)
     with progress_bars() as progress:

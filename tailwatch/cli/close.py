@@ -1,7 +1,9 @@
 """`close`."""
 
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -9,7 +11,7 @@ import typer
 
 from riskcore.errors import InputError, TailwatchError
 from tailwatch.cli.daily import every_day, parse_schedule
-from tailwatch.cli.flags import Files
+from tailwatch.cli.flags import Files, Markets
 from tailwatch.cli.output import tell
 from tailwatch.cli.report import EXIT_CODES, courier, deliver_now, show_report
 from tailwatch.cli.roll import Rolling
@@ -17,10 +19,12 @@ from tailwatch.cli.snapshot import open_feed
 
 if TYPE_CHECKING:
     from app.feed import Feed
+    from tailwatch.night import Night
 
 
 def close(
     files: Files,
+    markets: Markets,
     rolling: Rolling,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the report.")] = Path("reports"),
     webhook: Annotated[
@@ -48,7 +52,7 @@ def close(
     with open_feed(rolling.store) as feed, ExitStack() as stack:
         feed.store.version(book.terms.name)
         deliver = courier(feed, stack) if webhook else None
-        closer = _Closer(feed, book.terms.name, files, rolling, out)
+        closer = _Closer(feed, book.terms.name, partial(rolling.read, files, markets), rolling, out)
         if daily:
             with suppress(KeyboardInterrupt):
                 every_day(
@@ -69,14 +73,16 @@ def close(
 class _Closer:
     """Tried again on the same files, it makes no second report, and no second alert."""
 
-    def __init__(self, feed: "Feed", book: str, files: Files, rolling: Rolling, out: Path) -> None:
-        self._feed, self._book, self._files, self._rolling, self._out = (
-            feed,
-            book,
-            files,
-            rolling,
-            out,
-        )
+    def __init__(
+        self,
+        feed: "Feed",
+        book: str,
+        read: Callable[[date | None], "Night"],
+        rolling: Rolling,
+        out: Path,
+    ) -> None:
+        self._feed, self._book, self._read = feed, book, read
+        self._rolling, self._out = rolling, out
         self._alerted: set[tuple[date | None, str]] = set()
         self._reported: tuple[object, str] = None, ""
         """What the last report was made from, and its outcome."""
@@ -86,7 +92,7 @@ class _Closer:
 
         feed, rolling = self._feed, self._rolling
         try:
-            night = rolling.read(self._files, day)
+            night = self._read(day)
             if night.day not in {d for own in night.prices.as_traded().values() for d in own}:
                 raise InputError.at("--prices", f"have no close for {night.day} yet")
         except TailwatchError as error:

@@ -2,17 +2,21 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, is_dataclass, replace
 from functools import wraps
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from riskcore.errors import InputError
 from tailwatch.cli.output import tell
 
 if TYPE_CHECKING:
     from offline_jobs.reading.dialect import Dialect
+    from offline_jobs.reading.markets import MarketFiles
 
+_MARKETS = "More markets"
 _FILES = "Where a file leaves it open"
 
 
@@ -63,6 +67,90 @@ class Files:
         from offline_jobs.reading.dialect import Dialect
 
         return Dialect(**vars(self))
+
+
+@dataclass
+class Rates:
+    fx: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Exchange rates: the ECB's file, or a pair's history; repeatable.",
+            rich_help_panel=_MARKETS,
+        ),
+    ] = None
+    curve: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Par yields in percent: the Treasury's, or EUR=FILE; repeatable.",
+            rich_help_panel=_MARKETS,
+        ),
+    ] = None
+
+    def files(self) -> "MarketFiles":
+        from offline_jobs.reading.markets import MarketFiles
+
+        return MarketFiles(self.fx or (), self.curve or ())
+
+
+@dataclass
+class Markets(Rates):
+    dividends: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="A table of date, symbol and dividend; or a yield, as SPX=1.3%; repeatable.",
+            rich_help_panel=_MARKETS,
+        ),
+    ] = None
+    chain: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Options' bids and asks, for a volatility surface; repeatable.",
+            rich_help_panel=_MARKETS,
+        ),
+    ] = None
+    foreign_rate: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="EUR=-0.5%",
+            help="What cash in a currency earns; repeatable.",
+            rich_help_panel=_MARKETS,
+        ),
+    ] = None
+    quoted_in: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="BARC.L=GBp",
+            help="The unit of a ticker's closes; repeatable.",
+            rich_help_panel=_MARKETS,
+        ),
+    ] = None
+
+    def files(self) -> "MarketFiles":
+        return replace(
+            super().files(),
+            dividends=self.dividends or (),
+            chains=self.chain or (),
+            foreign_rates=self.foreign_rate or (),
+        )
+
+    def units(self) -> dict[str, str]:
+        from riskcore.currencies import as_code
+
+        return {name: as_code(unit) for name, unit in pairs("--quoted-in", self.quoted_in).items()}
+
+
+def pairs(flag: str, given: list[str] | None) -> dict[str, str]:
+    """From values such as `NAME=VALUE`."""
+    found = {}
+    for name, _, value in (each.rpartition("=") for each in given or ()):
+        if not (name and value):
+            raise InputError.at(f"{flag} {name}{value}", "must be two things with = between them")
+        found[name] = value
+    return found
 
 
 def tell_notes(dialect: "Dialect") -> None:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from riskcore.errors import InputError, counted
-from tailwatch.cli.flags import Files
+from tailwatch.cli.flags import Files, Markets
 from tailwatch.cli.options import (
     DATE_FORMATS,
     POSITIONS,
@@ -27,10 +27,11 @@ from tailwatch.cli.output import print_json, tell
 
 def init(
     files: Files,
+    markets: Markets,
     positions: Annotated[list[Path], POSITIONS],
-    prices: PricesFlag,
     horizon: Annotated[str, typer.Option(help="Trading days (10d), a date, or years.")],
     out: Annotated[Path, typer.Option(metavar="BOOK", help="The YAML book to write.")],
+    prices: PricesFlag = None,
     more_prices: MorePriceFiles = None,
     name: Annotated[str | None, typer.Option(help="The book's name; else its file's.")] = None,
     rate: RateFlag = None,
@@ -73,11 +74,11 @@ def init(
     name = old.terms.name if old else name
     draft = draft_book(
         positions,
-        [*prices, *(more_prices or [])],
+        [*(prices or []), *(more_prices or [])],
         name=name or re.sub(r"[^A-Za-z0-9._]+", "-", out.stem).strip("-._")[:64] or "book",
         horizon=horizon,
         calendar=calendar,
-        rate=old.terms.rate if old and rate is None else rate,
+        rate=old.terms.rate if old and rate is None and not markets.curve else rate,
         limit=limit,
         vols=vols,
         lognormal=lognormal,
@@ -89,6 +90,8 @@ def init(
         skip=skip or (),
         skip_unmodelled=skip_unmodelled,
         dialect=files.dialect(),
+        markets=markets.files(),
+        quoted_in=markets.units(),
     )
     draft = with_settings(draft, old) if old else draft
     if replaces:
@@ -131,10 +134,11 @@ def init(
         print(f"- {note}")
     for holding in book.terms.left_out:
         print(f"- LEFT OUT: {holding}.")
+    kind = "stock" if book.context.shares == list(book.context.factors) else "factor"
     own = "" if draft.file_total is None else f", and the file says {draft.file_total:,.2f}"
     print(
         f"Wrote {out}: {counted(len(book.positions), 'position')} on "
-        f"{counted(len(book.context.factors), 'stock')}, "
+        f"{counted(len(book.context.factors), kind)}, "
         f"to {clock.describe(book.context.horizon)}."
     )
     print(f"It is worth {draft.value:,.2f}{own}.")

@@ -33,7 +33,7 @@ TimeFlag = Annotated[
 VersionNumber = Annotated[int | None, typer.Option("--version", help="Else the live version.")]
 Desk = Annotated[str | None, typer.Option(help="One desk; else the whole book.")]
 PricesFlag = Annotated[
-    list[Path],
+    list[Path] | None,
     typer.Option(metavar="FILE...", help="Histories of closes: files, folders, or TICKER=FILE."),
 ]
 MorePriceFiles = Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)]

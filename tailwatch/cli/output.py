@@ -92,7 +92,7 @@ def _var_limit(answer: "RiskAnswer", scale: float) -> str:
 def print_contributions(contributions: "Contributions | None", scale: float) -> None:
     """A table for each of its lists that names anything."""
     for title, parts in contributions or ():
-        if any(part.name for part in parts):
+        if any(part.name for part in parts) and (title != "currencies" or len(parts) > 1):
             names = (
                 part.name or (f"{part.rest} more" if part.rest else "(none)") for part in parts
             )

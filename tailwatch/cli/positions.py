@@ -43,6 +43,23 @@ def positions(question: Question) -> None:
     desks = [*((d.desk or "(none)", d) for d in answer.desks), ("Total", answer.total)]
     print()
     print_table(["Desk", *_FIGURES], ([name, *figures(each)] for name, each in desks))
+    if len(answer.currencies) > 1:
+        print()
+        print_table(
+            ["Currency", "Exposure", *_FIGURES],
+            ([c.currency or "", money(c.exposure, scale), *figures(c)] for c in answer.currencies),
+        )
+    if rates := [name for name in monitor.profile.names if name in answer.total.key_rates]:
+        columns = [(name, each) for name, each in desks if each.key_rates]
+        dv01s = [
+            [rate, *(money(each.key_rates.get(rate, 0.0), 100) for _, each in columns)]
+            for rate in rates
+        ]
+        print()
+        print_table(
+            ["DV01", *(name for name, _ in columns)],
+            [*dv01s, ["All", *(money(each.dv01, 100) for _, each in columns)]],
+        )
     causes = [dict(each.explained) | dict(each.periods or ()) for _, each in desks]
     print()
     print_table(

@@ -12,7 +12,7 @@ import typer
 
 from riskcore.errors import InputError, TailwatchError, choices, listing
 from tailwatch.cli.daily import every_day, parse_schedule
-from tailwatch.cli.flags import Files, tell_notes
+from tailwatch.cli.flags import Files, Rates, tell_notes
 from tailwatch.cli.options import ActionsFile, AsJson, Confirmed, StorePath
 from tailwatch.cli.output import money, print_json, print_table, scale_of, tell
 from tailwatch.cli.snapshot import open_feed
@@ -29,6 +29,7 @@ _DELIVERY_SECONDS = 20
 
 def report(
     files: Files,
+    rates: Rates,
     names: Annotated[
         list[str] | None, typer.Argument(metavar="[NAME]...", help="All live books unless given.")
     ] = None,
@@ -95,7 +96,7 @@ def report(
 
     show = partial(show_report, out=out, forms=forms, as_json=as_json)
     with open_feed(store) as feed, ExitStack() as stack:
-        read = partial(_read, feed, closes, actions, files)
+        read = partial(_read, feed, closes, actions, files, rates)
         deliver = courier(feed, stack) if webhook else None
         if reproduce is not None:
             old = reports.read_report(feed.store, reproduce)
@@ -142,28 +143,32 @@ def show_report(made: "Report", out: Path, forms: list[str] | None, as_json: boo
 
 
 def _read(
-    feed: "Feed", paths: list[Path] | None, actions: Path | None, files: Files
+    feed: "Feed", paths: list[Path] | None, actions: Path | None, files: Files, rates: Rates
 ) -> "ClosesByFactor | None":
     """The closes. Splits and dividends that the files declare go into each book's journal."""
     from offline_jobs.reading.actions import actions_for, read_actions
-    from offline_jobs.reading.prices import read_prices
+    from offline_jobs.reading.markets import read_market
+    from riskcore.restating import checked_spots
 
-    profiles, dialect = [], files.dialect()
-    for book in feed.store.feeds.heads() if paths or actions else ():
+    monitors, dialect = [], files.dialect()
+    has_closes = bool(paths or rates.fx or rates.curve)
+    for book in feed.store.feeds.heads() if has_closes or actions else ():
         with suppress(TailwatchError):  # The report says what is wrong with such a book.
-            profiles.append(feed.catalog.get(book).profile)
+            monitors.append(feed.catalog.get(book))
+    profiles = [each.profile for each in monitors]
+    contexts = [each.fitted.book.context for each in monitors if each.fitted.book]
     names = dict.fromkeys(v.name for each in profiles for v in each.variables if v.moves_freely)
-    prices = read_prices(paths or [], names, dialect, events=True)
+    prices = read_market(contexts, paths or [], rates.files(), dialect, names)
     declared = read_actions(actions, names, dialect) if actions else []
     for profile in profiles:
         if as_of := profile.clock.as_of:
-            spots = {v.name: v.initial for v in profile.variables if v.kind == "price"}
+            spots = checked_spots(profile.variables)
             own = [each for each in declared if each.symbol in spots]
             feed.store.journal.declare(
                 profile.name, actions_for(prices, own, spots, as_of, date.max, dialect)
             )
     tell_notes(dialect)
-    return prices.as_traded() if paths else None
+    return prices.as_traded() if has_closes else None
 
 
 def courier(feed: "Feed", stack: ExitStack) -> Callable[[], None]:

@@ -9,7 +9,7 @@ import typer
 
 from riskcore.errors import InputError, counted
 from tailwatch.cli.build import publish
-from tailwatch.cli.flags import Files, tell_notes
+from tailwatch.cli.flags import Files, Markets, tell_notes
 from tailwatch.cli.options import (
     DATE_FORMATS,
     AccountsAsDesks,
@@ -42,7 +42,7 @@ class Rolling:
     """What `roll` and `close` share."""
 
     book: Annotated[Path, typer.Argument(metavar="BOOK", help="A dated book; it is rewritten.")]
-    prices: PricesFlag
+    prices: PricesFlag = None
     more_prices: MorePriceFiles = None
     day: Annotated[
         datetime | None,
@@ -60,13 +60,13 @@ class Rolling:
     store: StorePath = None
     as_json: AsJson = False
 
-    def read(self, files: Files, day: "date | None" = None) -> "Night":
+    def read(self, files: Files, markets: Markets, day: "date | None" = None) -> "Night":
         from models_store import Store
         from offline_jobs.reading.book_file import read_book
         from tailwatch.night import Night, Sources
 
         sources = Sources(
-            [*self.prices, *(self.more_prices or [])],
+            [*(self.prices or []), *(self.more_prices or [])],
             files.dialect(),
             self.vols or (),
             self.actions,
@@ -76,6 +76,8 @@ class Rolling:
             self.skip or (),
             self.skip_unmodelled,
             self.lognormal,
+            markets.files(),
+            markets.units(),
         )
         book = read_book(self.book, dialect=sources.dialect)
         with Store(self.store) as store:
@@ -112,6 +114,7 @@ class Rolling:
 
 def roll(
     files: Files,
+    markets: Markets,
     rolling: Rolling,
     out: Annotated[
         Path | None, typer.Option(metavar="BOOK", help="Write here, and leave BOOK.")
@@ -122,7 +125,7 @@ def roll(
 
     The file is rewritten only once the build has succeeded, and the old one is kept beside it.
     """
-    rolling.roll(rolling.read(files), out or rolling.book, promote)
+    rolling.roll(rolling.read(files, markets), out or rolling.book, promote)
 
 
 def _tell_differences(differences: list["Difference"]) -> None:

@@ -125,7 +125,7 @@ def test_what_cannot_be_modelled_is_listed_and_can_be_skipped(draft, run):
     run("build", "d.yaml")
     report = json.loads(run("report", "--json").out)
     assert (
-        "912828YK0 (5,000) is not a stock"
+        "912828YK0 (5,000) is a bond, but no coupon"
         in report["books"][0]["sections"][0]["risk"]["warnings"][0]["message"]
     )
 

@@ -28,10 +28,13 @@ def plain_filter(returns):
     return found, long_run
 
 
+SHARES = np.ones(3, bool)
+
+
 def test_the_filter_is_its_formula_and_one_piece_of_news_is_capped():
     returns = np.random.default_rng(0).standard_t(4, 600) * 0.01
     returns[400] = -0.6
-    variances, long_runs = garch.filter_variances(np.cumsum([0, *returns])[:, None])
+    variances, long_runs = garch.filter_variances(np.cumsum([0, *returns])[:, None], SHARES)
     expected, long_run = plain_filter(returns)
     np.testing.assert_allclose(variances[1:, 0], expected)
     assert long_runs[0] == pytest.approx(long_run)
@@ -52,8 +55,8 @@ def test_a_whole_day_s_move_takes_the_filter_one_step_and_nothing_jumps_there():
     state = np.full(3, 4e-4), np.full(3, 2e-4), np.array([-0.05, 0.0, 0.05])
     expected = 0.02 * 2e-4 + np.array([0.11, 0, 0.03]) * 0.05**2 + 0.91 * 4e-4
     for days in (1 - 1e-9, 1.0, 1 + 1e-9):
-        np.testing.assert_allclose(garch.variances_after(*state, days), expected, rtol=1e-6)
-    np.testing.assert_allclose(garch.variances_after(*state[:2], np.zeros(3), 0.0), 4e-4)
+        np.testing.assert_allclose(garch.variances_after(*state, days, SHARES), expected, rtol=1e-6)
+    np.testing.assert_allclose(garch.variances_after(*state[:2], np.zeros(3), 0.0, SHARES), 4e-4)
 
 
 def test_smoothing_keeps_the_covariances_and_goes_past_the_worst_day():

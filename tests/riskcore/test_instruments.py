@@ -42,13 +42,16 @@ EXAMPLES = {
     "asian": ON_A | {"fixings": ["2020-01-03", "2020-01-07", "2020-01-10"]},
     "barrier": ON_A | {"barrier": 93, "knock": "down-and-out"},
     "bermudan": ON_A | {"exercises": ["2020-01-07"]},
+    "bond": {"underlying": "UST", "coupon": 0.04, "maturity": "2030-01-08", "price": 110},
     "cash": {},
     "digital": ON_A,
     "european": ON_A,
     "forward": {"underlying": "A", "strike": 101, "expiry": "2020-01-10"},
+    "future": {"underlying": "A", "expiry": "2020-01-10", "price": 100.2, "multiplier": 1},
     "loan": {"exposure": 5, "pd": 0.1, "loadings": {"Z": 0.5}},
     "rainbow": {"underlyings": ["B"], "of": "min", "right": "put", "strike": 50, "expiry": "60d"},
     "stock": {"underlying": "A"},
+    "square": {"underlying": "A", "expiry": "2020-01-10"},
     "swap": ON_RATES,
     "swaption": ON_RATES | {"expiry": 1},
 }
@@ -58,28 +61,30 @@ OTHER_FACTORS = {
     "swaption": STRIP | {"decay": 0.1},
 }
 CLOSES = history(A=[100, 99, 102, 98, 97, 99, 96, 95])
+CURVE = {"name": "UST", "model": "curve", "rates": {"1y": 0.02, "10y": 0.03}}
+CURVE["vols"] = dict.fromkeys(CURVE["rates"], 0.01)
+for tenor, rate in CURVE["rates"].items():
+    CLOSES[f"UST.{tenor}"] = {day: rate * (close / 50) ** 0.2 for day, close in CLOSES["B"].items()}
 
 
-class Forward(Expiring):
-    strike: float
+class Square(Expiring):
+    """Pays the square of the price, over 200."""
 
 
-class ForwardPricer(Pricer):
-    terms = Forward
+class SquarePricer(Pricer):
+    terms = Square
 
     def values(self, market):
-        expiry = np.array([each.expiry_time(self.context) for each in self.positions])
-        carry = np.exp((market.rate - market.dividend) * np.maximum(expiry - market.time, 0))
-        strike = np.array([each.strike for each in self.positions])
-        return (market.price * carry - strike) * market.discount(expiry)
+        carry = np.exp((market.rate - market.dividend) * np.maximum(self.expiry - market.time, 0))
+        return (market.price * carry) ** 2 / 200 * market.discount(self.expiry)
 
 
 @pytest.fixture(autouse=True)
-def forward(monkeypatch):
-    monkeypatch.setitem(INSTRUMENTS, "forward", ForwardPricer)
+def square(monkeypatch):
+    monkeypatch.setitem(INSTRUMENTS, "square", SquarePricer)
 
 
-every = pytest.mark.parametrize("kind", [*INSTRUMENTS, "forward"])
+every = pytest.mark.parametrize("kind", [*INSTRUMENTS, "square"])
 
 
 def holding(kind, quantity=-100.0):
@@ -89,6 +94,7 @@ def holding(kind, quantity=-100.0):
     if kind in OTHER_FACTORS:
         factors = [OTHER_FACTORS[kind]]
     else:
+        factors += [CURVE] if kind == "bond" else []
         held.append(stock("B", 10))
     checked = make_book(book(factors, held, as_of="2019-12-31", horizon="5d", paths=100))
     effort = Effort(states=512, normals=2**18)
@@ -163,6 +169,7 @@ def test_it_keeps_its_value_across_a_roll(kind, day, days):
     old = holding(kind)
     longer = old if kind == "rainbow" else make_book(old.document() | {"horizon": "10d"})
     state = {"A": CLOSES["A"][day], "A.vol": 0.4, "B": CLOSES["B"][day], "it.knocked": 0}
+    state |= {name: own[day] for name, own in CLOSES.items() if name.startswith("UST")}
     state["A@2020-01-10"] = 96 if days > 7 else state["A"]
     state["it.average"] = (99 + 98 + 96) / 3 if days > 7 else 99
     states = np.array([[state[variable.name] for variable in longer.process.variables]])
@@ -183,14 +190,19 @@ def test_a_backtest_s_losses_add_up_to_the_change_in_its_value(kind):
     found = backtest(old, CLOSES, last=last, workers=1)
     change = roll(old, CLOSES, last).book.profile.portfolios[None].value
     change -= old.profile.portfolios[None].value
-    assert sum(day.loss for day in found.days) == pytest.approx(-change, abs=0.1)
+    # A future's daily gains earn interest in the one, and its whole gain in the other.
+    assert sum(day.loss for day in found.days) == pytest.approx(
+        -change, abs=0.1 + 0.1 * (kind == "future")
+    )
 
 
-@pytest.mark.parametrize(("kind", "paid"), [("digital", -100), ("forward", 500)])
+@pytest.mark.parametrize(
+    ("kind", "paid"), [("digital", -100), ("forward", 500), ("future", 420), ("square", -4608)]
+)
 def test_each_expires_by_its_own_terms(kind, paid):
     rolled = roll(holding(kind), CLOSES, date(2020, 1, 10)).book
     assert [(p.id, p.quantity) for p in rolled.positions if p.type != "stock"] == [
-        ("settled", paid)
+        ("settled", pytest.approx(paid))
     ]
 
 
@@ -235,7 +247,8 @@ def test_a_fill_in_it_is_as_if_the_book_held_it_through_its_life_and_a_roll(kind
     held = make_book(holding(kind).document() | {"horizon": "10d"})
     bare = make_book(holding(kind, 0).document() | {"horizon": "10d"})
     store.publish(fit(bare, in_turn), {}, promote=True)
-    feed, price = Feed(Catalog(store)), held.profile.holdings[0].value
+    feed, value = Feed(Catalog(store)), held.profile.holdings[0].value
+    price = held.positions[0].price_at(value, 0, held.context)
     terms = {"type": kind, **EXAMPLES[kind]}
     book_fills(feed, "test", [NewFill(id="1", time=0, position=terms, quantity=-100, price=price)])
     served = built(held)
@@ -250,7 +263,7 @@ def test_a_fill_in_it_is_as_if_the_book_held_it_through_its_life_and_a_roll(kind
             else {}
         )
         expected = ask(served, days / 252, closes | known, ahead="1d")
-        interest = 100 * price * np.expm1(0.03 * days / 252)
+        interest = 100 * value * np.expm1(0.03 * days / 252)
         assert reading.risk.current_loss == pytest.approx(
             expected.current_loss - interest, abs=1e-6
         )
@@ -266,7 +279,7 @@ def test_it_keeps_its_value_across_a_split_or_says_that_it_cannot(kind, ratio):
     day, old = date(2020, 1, 6), holding(kind)
     raw = CLOSES | {"A": {d: x / ratio if d >= day else x for d, x in CLOSES["A"].items()}}
     split = partial(roll, old, raw, day, actions=[Action(date=day, symbol="A", split=ratio)])
-    if kind == "forward":
+    if kind in ("future", "square"):
         with pytest.raises(InputError, match="restate it by hand"):
             split()
         return

@@ -1,5 +1,6 @@
 """Closes by ticker and day, as traded and adjusted."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import pairwise
@@ -15,8 +16,9 @@ _SPLIT = 1.15
 class CloseHistory(Closes):
     """Closes for measuring returns, which are adjusted where they can be."""
 
-    def __init__(self, closes: Closes, traded: Closes) -> None:
+    def __init__(self, closes: Closes, traded: Closes, opens: Closes | None = None) -> None:
         super().__init__(closes)
+        self.opens = opens or {}
         self.traded = traded
         """The same as they were traded, which is what fixings, barriers and losses go by."""
 
@@ -26,21 +28,21 @@ def as_traded(closes: Closes) -> Closes:
     return closes.traded if isinstance(closes, CloseHistory) else closes
 
 
-def in_shares_of(day: date, closes: Closes) -> tuple[Closes, list[str]]:
+def in_shares_of(day: date, closes: Closes, shares: Collection[str]) -> tuple[Closes, list[str]]:
     """As traded, but for one share as it was on `day`; and the splits that this undoes."""
     restated, splits = dict(as_traded(closes)), []
     for ticker, traded in as_traded(closes).items():
-        adjusted, shares = closes[ticker], 1.0
-        if adjusted is traded:
+        adjusted, count = closes[ticker], 1.0
+        if adjusted is traded or ticker not in shares:
             continue
         restated[ticker] = dict(traded)
         days = sorted(each for each in traded.keys() & adjusted.keys() if each >= day)
         for before, after in pairwise(days):
             ratio = (traded[before] / adjusted[before]) / (traded[after] / adjusted[after])
             if not 1 / _SPLIT < ratio < _SPLIT:
-                shares *= ratio
+                count *= ratio
                 splits.append(f"{ticker} on {after}")
-            restated[ticker][after] *= shares
+            restated[ticker][after] *= count
     return restated, splits
 
 
@@ -63,8 +65,10 @@ class Prices:
             shared = series.keys() & self.raw.get(ticker, {}).keys()
             anchor = max((d for d in shared if d <= (day or date.max)), default=None)
             own, raw = (series[anchor], self.raw[ticker][anchor]) if anchor else (1.0, 1.0)
-            closes[ticker] = series if own == raw else {d: c / own * raw for d, c in series.items()}
-        return CloseHistory(closes, self.as_traded())
+            closes[ticker] = (
+                series if own == raw or not own else {d: c / own * raw for d, c in series.items()}
+            )
+        return CloseHistory(closes, self.as_traded(), self.opens)
 
     def as_traded(self) -> Closes:
         return self.adjusted | self.raw

@@ -1,8 +1,9 @@
 """One table of closes: wide, long, or of a single ticker."""
 
+import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import date
 from itertools import chain, islice
 from pathlib import Path
@@ -93,7 +94,9 @@ class PriceFile:
         dialect: Dialect,
         percent: bool,
         events: bool,
+        signed: Collection[str],
     ) -> None:
+        self._signed = signed
         self._path = path
         self._ticker = ticker
         self._names = names
@@ -152,7 +155,7 @@ class PriceFile:
             series.update(fresh)
             return
         for day, close, line in zip(days, closes, lines.tolist(), strict=True):
-            if abs(series.setdefault(day, close) / close - 1) > 1e-6:
+            if not math.isclose(series.setdefault(day, close), close, rel_tol=1e-6):
                 cause = f"{day} closes at {close:g} here and at {series[day]:g} elsewhere"
                 self._table.reading.fault(line, ticker, cause)
 
@@ -170,11 +173,10 @@ class PriceFile:
         )
         for ticker, kind, place, rows in series:
             values = numbers[place][rows]
-            for row in np.arange(len(lines))[rows][
-                values < 0 if kind in _EVENTS else values <= 0
-            ].tolist():
+            there = np.isfinite(values) if ticker in self._signed else values > 0
+            wrong = ~there & (values < 0 if kind in _EVENTS else values <= 0)
+            for row in np.arange(len(lines))[rows][wrong].tolist():
                 chunk.fault(row, place, f"must be greater than 0, not {numbers[place][row]:g}")
-            there = values > 0
             self._found[ticker, kind].append(
                 (codes[rows][there], values[there], lines[rows][there])
             )

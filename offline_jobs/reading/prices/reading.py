@@ -8,6 +8,7 @@ from offline_jobs.reading.prices.closes import Closes, Prices
 from offline_jobs.reading.prices.file import PriceFile
 from offline_jobs.reading.prices.tickers import Tickers
 from riskcore.errors import listing
+from riskcore.futures import parse_future
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
 
@@ -26,14 +27,17 @@ def read_prices(
     *,
     percent: bool = False,
     events: bool = False,
+    signed: Collection[str] = (),
 ) -> Prices:
     """A path may be a folder of files, or `TICKER=file` for one that does not name its stock.
 
     With `events`, any columns of opening prices, dividends and splits are read too.
+    A future's closes may be 0 or less, as may those of any other that is `signed`.
     """
     prices, names, idle = Prices(), Tickers(tickers), []
+    signed = {*signed, *filter(parse_future, tickers)}
     for ticker, path in _files(paths):
-        if not PriceFile(path, ticker, names, dialect, percent, events).add_to(prices):
+        if not PriceFile(path, ticker, names, dialect, percent, events, signed).add_to(prices):
             idle.append(path.name)
     if idle:
         dialect.note(
@@ -43,9 +47,17 @@ def read_prices(
     return prices
 
 
+def named_file(given: Path) -> tuple[str | None, Path]:
+    """The two parts of `NAME=file`. Either may have an = of its own, as `CL=F` does."""
+    text = str(given)
+    if given.exists() or "=" not in text[:-1]:
+        return None, given
+    splits = [(text[:at], Path(text[at + 1 :])) for at, c in enumerate(text[:-1]) if c == "="]
+    return next((each for each in splits if each[1].exists()), splits[0])
+
+
 def _files(paths: Sequence[str | Path]) -> Iterator[tuple[str | None, Path]]:
     for path in map(Path, paths):
-        ticker, _, rest = str(path).partition("=")
         if path.is_dir():
             yield from (
                 (None, p)
@@ -53,4 +65,4 @@ def _files(paths: Sequence[str | Path]) -> Iterator[tuple[str | None, Path]]:
                 if p.suffix.lower() in _SUFFIXES and p.name[0] not in ".~"
             )
         else:
-            yield (ticker, Path(rest)) if rest and not path.exists() else (None, path)
+            yield named_file(path)

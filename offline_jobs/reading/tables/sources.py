@@ -24,6 +24,7 @@ Row = tuple[int, list[str]]
 MOST_COLUMNS = 20_000
 CELLS_AT_ONCE = 500_000
 _LARGEST_UNPACKED = 512 * MIB
+_LARGEST_MEMBER = 64 * MIB
 _DELIMITERS = "\t;|,"
 """Commas are last, since they are the likeliest to be part of the text."""
 
@@ -47,6 +48,8 @@ def views(file: BinaryIO, source: str, dialect: Dialect) -> Iterator[list[View]]
     """The likeliest first."""
     file.seek(0)
     start = file.read(4)
+    if start == b"PK\x03\x04" and (unpacked := _only_member(file, source)):
+        file, start = unpacked, b""
     if start == b"PK\x03\x04":
         with _workbook(file, source) as workbook:
             names = [sheet.title for sheet in workbook.worksheets]
@@ -72,6 +75,17 @@ def views(file: BinaryIO, source: str, dialect: Dialect) -> Iterator[list[View]]
         yield [View(partial(_text_rows, text, each, source), each) for each in delimiters]
     finally:
         text.detach()
+
+
+def _only_member(file: BinaryIO, source: str) -> BinaryIO | None:
+    """The one file in a ZIP archive, as the ECB's rates come; None for a workbook."""
+    with _unreadable(source, "a workbook or a ZIP archive"), zipfile.ZipFile(file) as archive:
+        if len(members := archive.infolist()) != 1:
+            return None
+        if members[0].file_size > _LARGEST_MEMBER:
+            cause = f"unpacks to over the limit of {_LARGEST_MEMBER // MIB} MiB; unpack it first"
+            raise InputError.at("", cause, source)
+        return io.BytesIO(archive.read(members[0]))
 
 
 def _text_rows(text: io.TextIOWrapper, delimiter: str, source: str) -> Iterator[Row]:

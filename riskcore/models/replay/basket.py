@@ -1,5 +1,6 @@
 """Some holdings, gathered so that their total in every scenario is quick to find."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
@@ -18,6 +19,9 @@ from riskcore.models.replay.surfaces import SNAPSHOT_REACH, Surface
 from riskcore.pricing.tables import Totals
 from riskcore.scenarios.lattice import NODES
 from riskcore.scenarios.moves import Moves
+
+_RATE_REACH, _FX_REACH = 0.04, 1.5
+"""A snapshot further than this from time 0 may have a rate in percent, or one upside down."""
 
 
 class Basket:
@@ -105,11 +109,18 @@ class Basket:
     @cached_property
     def _price_ranges(self) -> tuple[Integers, Floats, Floats]:
         ranges = [(each.columns[0], each.knots[0], each.knots[-1]) for each in self._surfaces]
+        bounds = [(column, math.exp(low), math.exp(high)) for column, low, high in ranges]
         for column in self._revalued_prices.tolist():
-            centre = np.log(self._variables[column].initial)
-            ranges.append((column, centre - SNAPSHOT_REACH, centre + SNAPSHOT_REACH))
-        columns, low, high = np.array(ranges).reshape(-1, 3).T
-        return integers(columns), np.exp(low), np.exp(high)
+            variable = self._variables[column]
+            centre = variable.coordinate(variable.initial)
+            bounds.append((column, *variable.value(centre + np.array([-1, 1]) * SNAPSHOT_REACH)))
+        for column, each in enumerate(self._variables):
+            if each.group == "curve":
+                bounds.append((column, each.initial - _RATE_REACH, each.initial + _RATE_REACH))
+            elif each.group == "currencies":
+                bounds.append((column, each.initial / _FX_REACH, each.initial * _FX_REACH))
+        columns, low, high = np.array(bounds).reshape(-1, 3).T
+        return integers(columns), low, high
 
     @cached_property
     def _level_ranges(self) -> list[tuple[int, Floats]]:

@@ -61,7 +61,11 @@ class ReplayForecaster(Forecaster):
         if track is not None:
             positions = self._layout.positions_on.get(track, ())
             name = process.variables[track.drivers[0]].name
-            contracts = (each for each in contracts if each.position.underlying_name == name)
+            contracts = (
+                each
+                for each in contracts
+                if any(name in (v.name, v.follows) for v in each.valuation.inputs[0])
+            )
         held: list[tuple[Line, float]] = [
             (each, portfolio.weights[each] + portfolio.traded.get(each, 0.0)) for each in positions
         ]

@@ -108,8 +108,23 @@ def positions_on(book: Book) -> dict[Track, list[int]]:
 
 def worth_storing(book: Book) -> list[int]:
     """The positions on a stepped factor, or on one whose values at the horizon are all curves in
-    its price. There, a stored total costs a query the same however many they are."""
-    if book.history:
+    its price. There, a stored total costs a query the same however many they are.
+
+    Surfaces know nothing of currencies, curves, commodities or cash dividends.
+    """
+    context = book.context
+    quoted_apart = any(
+        each.quoted_in not in (None, context.currency) for each in context.factors.values()
+    )
+    if (
+        book.history
+        or quoted_apart
+        or context.payouts
+        or any(
+            each.group or (each.kind == "price" and each.displacement)
+            for each in book.process.variables
+        )
+    ):
         return []
     chosen = set()
     for track, positions in positions_on(book).items():

@@ -6,11 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskcore.arrays import Floats, Integers
+from riskcore.arrays import Flags, Floats, Integers, integers
 from riskcore.book.valuation import Valuation
+from riskcore.compiled import kernel
 from riskcore.dynamics.state import INSTANT
 from riskcore.instruments import Context, Position
+from riskcore.models.replay.lookup import Singles
+from riskcore.models.replay.rates import CurveRevaluation
 from riskcore.models.replay.tabulation import Tabulation
+from riskcore.scenarios.endings import Endings
 from riskcore.scenarios.moves import Moves
 
 _CELLS_AT_ONCE = 2**18
@@ -21,7 +25,9 @@ class FullPricing:
     """Positions that are priced in each scenario, which is right for any inputs but slow."""
 
     def __init__(self, positions: Sequence[Position], context: Context) -> None:
-        self._inputs = list(dict.fromkeys(v for each in positions for v in each.inputs(context)))
+        self._inputs = list(
+            dict.fromkeys(v for each in positions for v in each.all_inputs(context))
+        )
         self._trackers = {t.variable: t for each in positions for t in each.trackers(context)}
         places = {variable.name: place for place, variable in enumerate(self._inputs)}
         self._valuation = Valuation(positions, context, places)
@@ -38,29 +44,48 @@ class FullPricing:
             yield block, self._valuation.values(moves.until, states[:, block].T)
 
 
-class _Regime(NamedTuple):
-    """How positions are valued while the same dates are before, within and after the span."""
+class _InCurrency(NamedTuple):
+    """How one currency's positions are valued in it."""
 
     certain: Valuation | None
     certain_units: Floats
     tabulation: Tabulation | None
+    on_curve: CurveRevaluation | None
+
+    def subtract(self, losses: Floats, moves: Moves) -> None:
+        if self.certain:
+            values = self.certain.values(moves.until, moves.state[None], converted=False)
+            losses -= values[0] @ self.certain_units
+        if self.tabulation:
+            self.tabulation.subtract(losses, moves)
+        if self.on_curve:
+            self.on_curve.subtract(losses, moves)
+
+
+class _Regime(NamedTuple):
+    """How positions are valued while the same dates are before, within and after the span."""
+
+    home: _InCurrency | None
+    foreign: list[_InCurrency]
+    exchange_rates: Endings | None
+    grain: float
 
 
 class Revaluation:
     """Some of a valuation's positions, whether a book's own or new contracts.
 
-    Each is certain, or on the fast path's tables, or else priced in full. A version from before
-    there was a fast path keeps to full pricing, and so to the answers that it has given.
+    Each is certain, or on the fast path, or else priced in full. A version from before there was a
+    fast path keeps to full pricing, and so to the answers that it has given.
     """
 
     def __init__(self, valuation: Valuation, positions: Integers, units: Floats) -> None:
         outline, self._valuation = valuation.outline, valuation
         simple = outline.is_constant[positions]
         if valuation.context.longest_span:
-            simple = simple | (outline.underlying[positions] >= 0)
-        self._positions, self._units = positions[simple], units[simple]
-        self._expiries = outline.expiry[self._positions]
-        self._dates = sorted(set(self._expiries.tolist()))
+            simple = simple | (outline.underlying[positions] >= 0) | outline.is_bond[positions]
+        self._positions = positions[simple]
+        self._units = units[simple] * outline.unit_size[self._positions]
+        self._dates = sorted(set(outline.expiry[self._positions].tolist()))
         self._regimes: dict[tuple[int, ...], _Regime] = {}
         others = [valuation.positions[index] for index in positions[~simple].tolist()]
         self._full = FullPricing(others, valuation.context) if others else None
@@ -68,15 +93,18 @@ class Revaluation:
 
     def subtract(self, losses: Floats, moves: Moves) -> float:
         """Take their value in each scenario off `losses`. Gives the grain of the tables read."""
-        certain, units, tabulation = self._regime(moves)
-        if certain:
-            losses -= certain.values(moves.until, moves.state[None])[0] @ units
-        if tabulation:
-            tabulation.subtract(losses, moves)
+        home, foreign, exchange_rates, grain = self._regime(moves)
+        if home:
+            home.subtract(losses, moves)
+        if exchange_rates:
+            for part, middle, change in zip(foreign, *exchange_rates.changes(moves), strict=True):
+                own = np.zeros(len(losses))
+                part.subtract(own, moves)
+                _add_converted(losses, own, middle, change)
         if self._full:
             for block, values in self._full.values(moves):
                 losses[block] -= values @ self._full_units
-        return tabulation.nodes.grain if tabulation else 0.0
+        return grain
 
     def _regime(self, moves: Moves) -> _Regime:
         edges = moves.time + INSTANT, moves.until - INSTANT, moves.until + INSTANT
@@ -91,14 +119,34 @@ class Revaluation:
         return regime
 
     def _new_regime(self, moves: Moves) -> _Regime:
-        valuation, positions, units = self._valuation, self._positions, self._units
-        certain = valuation.outline.is_constant[positions] | (
-            self._expiries <= moves.time + INSTANT
-        )
-        return _Regime(
+        fx = self._valuation.outline.fx[self._positions]
+        parts = {column: self._part(fx == column, moves) for column in np.unique(fx).tolist()}
+        tabulations = (part.tabulation for part in parts.values() if part.tabulation)
+        grain = max((each.nodes.grain for each in tabulations), default=0.0)
+        home = parts.pop(-1, None)
+        exchange_rates = Endings(integers(list(parts)), moves) if parts else None
+        return _Regime(home, list(parts.values()), exchange_rates, grain)
+
+    def _part(self, chosen: Flags, moves: Moves) -> _InCurrency:
+        valuation, outline = self._valuation, self._valuation.outline
+        positions, units = self._positions[chosen], self._units[chosen]
+        expiries = outline.expiry[positions]
+        certain = outline.is_constant[positions] | (expiries <= moves.time + INSTANT)
+        tabled = ~certain & ~outline.is_bond[positions]
+        curved = outline.is_on_curve[positions] & (expiries > moves.until + INSTANT)
+        return _InCurrency(
             valuation.of_some(positions[certain]) if certain.any() else None,
             units[certain],
-            None
-            if certain.all()
-            else Tabulation(valuation, positions[~certain], units[~certain], moves),
+            Tabulation(valuation, positions[tabled], units[tabled], moves)
+            if tabled.any()
+            else None,
+            CurveRevaluation(valuation.of_some(positions[curved]), units[curved], moves)
+            if curved.any()
+            else None,
         )
+
+
+@kernel
+def _add_converted(losses: Floats, foreign: Floats, middle: float, change: Singles) -> None:
+    for n in range(len(losses)):
+        losses[n] += foreign[n] * middle * change[n]

@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcore.arrays import Codes, Flags, Floats, Integers, integers
-from riskcore.book.valuation import Valuation
+from riskcore.book.valuation import PricerGroup, Valuation
 from riskcore.dynamics.state import INSTANT
-from riskcore.instruments import Pricer
 from riskcore.models.replay.lookup import Singles, add_refined, refine_cubics, subtract_tables
 from riskcore.models.replay.nodes import (
     BEND,
@@ -42,7 +41,7 @@ _NONE = -1
 class _Held(NamedTuple):
     """One pricer's positions on some tables."""
 
-    pricer: Pricer
+    group: PricerGroup
     members: Integers
     rows: Integers
     units: Floats
@@ -59,7 +58,12 @@ class _Tables:
     """Tables of one kind: all in a price alone, or all in a price and its volatility."""
 
     def __init__(
-        self, valuation: Valuation, positions: Integers, units: Floats, dates: Floats
+        self,
+        valuation: Valuation,
+        positions: Integers,
+        units: Floats,
+        dates: Floats,
+        displacements: Floats,
     ) -> None:
         outline = valuation.outline
         keys = list(zip(outline.underlying[positions].tolist(), dates.tolist(), strict=True))
@@ -72,13 +76,15 @@ class _Tables:
         self._held = []
         for number in np.unique(outline.group[positions]).tolist():
             own = outline.group[positions] == number
-            pricer, members = valuation.groups[number].pricer, outline.member[positions[own]]
-            self.marking_vols[rows[own], 0] = pricer.marking_vols[members]
-            self._held.append(_Held(pricer, members, rows[own], units[own]))
-        self._rate = valuation.context.rate
+            group, members = valuation.groups[number], outline.member[positions[own]]
+            self.marking_vols[rows[own], 0] = group.pricer.marking_vols[members]
+            self._held.append(_Held(group, members, rows[own], units[own]))
+        self._displacements = (
+            displacements[self.columns] if displacements[self.columns].any() else None
+        )
 
     def totals(
-        self, time: float, nodes: PriceNodes, scales: _Scales, vols: Floats
+        self, moves: Moves, nodes: PriceNodes, scales: _Scales, vols: Floats
     ) -> tuple[Floats | None, Floats | None]:
         """Of the sharp positions at the look-up nodes, and of the smooth on the next grid.
 
@@ -87,17 +93,23 @@ class _Tables:
         grids: dict[int, tuple[Floats, Floats, Floats]] = {}
         spreads = np.maximum(scales.spreads, 1e-12)
         low_vols = np.maximum(vols[:, (vols.shape[1] - 1) // 3], 1e-12)
-        for pricer, members, rows, units in self._held:
+        if self._displacements is not None:  # A value bends in the price, not the displaced price.
+            low_vols = low_vols * np.maximum(
+                1 - self._displacements * np.exp(-scales.centres), 1e-12
+            )
+        for group, members, rows, units in self._held:
+            pricer, time = group.pricer, moves.until
+            rate = group.rates(time, moves.state)
             bends = np.minimum(pricer.smoothness(time)[members] * low_vols[rows], _SMOOTHEST)
             levels = LEAST_SMOOTHNESS.searchsorted(bends / spreads[rows])
             for level in np.bincount(levels).nonzero()[0].tolist():
                 if level not in grids:
                     logs = scales.centres[:, None] + spreads[:, None] * nodes.grids[level]
-                    grids[level] = logs, np.exp(logs), np.zeros((*vols.shape, logs.shape[1]))
+                    grids[level] = *self._prices(logs), np.zeros((*vols.shape, logs.shape[1]))
                 logs, prices, totals = grids[level]
                 own = levels == level
                 held = members[own], rows[own], units[own]
-                pricer.add_totals(MarketGrid(time, self._rate, logs, prices, vols, *held), totals)
+                pricer.add_totals(MarketGrid(time, rate, logs, prices, vols, *held), totals)
         smooth = None
         for level, (_, _, totals) in grids.items():
             if level:
@@ -109,6 +121,13 @@ class _Tables:
             grids[0][2] if 0 in grids else None,
             None if smooth is None else smooth.reshape(*vols.shape, -1),
         )
+
+    def _prices(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        """The logs of the prices at some coordinates, and those prices."""
+        if self._displacements is None:
+            return coordinates, np.exp(coordinates)
+        prices = np.exp(coordinates) - self._displacements[:, None]
+        return np.log(np.maximum(prices, 1e-300)), prices
 
 
 class Tabulation:
@@ -124,7 +143,7 @@ class Tabulation:
         with_vol: Flags = alive & np.isin(columns, columns[alive & outline.has_vol[positions]])
         dates = np.where(expiries < moves.until - INSTANT, expiries, math.inf)
         self._curves, self._cubics = (
-            _Tables(valuation, positions[own], units[own], dates[own])
+            _Tables(valuation, positions[own], units[own], dates[own], moves.process.displacements)
             for own in (~with_vol, with_vol)
         )
         tracks = moves.process.track_of
@@ -172,7 +191,7 @@ class Tabulation:
             terms[0], keeps, adds = moves.weights(self._blends)
             runs.append((moves.scenarios.codes, terms, keeps, adds))
 
-        curve_tables = self._curve_tables(moves.until, curves)
+        curve_tables = self._curve_tables(moves, curves)
         cubic_tables, middle, bands = self._cubic_tables(moves, prices, vols)
         if middle:
             losses -= middle
@@ -184,10 +203,10 @@ class Tabulation:
                 losses, codes, terms, *weights, curve_tables, cubic_tables, axis, across
             )
 
-    def _curve_tables(self, time: float, scales: _Scales) -> Floats:
+    def _curve_tables(self, moves: Moves, scales: _Scales) -> Floats:
         """Shape (tables, nodes)."""
         nodes, curves = self.nodes, self._curves
-        sharp, smooth = curves.totals(time, nodes, scales, curves.marking_vols)
+        sharp, smooth = curves.totals(moves, nodes, scales, curves.marking_vols)
         tables = np.zeros((len(curves.place), len(nodes.starts))) if sharp is None else sharp[:, 0]
         if smooth is not None:
             add_refined(tables, smooth[:, 0], nodes.starts, nodes.weights)
@@ -210,7 +229,7 @@ class Tabulation:
         if self._sampled:
             is_root = [moves.process.variables[c].kind == "variance" for c in self._vol_columns]
             levels[is_root] = np.maximum(coordinates[is_root], 0.0)
-        sharp, smooth = self._cubics.totals(moves.until, nodes, prices, levels)
+        sharp, smooth = self._cubics.totals(moves, nodes, prices, levels)
         middle = 0.0
 
         def as_cubics(totals: Floats) -> Singles:

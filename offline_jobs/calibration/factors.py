@@ -1,0 +1,173 @@
+"""A factor as a book writes it, from its name and its closes, before its volatility is known."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+from offline_jobs.calendars import BOND_MARKET, load_sessions
+from offline_jobs.calibration.history import borrowing_notes
+from offline_jobs.calibration.levels import front_month_ends
+from offline_jobs.calibration.market import short
+from offline_jobs.reading.dialect import Dialect
+from offline_jobs.reading.listings import listing_of
+from offline_jobs.reading.markets import MarketFiles
+from offline_jobs.reading.rates import read_rate
+from riskcore.book import Book
+from riskcore.book.parse import foreign_market
+from riskcore.dynamics import DYNAMICS, Factor, MarketFactor
+from riskcore.dynamics.clock import Clock, Sessions
+from riskcore.dynamics.commodity import Commodity
+from riskcore.dynamics.historical_process import HistoricalProcess
+from riskcore.errors import Faults, listing
+from riskcore.futures import ROOTS, parse_future
+from riskcore.instruments import Context
+from riskcore.instruments.bond import Bond
+from riskcore.schema import Rate, Terms, validate
+
+Entry = dict[str, Any]
+"""A factor or a position as a book writes it."""
+_ANY_VOL, _ANY_RATE_VOL = 0.3, 0.01
+_FIVE_YEARS = timedelta(5 * 365)
+
+
+class _Rate(Terms):
+    rate: Rate
+
+
+def share(name: str, spot: float, unit: str | None, currency: str | None, calendar: str) -> Entry:
+    """`unit` is that of its closes, and `currency` and `calendar` are the book's."""
+    entry = {"name": name, "model": "gbm", "spot": spot, "drift": 0, "vol": _ANY_VOL}
+    if unit not in (None, currency):
+        entry["currency"] = unit
+    if (listing := listing_of(name)) and listing.calendar != calendar:
+        entry["calendar"] = listing.calendar
+    return entry
+
+
+def commodity(
+    name: str, closes: Mapping[date, float], day: date, unit: str | None, currency: str | None
+) -> Entry:
+    """Its displacement is its highest close of five years, so its moves are nearly absolute."""
+    entry = share(name, closes[day], unit, currency, "") | {"model": "commodity"}
+    future = parse_future(name, said=True)
+    assert future is not None
+    if future.month is None and future.spec:
+        entry["root"] = future.root
+    if not (future.spec and future.spec.indices):
+        known = {when: close for when, close in closes.items() if when <= day}
+        highest = max(close for when, close in known.items() if day - when <= _FIVE_YEARS)
+        entry["displacement"] = short(max(highest, -2 * min(known.values())), 2)
+    return entry
+
+
+def exchange_rate(foreign: str, currency: str, spot: float) -> Entry:
+    entry = share(foreign + currency, spot, None, None, "")
+    return entry | {"model": "fx", "currency": foreign}
+
+
+def curve_name(currency: str) -> str:
+    return "UST" if currency == "USD" else currency
+
+
+def curve(currency: str, rates: Mapping[str, float], calendar: str) -> Entry:
+    """`calendar` is that of the currency's shares, which stands in for its bonds'."""
+    return {
+        "name": curve_name(currency),
+        "model": "curve",
+        "currency": currency,
+        "calendar": BOND_MARKET if currency == "USD" else calendar,
+        "rates": dict(rates),
+        "vols": dict.fromkeys(rates, _ANY_RATE_VOL),
+    }
+
+
+def context_of(entries: list[Entry], clock: Clock, rate: float, currency: str | None) -> Context:
+    """For valuing positions at time 0."""
+    faults, factors, markets = Faults(), dict[str, Factor](), dict[str, Sessions]()
+    for entry in entries:
+        with faults.under(entry["name"]):
+            factor = factors[entry["name"]] = validate(DYNAMICS[entry["model"]], entry)
+            markets |= foreign_market(factor.trades_on, clock, load_sessions)
+    faults.check()
+    return Context(clock, 1e-6, factors, rate=rate, currency=currency, markets=markets)
+
+
+def market_factors(context: Context) -> dict[str, MarketFactor]:
+    return {name: each for name, each in context.factors.items() if isinstance(each, MarketFactor)}
+
+
+def set_cash_rates(
+    entries: dict[str, Entry],
+    currency: str | None,
+    rate: float | str | Path | None,
+    files: MarketFiles,
+    day: date,
+    dialect: Dialect,
+) -> float:
+    """Give each exchange rate what its cash earns, and return the book's own rate.
+
+    Unless it is given, that is the shortest rate of the currency's curve.
+    """
+    curves = (each for each in entries.values() if each["model"] == "curve")
+    shortest = {each.get("currency"): next(iter(each["rates"].values())) for each in curves}
+    foreign = {each["currency"]: each for each in entries.values() if each["model"] == "fx"}
+    for code, own in (shortest | files.cash_rates(foreign)).items():
+        if code in foreign:
+            foreign[code]["rate"] = own
+    if idle := [code for code, each in foreign.items() if "rate" not in each]:
+        dialect.note(
+            f"Cash in {listing(idle)} earns nothing; --foreign-rate {idle[0]}=RATE sets that."
+        )
+    if rate is not None:
+        return validate(_Rate, {"rate": read_rate(rate, day, dialect)}).rate
+    if currency not in shortest:
+        dialect.note("The interest rate is taken as 0; --rate sets it.")
+    return float(shortest.get(currency, 0.0))
+
+
+def standing_notes(book: Book) -> list[str]:
+    """What a book says at its head of its scenarios, its bonds and its commodities."""
+    context = book.context
+    notes = borrowing_notes(book.process.law) if isinstance(book.process, HistoricalProcess) else []
+    if any(isinstance(each, Bond) for each in book.positions):
+        notes.append(
+            "Each bond's price sets its spread over the curve, and that spread is held fixed."
+        )
+    for factor in (each for each in context.factors.values() if isinstance(each, Commodity)):
+        future = parse_future(factor.name, said=True)
+        if factor.root and ROOTS[factor.root].rolls_at_expiry:
+            notes.append(
+                f"{factor.name} is the front month. Its jumps from one contract to the next are "
+                "not "
+                "taken for returns, and a later month moves with it, at a fixed difference."
+            )
+        elif future and future.month is None:
+            notes.append(
+                f"The days on which {factor.name} changes contract are not known, so its jumps "
+                "on those days count as returns, and as P&L."
+            )
+    return notes
+
+
+def on_next_contracts(document: Entry, context: Context, day: date) -> list[str]:
+    """Where a front month has just expired, make the next one's price the spot. Gives notes."""
+    notes, calendar = [], context.clock.require_sessions(day).calendar
+    for entry in document["factors"]:
+        factor = context.factors[entry["name"]]
+        if not isinstance(factor, Commodity):
+            continue
+        ends = front_month_ends(factor, day, day + timedelta(120), factor.calendar or calendar)
+        if not ends or ends[0] != day:
+            continue
+        held = (
+            e for e in document["positions"] if e.get("underlying") == factor.name and "price" in e
+        )
+        if following := next((e for e in held if str(e["expiry"]) == str(ends[1])), None):
+            entry["spot"] = following["price"]
+        else:
+            notes.append(
+                f"{factor.name} changes contract after {day}, and the next one's price is not "
+                "known. Until the next roll, the jump will show as P&L."
+            )
+    return notes

@@ -1,0 +1,207 @@
+"""From lots to positions, each with the volatility or the spread that its price implies."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from datetime import date
+
+import numpy as np
+
+from offline_jobs.calibration.factors import Entry
+from offline_jobs.calibration.market import short
+from offline_jobs.calibration.marks import Marks, implied
+from offline_jobs.reading.lots import Lot
+from riskcore.book.valuation import Valuation
+from riskcore.errors import InputError, listing
+from riskcore.instruments import INSTRUMENTS, Context, Position
+from riskcore.instruments.bond import Bond
+from riskcore.instruments.european import European
+from riskcore.schema import validate
+
+_PRICE_GAP = 0.02
+_WIDE_SPREAD = 0.005
+
+
+class Marking:
+    """`objections` has the lots that cannot be positions, and why."""
+
+    def __init__(
+        self,
+        lots: list[Lot],
+        factor_of: Callable[[Lot], str | None],
+        context: Context,
+        european: bool,
+    ) -> None:
+        self._context, self._european = context, european
+        self._sessions = context.clock.require_sessions("a book from files")
+        self._futures = {self._contract(lot): lot for lot in lots if lot.kind == "future"}
+        self.objections: dict[Lot, str] = {}
+        self.entries: dict[Lot, Entry] = {}
+        self.positions: dict[Lot, Position] = {}
+        for lot in lots:
+            try:
+                entry = self._entry(lot, factor_of(lot))
+                position = validate(INSTRUMENTS[entry["type"]].terms, entry)
+                if fault := next(position.faults(context), None):
+                    raise InputError([fault])
+                self.entries[lot], self.positions[lot] = entry, position
+            except InputError as error:
+                self.objections[lot] = str(error.faults[0])
+
+    @property
+    def options(self) -> dict[Lot, European]:
+        return {lot: each for lot, each in self.positions.items() if isinstance(each, European)}
+
+    def imply_vols(self, context: Context) -> None:
+        """Give each option with a price its `vol`, now that the dividends are known."""
+        self._context = context
+        if not (
+            options := {lot: each for lot, each in self.options.items() if lot.price is not None}
+        ):
+            return
+        prices = np.array([lot.price for lot in options], float)
+        marks = Marks(list(options.values()), context, prices)
+        found = zip(
+            options.items(), prices, *marks.bounds(), implied(marks.values, prices), strict=True
+        )
+        for (lot, option), price, least, most, vol in found:
+            factor = context.equity(option.underlying)
+            if not option.expiry_time(context):
+                continue
+            if least + 1e-6 * option.strike < price < most:
+                self.entries[lot]["vol"] = short(vol, 6)
+                self.positions[lot] = option.model_copy(update={"vol": short(vol, 6)})
+            elif not least - _PRICE_GAP * factor.spot < price < most:
+                unpaid = (
+                    price < least
+                    and option.right == "call"
+                    and not (factor.dividend or factor.dividends or lot.future)
+                )
+                self.objections[lot] = (
+                    f"no volatility gives a price of {price:g}: with the stock at {factor.spot:g} "
+                    f"it must lie between {least:.4f} and {most:.4f}"
+                    + (". If it pays dividends, give them with --dividends" if unpaid else "")
+                )
+                del self.entries[lot], self.positions[lot]
+
+    def written(self) -> list[Entry]:
+        """With ids that differ."""
+        entries, seen = [], Counter[str]()
+        for entry in self.entries.values():
+            seen[name := entry["id"]] += 1
+            entries.append(entry | {"id": name if seen[name] == 1 else f"{name}~{seen[name]}"})
+        return entries
+
+    def values(self, context: Context) -> dict[Lot, float]:
+        """Of each whole holding in the book's currency, without making any option's table."""
+        options, units = self.options, dict[Lot, float]()
+        if unpriced := {lot: each for lot, each in options.items() if not each.vol}:
+            marks = Marks(list(unpriced.values()), context, np.full(len(unpriced), np.nan))
+            vols = np.array([each.own_vol(context) for each in unpriced.values()])
+            units |= zip(unpriced, marks.values(vols).tolist(), strict=True)
+        units |= {lot: lot.price or 0.0 for lot in options if lot not in unpriced}
+        units = {
+            lot: x * context.conversion(options[lot].currency_in(context))
+            for lot, x in units.items()
+        }
+        if others := {lot: each for lot, each in self.positions.items() if lot not in options}:
+            variables = [*(v for each in others.values() for v in each.all_inputs(context))]
+            column = {variable.name: index for index, variable in enumerate(variables)}
+            state = np.array([[variable.initial for variable in variables]])
+            found = Valuation(list(others.values()), context, column).values(0.0, state)
+            units |= zip(others, found[0].tolist(), strict=True)
+        return {
+            lot: units[lot] * each.quantity * each.multiplier
+            for lot, each in self.positions.items()
+        }
+
+    def notes(self) -> list[str]:
+        context = self._context
+        spots = {
+            lot: context.equity(e["underlying"]).spot
+            for lot, e in self.entries.items()
+            if lot.kind == "stock"
+        }
+        unmarked = [lot for lot, each in self.options.items() if not each.vol]
+        bonds = {lot: each for lot, each in self.positions.items() if isinstance(each, Bond)}
+        spreads = {lot: each.spread_in(context) for lot, each in bonds.items()}
+        groups: dict[str, Iterator[str]] = {
+            "Priced far from the last close, which is what is used: {}. "
+            "Are both files of one day?": (
+                f"{lot.symbol} ({lot.price:g} against {spot:g})"
+                for lot, spot in spots.items()
+                if lot.price is not None and abs(lot.price / spot - 1) > _PRICE_GAP
+            ),
+            "Valued at the stock's volatility or on its surface, having no price: {}.": (
+                lot.symbol for lot in unmarked if lot.price is None
+            ),
+            "Valued at the stock's volatility, as the price has no time value: {}.": (
+                lot.symbol for lot in unmarked if lot.price is not None
+            ),
+            "Valued on the curve with no spread, having no price: {}.": (
+                lot.symbol for lot in bonds if lot.price is None
+            ),
+            "These bonds are far from the curve, so much of their risk is in a spread "
+            "that is not modelled: {}.": (
+                f"{lot.symbol} ({1e4 * spread:,.0f} bp)"
+                for lot, spread in spreads.items()
+                if abs(spread) > _WIDE_SPREAD
+            ),
+        }
+        return [text.format(listing(own)) for text, names in groups.items() if (own := list(names))]
+
+    def _contract(self, lot: Lot) -> str:
+        return lot.future.name(self._sessions.day(0)) if lot.future else ""
+
+    def _entry(self, lot: Lot, factor: str | None) -> Entry:
+        entry: Entry = {"id": lot.symbol, "type": lot.kind, "underlying": factor}
+        quantity = lot.quantity
+        if lot.is_cash:
+            foreign = lot.currency if lot.currency != self._context.currency else None
+            entry = {"id": foreign or "cash", "type": "cash", "currency": foreign}
+        elif lot.option:
+            entry |= self._option_terms(lot)
+        elif lot.future:
+            entry |= {"expiry": self._last_day(lot), "price": lot.price}
+        elif lot.kind == "bond":
+            entry |= {"coupon": lot.coupon, "maturity": lot.maturity, "price": lot.price}
+            entry["frequency"] = 1 if lot.currency in ("EUR", "CHF") else None
+        elif lot.strike:
+            entry |= {"strike": lot.strike, "expiry": lot.maturity}
+            if lot.symbol[:3] == self._context.currency:  # As USDJPY is, in a book of dollars.
+                entry["strike"], quantity = 1 / lot.strike, -quantity * lot.strike
+        size = lot.multiplier if lot.multiplier != 1 or lot.future else None
+        entry |= {"quantity": quantity, "multiplier": size, "desk": lot.desk}
+        return {key: value for key, value in entry.items() if value is not None}
+
+    def _option_terms(self, lot: Lot) -> Entry:
+        option = lot.option
+        assert option is not None
+        is_european = self._european or (option.is_on_index and not lot.future)
+        terms: Entry = {"type": "european" if is_european else "american"}
+        terms |= {"right": option.right, "strike": option.strike, "expiry": option.expiry}
+        if not lot.future:
+            return terms | {
+                "settlement": None if option.settlement == "cash" else option.settlement
+            }
+        held = self._futures.get(self._contract(lot))
+        future = self._last_day(held or lot, option.expiry)
+        return terms | {"future": future, "future_price": held.price if held else None}
+
+    def _last_day(self, lot: Lot, unknown: date | None = None) -> date:
+        """A future's."""
+        assert lot.future is not None
+        day = (
+            lot.maturity
+            or lot.future.expiry(self._sessions.day(0), self._sessions.is_open_on)
+            or unknown
+        )
+        if day is None:
+            cause = (
+                f"is a future whose last day is not known; give {lot.future.root} an expiry column"
+            )
+            raise InputError.at("", cause)
+        if day < self._sessions.day(0):
+            raise InputError.at(
+                "", f"expired on {day}, and the book's date is {self._sessions.day(0)}"
+            )
+        return day

@@ -1,0 +1,290 @@
+"""Finding the factor that each holding is on, and that factor's closes."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from offline_jobs.calendars import BOND_MARKET, open_days
+from offline_jobs.calibration import factors
+from offline_jobs.calibration.dating import last_common_day, redate_weeks
+from offline_jobs.calibration.factors import Entry
+from offline_jobs.calibration.holdings import HoldingFilter
+from offline_jobs.calibration.market import unfit
+from offline_jobs.calibration.units import foreign_currency, in_unit_of_closes
+from offline_jobs.reading.dialect import Dialect
+from offline_jobs.reading.fx import read_exchange_rates
+from offline_jobs.reading.listings import calendar_of, listing_of
+from offline_jobs.reading.lots import Lot
+from offline_jobs.reading.markets import MarketFiles, zero_rates
+from offline_jobs.reading.prices import Closes, Prices, read_prices
+from offline_jobs.reading.prices.closes import CloseHistory
+from offline_jobs.reading.yields import ParYields
+from riskcore.book import Book
+from riskcore.book.holidays import carried, is_fixing_day
+from riskcore.currencies import major_unit
+from riskcore.dynamics.curve import Curve
+from riskcore.errors import InputError, listing
+from riskcore.futures import parse_future
+from riskcore.symbols import ticker_key
+
+_A_FORTNIGHT = timedelta(14)
+
+
+@dataclass(frozen=True)
+class Known:
+    """A book that has just been rolled, whose factors need no files."""
+
+    book: Book
+    levels: Closes
+    """For returns, as `levels_of` gives them."""
+
+
+@dataclass
+class Underlyings:
+    """It drops from `holdings` each lot whose market cannot be found."""
+
+    holdings: HoldingFilter
+    calendar: str
+    currency: str | None
+    dialect: Dialect
+    known: Known | None
+    units: Mapping[str, str]
+    """What the user has said that some tickers' closes are in, by their keys."""
+    day: date = date.min
+    prices: Prices = field(default_factory=Prices)
+    entries: dict[str, Entry] = field(default_factory=dict)
+    _names: dict[str, str] = field(default_factory=dict)
+    """Each factor that has closes, by its ticker's key."""
+
+    def read(
+        self, paths: Sequence[Path], files: MarketFiles, as_of: date | None, more: Iterable[str]
+    ) -> None:
+        """`more` are tickers to be factors, if they have closes, though nothing is held on them."""
+        self._read_prices(paths, more := list(more), as_of)
+        par = files.par_yields(self.dialect)
+        wanted = {foreign_currency(lot, self.currency) for lot in self.holdings.lots}
+        foreign = sorted(filter(None, wanted))
+        rates = read_exchange_rates(files.fx, foreign, self.currency or "", self.dialect)
+        self.prices.raw |= {f"{code}{self.currency}": own for code, own in rates.items()}
+        others = [*(max(own) for own in rates.values()), *(own.days[-1] for own in par.values())]
+        self.day = as_of or self._last_day(others)
+        source = listing(map(str, paths), 3) or "--prices"
+        self._drop(lambda lot: self._no_rate(lot, rates))
+        self.holdings.lots = [self._in_its_unit(lot) for lot in self.holdings.lots]
+        self._drop(
+            lambda lot: _expired(lot, self.day) or self._no_price(lot, source) or lot.objection
+        )
+        for currency, yields in par.items():
+            if any(self._is_discounted(lot, currency) for lot in self.holdings.lots):
+                self._add_curve(currency, yields)
+        self._drop(self._no_curve)
+        self._add_factors(more)
+        if not any(
+            not lot.is_cash or foreign_currency(lot, self.currency) for lot in self.holdings.lots
+        ):
+            self.holdings.check()
+            raise InputError.at("", "no stock or option is left to model")
+
+    def factor_of(self, lot: Lot) -> str | None:
+        if lot.kind in ("bond", "forward"):
+            currency = major_unit(lot.currency or self.currency or "USD")[0]
+            if lot.kind == "forward":
+                return self._exchange_rate(foreign_currency(lot, self.currency))
+            curve = self.known.book.context.curve(currency) if self.known else None
+            return curve.name if curve else factors.curve_name(currency)
+        keys = (ticker_key(name) for name in _candidates(lot, self.day))
+        return next((self._names[key] for key in keys if key in self._names), None)
+
+    def closes(self) -> CloseHistory:
+        """Of the factors that were read from files."""
+        closes = self.prices.for_returns(self.day)
+        return CloseHistory(
+            {n: own for n, own in closes.items() if n not in self._known},
+            closes.traded,
+            closes.opens,
+        )
+
+    @cached_property
+    def _known(self) -> dict[str, float]:
+        variables = self.known.book.context.closing_variables if self.known else {}
+        return {name: each.initial for name, each in variables.items()}
+
+    def _read_prices(self, paths: Sequence[Path], more: list[str], as_of: date | None) -> None:
+        # A stock is spelt as its shares are, not as its options' root.
+        lots = sorted(self.holdings.lots, key=lambda lot: not lot.option)
+        today = as_of or datetime.now(UTC).date()
+        names = [*more, *(n for lot in lots for n in _candidates(lot, today))]
+        known = {ticker_key(name): name for name in self._known}
+        is_new = any(
+            (own := _candidates(lot, today)) and known.keys().isdisjoint(map(ticker_key, own))
+            for lot in lots
+        )
+        wanted = {ticker_key(name): name for name in names if ticker_key(name) not in known}
+        signed = [name for name in wanted.values() if _is_contract(name)]
+        events = any(lot.kind in ("option", "future") for lot in lots)
+        paths = paths if is_new else []
+        self.prices = read_prices(paths, sorted(wanted.values()), self.dialect, events=events)
+        redate_weeks(self.prices, self.calendar, self.dialect.notes)
+        self._names = known | {ticker_key(name): name for name in self.prices.as_traded()}
+        if adjusted := [name for name in self.prices.adjusted if name not in signed]:
+            self.dialect.note(f"Returns are from adjusted closes for {listing(adjusted)}.")
+
+    def _last_day(self, others: list[date]) -> date:
+        """That of the shares on the book's own calendar; or else the last that all files reach."""
+        traded = self.prices.as_traded()
+        held = {self.factor_of(lot) for lot in self.holdings.lots if not lot.future}
+        home = {n: traded[n] for n in held if n in traded and self._calendar(n) == self.calendar}
+        if not home and (ends := [*others, *map(max, traded.values())]):
+            home = {"the market": {min(ends) - timedelta(back): 0.0 for back in range(7)}}
+        return last_common_day(home, self.calendar, self.dialect.notes) if home else date.min
+
+    def _calendar(self, name: str) -> str:
+        own = listing_of(name)
+        return own.calendar if own else self.calendar
+
+    def _on_the_day(
+        self, name: str, is_open: Callable[[date], bool] | None = None
+    ) -> dict[date, float]:
+        """Its closes, with the last one standing for the book's date if its market was shut."""
+        series = self.prices.as_traded()[name]
+        if self.day in series or (
+            not is_open and self._calendar(name) == self.calendar and not _is_contract(name)
+        ):
+            return series
+        is_open = is_open or open_days(self._calendar(name), self.day - _A_FORTNIGHT, self.day)
+        recent = {day: close for day, close in series.items() if abs(day - self.day) < _A_FORTNIGHT}
+        filled, gaps = carried(recent, [self.day], is_open)
+        if gaps:
+            self.dialect.note(f"{name} has no close on {self.day}, so the one before stands in.")
+        return series | filled
+
+    def _drop(self, objection: Callable[[Lot], str | None]) -> None:
+        self.holdings.drop({lot: objection(lot) for lot in self.holdings.lots})
+
+    def _exchange_rate(self, foreign: str | None) -> str:
+        known = self.known.book.context.exchange_rates if self.known else {}
+        return known[foreign].name if foreign in known else f"{foreign}{self.currency}"
+
+    def _no_rate(self, lot: Lot, rates: Closes) -> str | None:
+        foreign = foreign_currency(lot, self.currency)
+        if lot.kind == "forward" and self.currency not in (lot.symbol[:3], lot.symbol[3:]):
+            return f"is not against {self.currency}; write it as two forwards that are"
+        if foreign is None or (name := self._exchange_rate(foreign)) in self._known:
+            return None
+        start = f"is in {foreign}, and the book is in {self.currency}"
+        if foreign not in rates:
+            return f"{start} (see --currency); give the exchange rate with --fx"
+        cause = unfit(self._on_the_day(name, is_fixing_day), self.day)
+        return cause and f"{start}, but {name} {cause}"
+
+    def _in_its_unit(self, lot: Lot) -> Lot:
+        if lot.kind not in ("stock", "option") or (name := self.factor_of(lot)) is None:
+            return lot
+        said = self.units.get(ticker_key(name))
+        if self.known and name in self._known:
+            close, said = (
+                self._known[name],
+                self.known.book.context.factors[name].quoted_in or self.currency,
+            )
+        else:
+            close = self._on_the_day(name).get(self.day, 0.0)
+        return in_unit_of_closes(lot, close, said) if close > 0 else lot
+
+    def _no_price(self, lot: Lot, source: str) -> str | None:
+        if not (names := _candidates(lot, self.day)):
+            return None
+        if (name := self.factor_of(lot)) in self._known:
+            return None
+        cause = unfit(self._on_the_day(name), self.day) if name else f"has no closes in {source}"
+        if cause and (lot.option or lot.future):
+            return f"is on {name or ' or '.join(names)}, which {cause}"
+        return cause
+
+    def _is_discounted(self, lot: Lot, currency: str) -> bool:
+        own = foreign_currency(lot, self.currency) or self.currency or "USD"
+        currencies = (own, self.currency) if lot.kind == "forward" else (own,)
+        return lot.kind in ("bond", "option", "forward") and currency in currencies
+
+    def _add_curve(self, currency: str, yields: ParYields) -> None:
+        if self.known and self.known.book.context.curve(currency):
+            return
+        name, calendar = factors.curve_name(currency), calendar_of(currency) or self.calendar
+        last = max(bisect_right(yields.days, self.day) - 1, 0)
+        tenors = np.array(yields.tenors)[np.isfinite(yields.yields[last])].tolist()
+        self.prices.raw |= zero_rates(name, yields, tenors)
+        own = BOND_MARKET if currency == "USD" else calendar
+        is_open, rates = open_days(own, self.day - _A_FORTNIGHT, self.day), {}
+        for tenor in tenors:
+            series = self._on_the_day(f"{name}.{tenor}", is_open)
+            if self.day not in series or len(series) < 2:
+                raise InputError.at("--curve", str(unfit(series, self.day)))
+            rates[tenor] = series[self.day]
+        self.entries[name] = factors.curve(currency, rates, calendar)
+
+    def _no_curve(self, lot: Lot) -> str | None:
+        known = self.known.book.context.factors if self.known else {}
+        if lot.kind != "bond" or self.factor_of(lot) in {*self.entries, *known}:
+            return None
+        currency = major_unit(lot.currency or self.currency or "USD")[0]
+        flag = "--curve" if currency == "USD" else f"--curve {currency}=FILE"
+        return f"is a bond in {currency}, which needs that currency's par yields: give {flag}"
+
+    def _add_factors(self, more: list[str]) -> None:
+        """Prices first, by name; then exchange rates, and curves."""
+        lots, units = self.holdings.lots, dict[str, str | None]()
+        for lot in (each for each in lots if _candidates(each, self.day)):
+            name = str(self.factor_of(lot))
+            units[name] = units.get(name) or lot.currency
+        for name in filter(None, (self._names.get(ticker_key(each)) for each in more)):
+            if name in self._known or not unfit(self._on_the_day(name), self.day):
+                units.setdefault(name, None)
+        old = self.known.book.context.factors if self.known else {}
+        entries = {}
+        for name, unit in sorted(units.items()):
+            if name in old:
+                entries[name] = old[name].written()
+            elif _is_contract(name):
+                entries[name] = factors.commodity(
+                    name, self._on_the_day(name), self.day, unit, self.currency
+                )
+            else:
+                spot = self._on_the_day(name)[self.day]
+                entries[name] = factors.share(name, spot, unit, self.currency, self.calendar)
+        for foreign in sorted(
+            {each for lot in lots if (each := foreign_currency(lot, self.currency))}
+        ):
+            if (name := self._exchange_rate(foreign)) in old:
+                entries[name] = old[name].written()
+            else:
+                spot = self._on_the_day(name, is_fixing_day)[self.day]
+                entries[name] = factors.exchange_rate(foreign, str(self.currency), spot)
+        for curve in (each for each in old.values() if isinstance(each, Curve)):
+            if any(self._is_discounted(lot, curve.currency or str(self.currency)) for lot in lots):
+                self.entries[curve.name] = curve.written()
+        self.entries = entries | self.entries
+
+
+def _candidates(lot: Lot, day: date) -> list[str]:
+    """The names of the prices that it can be on, the best first."""
+    if lot.future is None:
+        return [lot.ticker] if lot.kind in ("stock", "option") else []
+    spec, own = lot.future.spec, f"/{lot.future.name(day)}" if lot.future.month else None
+    names = [*spec.indices, own, f"{spec.series}=F"] if spec else [own, f"{lot.future.root}=F"]
+    return [name for name in names if name]
+
+
+def _is_contract(name: str) -> bool:
+    return parse_future(name) is not None
+
+
+def _expired(lot: Lot, day: date) -> str | None:
+    if lot.option and lot.option.underlying.startswith("VIX"):
+        return "is an option on the VIX, which is priced on its futures"
+    if lot.option and day > date.min and not 0 <= (lot.option.expiry - day).days < 25 * 365:
+        return f"expires on {lot.option.expiry}, and the book's date is {day}"
+    return None

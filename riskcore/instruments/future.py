@@ -1,0 +1,113 @@
+"""Futures, which are settled every day, and forwards, which are settled at their expiry."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.dynamics.commodity import Commodity
+from riskcore.errors import Fault
+from riskcore.instruments.base import Expiring
+from riskcore.instruments.carry import FuturesLink, price_faults
+from riskcore.instruments.context import Context
+from riskcore.instruments.expiring import ExpiringPricer
+from riskcore.instruments.lifecycle import Aged, CashFlow, Period
+from riskcore.pricing.market import Market, MarketGrid
+from riskcore.schema import Number, Positive
+
+
+class Future(Expiring):
+    """One unit is worth the change in its price since time 0."""
+
+    is_listed = True
+
+    multiplier: Positive
+    """The contract's size, which has no default."""
+    price: Number | None = None
+    """At time 0; unless given, from the underlying and its carry."""
+
+    def faults(self, context: Context) -> Iterator[Fault]:
+        if not (faults := list(super().faults(context))):
+            faults += price_faults("price", context, self.underlying, self.expiry, self.price)
+        return iter(faults)
+
+    def futures_link(self, context: Context) -> FuturesLink:
+        return FuturesLink.of(context, self.underlying, self.expiry, self.price)
+
+    def unquoted(self, time: float, context: Context) -> float:
+        return -self.futures_link(context).price(context.equity(self.underlying).spot, 0.0)
+
+    def terms_from_trade(
+        self, price: float, time: float, factors: Mapping[str, float], context: Context
+    ) -> dict[str, Any]:
+        """A commodity's basis."""
+        factor = context.equity(self.underlying)
+        if self.price is not None or not isinstance(factor, Commodity):
+            return {}
+        return {"price": factor.spot + price - factors.get(factor.name, factor.spot)}
+
+    def age(self, period: Period) -> Aged:
+        link = self.futures_link(period.context)
+        time = min(link.delivery, period.end)
+        price = link.price_after(period, self.underlying, time)
+        gain = price + self.unquoted(0.0, period.context)
+        if period.covers(link.delivery):
+            return Aged.paid(time, gain, "expired")
+        terms = self.later_terms(period) | {"price": price}
+        return Aged(terms=terms, cash_flows=(CashFlow(time, gain, "is settled for the day"),))
+
+
+class Forward(Expiring):
+    """The duty to buy one unit of the underlying at `strike`, settled in cash on `expiry`."""
+
+    is_on_curve = True
+
+    strike: Number
+
+    def split(self, ratios: Mapping[str, float]) -> Aged:
+        ratio = ratios.get(self.underlying, 1.0)
+        return Aged(ratio, {"strike": self.strike / ratio})
+
+
+class _LinearPricer(ExpiringPricer):
+    """Of values that are straight lines in the price."""
+
+    def smoothness(self, time: float) -> Floats:
+        return np.full(len(self.positions), math.inf)
+
+    def add_totals(self, grid: MarketGrid, totals: Floats) -> None:
+        market = self.market(grid.time, np.array([[0.0], [1.0]]))
+        market.rate = grid.rate
+        at_0, at_1 = grid.units * self.values(market)[:, grid.positions]
+        levels, slopes = (np.bincount(grid.rows, x, len(totals)) for x in (at_0, at_1 - at_0))
+        totals += (levels[:, None] + slopes[:, None] * grid.prices)[:, None]
+
+
+class FuturePricer(_LinearPricer):
+    terms = Future
+
+    def __init__(self, positions: Sequence[Future], context: Context) -> None:
+        super().__init__(positions, context)
+        self._opening = np.array([-each.unquoted(0.0, context) for each in positions])
+
+    def values(self, market: Market) -> Floats:
+        values: Floats = (self.spots(market) - self._opening) * self.growth(market)
+        return values
+
+
+class ForwardPricer(_LinearPricer):
+    """(S·e^((r - q)·t) - K)·e^(-r·t), where q is a currency's own rate."""
+
+    terms = Forward
+
+    def __init__(self, positions: Sequence[Forward], context: Context) -> None:
+        super().__init__(positions, context)
+        self._strike = np.array([each.strike for each in positions])
+
+    def values(self, market: Market) -> Floats:
+        years = np.maximum(self.expiry - market.time, 0.0)
+        forward = self.spots(market) * np.exp((market.rate - self.yields(market.rate)) * years)
+        values: Floats = (forward - self._strike) * market.discount(self.expiry)
+        return values
