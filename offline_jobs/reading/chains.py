@@ -30,15 +30,16 @@ def _one_a_row(rows: Iterator[Row]) -> Iterator[Row]:
     start = list(islice(rows, 10))
     for place, (line, cells) in enumerate(start):
         titles = list(map(fold, cells))
-        if {"calls", "puts"} <= set(titles) and titles.count("bid") == titles.count("ask") == 2:
-            sides = [titles.index(side) for side in ("calls", "puts")]
-            columns = [(at, titles.index("bid", at), titles.index("ask", at)) for at in sides]
+        places = [at for at, title in enumerate(titles) if title in ("calls", "puts", "bid", "ask")]
+        order = [titles[at] for at in places]
+        if order[::3] in (["calls", "puts"], ["puts", "calls"]) and order[1:3] == order[4:]:
+            columns = places[:3], places[3:]
             apart = (
                 (number, [own[c] for c in side] if len(own) >= len(titles) else own)
                 for number, own in chain(start[place + 1 :], rows)
                 for side in columns
             )
-            return chain([(line, ["Symbol", "Bid", "Ask"])], apart)
+            return chain([(line, ["Symbol", *order[1:3]])], apart)
     return chain(start, rows)
 
 

@@ -84,6 +84,8 @@ def parse_lot(
     quantity, price, value = amounts["quantity"], amounts["price"], amounts["value"]
     account = " ".join(dict.fromkeys(filter(None, (cells["account"], cells["number"])))) or title
     currency = as_code(cells["currency"]) or currency_in(cells["price"] + cells["value"])
+    if currency and not re.fullmatch("[A-Z]{2}[A-Za-z]", currency):
+        raise BadCellError("currency", f"must be a code such as USD or GBp, not {currency!r:.30}")
     lot = Lot(
         symbol,
         source,

@@ -1,7 +1,7 @@
 """A futures price of its own. The price plus a displacement is lognormal, so it can be negative."""
 
-from collections.abc import Iterator
-from typing import Annotated
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
@@ -40,6 +40,13 @@ class Commodity(Gbm):
         is_index = self.root in ROOTS and ROOTS[self.root].indices
         group: Group | None = None if is_index else "commodities"
         return Variable(self.name, self.spot, "price", displacement=self.displacement, group=group)
+
+    def rolled(self, closes: Mapping[str, float], vols: Mapping[str, float]) -> dict[str, Any]:
+        """Below 0, its moves stay as large as they would be at 0, and do not shrink further."""
+        terms = super().rolled(closes, vols)
+        if 0 < (level := terms["spot"] + self.displacement) < self.displacement:
+            terms["vol"] = min(float(f"{terms['vol'] * self.displacement / level:.4g}"), 10.0)
+        return terms
 
     def faults(self, horizon: float) -> Iterator[Fault]:
         yield from super().faults(horizon)
