@@ -55,7 +55,7 @@ def drafted(rows, prices, day, **flags):
         path = Path(folder, "positions.csv")
         path.write_text("symbol,quantity\n" + "".join(f"{s},{q}\n" for s, q in rows.items()))
         terms = {"name": "test", "horizon": "1d", "calendar": "XNYS", "as_of": day}
-        return draft_book(path, [prices], **terms, **flags).book
+        return draft_book(path, [prices], accept=["closes"], **terms, **flags).book
 
 
 def garch_vars(shares, closes, start, days, level):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
@@ -19,6 +19,12 @@ _PARTS = re.compile(
 _PACKED = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0)?|(\d\d?)([a-z]{3})(\d{4}|\d\d)", re.ASCII)
 _SERIAL = re.compile(r"[2-7]\d{4}(\.0*)?", re.ASCII)
 """A spreadsheet's count of days, from 1954 to 2118."""
+_UNIX = re.compile(r"([3-9]\d{8}|[1-3]\d{9})(?:\d{3}){0,3}(?:\.\d*)?", re.ASCII)
+_IN_A_SENTENCE = re.compile(
+    r"\d{1,4}[-/.](?:\d\d?|[a-z]{3})[-/.]\d{1,4}|\b[a-z]{3,9}[- ]\d\d?,?[- ]\d{4}"
+    r"|\d\d? [a-z]{3,9} \d{4}",
+    re.IGNORECASE,
+)
 _ORDERS = ("dmy", "mdy", "ymd")
 _ENOUGH_DAYS = 20
 
@@ -28,6 +34,8 @@ def readings(text: str) -> dict[str, date]:
     bare = _CLOCK.sub("", _WEEKDAY.sub("", " ".join(text[:80].lower().split())))
     if _SERIAL.fullmatch(bare):
         return dict.fromkeys(_ORDERS, date(1899, 12, 30) + timedelta(days=int(bare[:5])))
+    if moment := unix_time(bare):
+        return dict.fromkeys(_ORDERS, moment.date())
     if not (found := _PACKED.fullmatch(bare) or _PARTS.fullmatch(bare)):
         return {}
     parts = [part for part in found.groups() if part]
@@ -38,6 +46,18 @@ def readings(text: str) -> dict[str, date]:
     else:
         return {order: day for order in _ORDERS if (day := _date(parts, order))}
     return dict.fromkeys(_ORDERS, day) if (day := _date(parts, certain)) else {}
+
+
+def unix_time(text: str) -> datetime | None:
+    """From a count of seconds since 1970, or of their thousandths, millionths or billionths."""
+    found = _UNIX.fullmatch(text)
+    return datetime.fromtimestamp(int(found[1]), UTC) if found else None
+
+
+def dates_in(text: str) -> list[date]:
+    """Those in a sentence. One that could be either way round has its month first."""
+    found = (readings(each) for each in _IN_A_SENTENCE.findall(text))
+    return [each.get("mdy") or each["dmy"] for each in found if each.keys() & {"mdy", "dmy"}]
 
 
 def _date(parts: list[str], order: str) -> date | None:

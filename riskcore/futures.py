@@ -15,6 +15,7 @@ Rule = Callable[[int, int, IsOpen], date]
 """From a contract's year and month to its last trading day."""
 _MONTHS = "FGHJKMNQUVXZ"
 _SYMBOL = re.compile(rf"/?([A-Z0-9]{{1,4}}?) ?([{_MONTHS}])(\d|\d\d|20\d\d)(?:[:.][A-Z]{{3,4}})?")
+_BLOOMBERG = re.compile(r"(.+) (INDEX|COMDTY)")
 _FRONT_MONTH = re.compile(r"/([A-Z0-9]{1,4})|([A-Z0-9]{1,4})=F")
 
 
@@ -144,6 +145,8 @@ class FutureSymbol:
 def parse_future(symbol: str, *, said: bool = False) -> FutureSymbol | None:
     """`/ESH20` and `ES=F` are futures. `ESH0` and `ES` are only if it is `said` that they are."""
     text = symbol[:40].strip().upper()
+    if (named := _BLOOMBERG.fullmatch(text)) and (found := _SYMBOL.fullmatch(named[1])):
+        text, said = named[1], said or named[2] == "COMDTY" or found[1] in ROOTS
     if (said or text.startswith("/")) and (found := _SYMBOL.fullmatch(text)):
         return FutureSymbol(found[1], _MONTHS.index(found[2]) + 1, found[3])
     if found := _FRONT_MONTH.fullmatch(text):

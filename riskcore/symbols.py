@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal
 
-from riskcore.dates import readings
+from riskcore.option_names import parts_of
 
 SHARES_PER_CONTRACT = 100
 _INDEX_ROOTS = {
@@ -22,19 +22,40 @@ _INDEX_ROOTS = {
 
 _SETTLED_AT_THE_OPEN = ("SPX", "NDX", "RUT", "DJX")
 
-_ROOT = r"(?P<root>[A-Z][A-Z0-9./]{0,5}?(?: [A-Z])??)"
-_RIGHT, _STRIKE = r"(?P<right>C|P|CALL|PUT)", r"\$?(?P<strike>\d{1,6}(?:[.,]\d{1,3})?)"
-_DAY = r"(?P<day>(?:\d\d?/\d\d?/|\d\d?[A-Z]{3}|[A-Z]{3} \d\d?,? )(?:\d\d){1,2}|\d{4}-\d\d-\d\d)"
-_FORMS = [
-    re.compile(form, re.ASCII)
-    for form in (
-        rf"(?:O:)?{_ROOT} ?(?P<packed>\d{{6}}){_RIGHT}(?P<thousandths>\d{{8}})",  # The OCC.
-        rf"[-.]?{_ROOT} ?(?P<packed>\d{{6}}){_RIGHT}(?!0\d){_STRIKE}",  # Fidelity.
-        rf"{_ROOT} {_DAY} {_STRIKE} ?{_RIGHT}",  # Schwab, and Interactive Brokers.
-        rf"{_ROOT} {_DAY} {_RIGHT} ?{_STRIKE}",
-    )
-]
-_OPTION_LIKE = re.compile(r".*\d{5}[CP]\d.*|.*\d.* \d.* (C|P|CALL|PUT)", re.ASCII)
+_BLOOMBERG = re.compile(r"(\S+) +([A-Z]{2})(?: +EQUITY)?|(\S+) +(?:EQUITY|INDEX)")
+_AMERICAN = ("US", "UN", "UW", "UQ", "UR", "UA", "UP", "UF", "UV")
+_SUFFIXES = dict(
+    each.split(":")
+    for each in [
+        "LN:L",
+        "GY:DE",
+        "GR:DE",
+        "FP:PA",
+        "NA:AS",
+        "BB:BR",
+        "IM:MI",
+        "SM:MC",
+        "SW:SW",
+        "SE:SW",
+        "SS:ST",
+        "DC:CO",
+        "NO:OL",
+        "FH:HE",
+        "JP:T",
+        "JT:T",
+        "HK:HK",
+        "AU:AX",
+        "AT:AX",
+        "CN:TO",
+        "CT:TO",
+        "KS:KS",
+        "TT:TW",
+        "SP:SI",
+        "IN:NS",
+        "SJ:JO",
+    ]
+)
+"""From Bloomberg's exchange codes to Yahoo's."""
 
 
 @dataclass(frozen=True)
@@ -69,32 +90,9 @@ class OptionSymbol:
 
 def parse_option(symbol: str) -> OptionSymbol | None:
     """The option that a symbol names, or None for a stock. Raises `ValueError` for a broken one."""
-    text = " ".join(symbol[:100].upper().split())
-    match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
-    if match is None:
-        if _OPTION_LIKE.fullmatch(text):
-            raise ValueError(
-                f"{symbol!r:.40} is not an option's symbol, as AAPL200117P00067500, "
-                "-AAPL200117P67.5, AAPL 01/17/2020 67.50 P and AAPL 17JAN20 67.5 P are"
-            )
+    if (parts := parts_of(symbol)) is None:
         return None
-    parts = match.groupdict()
-    written = parts.get("day") or f"20{parts['packed']}"
-    # These are American brokers' symbols, wherever the file was saved.
-    if (expiry := readings(written).get("mdy")) is None:
-        raise ValueError(
-            f"{symbol} has the expiry {parts.get('packed') or written}, which is no date"
-        )
-    strike = (
-        int(parts["thousandths"]) / 1000
-        if "thousandths" in parts
-        else float(parts["strike"].replace(",", "."))
-    )
-    if not strike:
-        raise ValueError(f"{symbol} has a strike of 0")
-    return OptionSymbol(
-        parts["root"], expiry, "call" if parts["right"][0] == "C" else "put", strike
-    )
+    return OptionSymbol(parts.root, parts.expiry, "call" if parts.is_call else "put", parts.strike)
 
 
 def symbol_key(symbol: str) -> str:
@@ -106,7 +104,16 @@ def symbol_key(symbol: str) -> str:
     return replace(option, root=ticker_key(option.root)).symbol if option else ticker_key(symbol)
 
 
+def plain_ticker(name: str) -> str:
+    """`BRK-B` for Bloomberg's `BRK/B US Equity`, and `BMW.DE` for `BMW GY`; any other as it is."""
+    found = _BLOOMBERG.fullmatch(name.upper()) if " " in name else None
+    if found is None or found[2] not in (None, *_AMERICAN, *_SUFFIXES):
+        return name
+    ticker = (found[1] or found[3]).rstrip("/").replace("/", "-")
+    return f"{ticker}.{_SUFFIXES[found[2]]}" if found[2] in _SUFFIXES else ticker
+
+
 def ticker_key(ticker: str) -> str:
     """What BRK.B, brk-b, BRK/B, BRKB and brk-b.us have in common, as do SPX, ^SPX and $SPX."""
-    bare = re.sub(r"^[$^/]|\.US$| US EQUITY$|\.(NYM|CME|CMX|CBT)$", "", ticker.strip().upper())
+    bare = re.sub(r"^[$^/]|\.US$|\.(NYM|CME|CMX|CBT)$", "", plain_ticker(ticker.strip()).upper())
     return re.sub(r"(?<=[A-Z]{2})[-./ ](?=[ABC]$)", "", bare)

@@ -10,6 +10,8 @@ from app.catalog import Catalog
 from app.feed import Feed
 from models_store import Store
 from offline_jobs import rolling
+from offline_jobs.calendars import time_zone
+from offline_jobs.calibration.cleaning import check_frozen, drop_shut_days
 from offline_jobs.calibration.draft import draft_book
 from offline_jobs.calibration.options_market import (
     FactorTerms,
@@ -18,9 +20,10 @@ from offline_jobs.calibration.options_market import (
     options_on,
     read_chains,
 )
+from offline_jobs.calibration.reconciling import Gaps
 from offline_jobs.keeping import fixed_losses, with_revision
 from offline_jobs.reading.actions import actions_for, read_actions
-from offline_jobs.reading.dialect import Dialect
+from offline_jobs.reading.dialect import Dialect, Doubt
 from offline_jobs.reading.markets import MarketFiles, read_market
 from offline_jobs.reading.prices import Closes
 from offline_jobs.reading.prices.closes import Prices
@@ -35,6 +38,8 @@ from riskcore.errors import InputError, NotFoundError, StoreError, listing
 from riskcore.instruments.european import European
 from riskcore.monitor.record import Record
 from riskcore.restating import checked_spots
+
+_PAST_DAYS = 60
 
 
 @dataclass(frozen=True)
@@ -78,9 +83,17 @@ class Night:
         record = store.journal.read(book.terms.name, book.terms.taken_in)
         new = new_underlyings(book, record)
         names = [*book.context.factors, *new]
+        calendar, gaps = (
+            book.context.clock.require_sessions(as_of).calendar,
+            Gaps(sources.confirmed, dialect),
+        )
+        dialect = replace(dialect, zone=time_zone(calendar))
         prices = read_market([book.context], sources.prices, sources.markets, dialect, new)
+        drop_shut_days(prices, book.context.shares, calendar, gaps)
         ends = {name: max(own) for name, own in prices.as_traded().items()}
         day = day or last_close(book.context, ends) or date.min
+        check_frozen(_with_past(book, prices), day, prices.sources, gaps)
+        gaps.check()
         spots = checked_spots(book.process.variables)
         declared = read_actions(sources.actions, names, dialect) if sources.actions else []
         given = {(each.date, each.symbol) for each in declared}
@@ -179,9 +192,28 @@ class Night:
             markets=replace(sources.markets, chains=()),
             quoted_in=sources.quoted_in,
             known=known,
+            accept=sources.confirmed,
         )
-        sources.dialect.notes.extend(f"LEFT OUT: {each}." for each in draft.book.terms.left_out)
+        sources.dialect.notes.extend(
+            Doubt(f"LEFT OUT: {each}.") for each in draft.book.terms.left_out
+        )
         return with_export(new, known, draft, marks)
+
+
+def _with_past(book: Book, prices: Prices) -> Closes:
+    """Its shares' new closes, after the last few of its history where they do not reach back."""
+    traded, history = prices.as_traded(), book.history
+    closes = {name: traded[name] for name in book.context.shares if name in traded}
+    for name in closes.keys() & (history.column if history else {}):
+        assert history is not None
+        first, past = min(closes[name]), history.closes[:, history.column[name]]
+        days = (
+            index
+            for index in range(max(len(past) - _PAST_DAYS, 0), len(past))
+            if history.day(index) < first
+        )
+        closes[name] = {history.day(index): float(past[index]) for index in days} | closes[name]
+    return closes
 
 
 def _levels_by_chain(old: Book, new: Book, names: Collection[str]) -> dict[str, float]:

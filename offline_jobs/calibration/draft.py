@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from offline_jobs.calendars import load_sessions
+from offline_jobs.calendars import load_sessions, time_zone
 from offline_jobs.calibration.dividends import implied_yields
 from offline_jobs.calibration.factors import (
     Entry,
@@ -35,6 +35,7 @@ from offline_jobs.calibration.options_market import (
     own_surfaces,
     read_chains,
 )
+from offline_jobs.calibration.reconciling import Gaps, reconcile
 from offline_jobs.calibration.underlyings import Known, Underlyings
 from offline_jobs.calibration.units import usual_currency, with_currencies
 from offline_jobs.reading.book_file import make_book
@@ -97,16 +98,25 @@ def draft_book(
     markets: MarketFiles | None = None,
     quoted_in: Mapping[str, str] | None = None,
     known: Known | None = None,
+    accept: Collection[str] = (),
+    actions: Path | None = None,
 ) -> BookDraft:
     """Model every holding, or raise an `InputError` that lists those that cannot be.
 
     `quoted_in` says which unit some tickers' closes are in. A `known` factor needs no files.
+    A gap between the files is an error too, unless its symbol or its kind is in `accept`.
     """
     vols = [vols] if isinstance(vols, Path) else vols or []
     if fixed_vol and vols:
         raise InputError.at("vols", "has no use when implied volatilities are fixed")
-    dialect, markets = dialect or Dialect(), markets or MarketFiles()
-    held = read_all_positions([positions] if isinstance(positions, Path) else positions, dialect)
+    dialect, markets = (
+        replace(dialect or Dialect(), zone=time_zone(calendar)),
+        markets or MarketFiles(),
+    )
+    gaps = Gaps(accept, dialect)
+    held = read_all_positions(
+        [positions] if isinstance(positions, Path) else positions, dialect, as_of
+    )
     notes, source = dialect.notes, listing(map(str, prices), 3)
     units = {ticker_key(ticker): unit for ticker, unit in (quoted_in or {}).items()}
     lots = with_currencies(_on_desks(held.lots, accounts_as_desks, notes), units, notes)
@@ -115,7 +125,7 @@ def draft_book(
     currency = currency.upper() if currency else usual_currency(holdings.lots, calendar)
     chains, found = (
         read_chains(markets, dialect),
-        Underlyings(holdings, calendar, currency, dialect, known, units),
+        Underlyings(holdings, calendar, currency, dialect, known, units, gaps, actions),
     )
     found.read(prices, markets, as_of, chains)
     as_of, entries, clock = found.day, found.entries, Clock(load_sessions(calendar, found.day))
@@ -141,6 +151,9 @@ def draft_book(
         {n: f.rolled(market.spots, short_vols) for n, f in market_factors(context).items()}
     )
 
+    rows = Marking(holdings.lots, found.factor_of, context, european).positions
+    reconcile(held, rows, context, found.prices.as_traded(), gaps)
+    gaps.check()
     holdings.lots = merge(holdings.lots, currency, notes)
     marking = Marking(holdings.lots, found.factor_of, context, european)
     options = options_on(marking.positions.values())
@@ -211,7 +224,7 @@ def draft_book(
         market,
         len(held.lots),
         math.fsum(marking.values(context).values()),
-        _file_total(held, context, notes),
+        _file_total(held, context),
         notes + on_vols,
         scenario_notes,
         levels,
@@ -256,8 +269,8 @@ def _on_desks(lots: list[Lot], by_account: bool, notes: list[str]) -> list[Lot]:
     return [replace(lot, desk=lot.desk or lot.account) for lot in lots] if by_account else lots
 
 
-def _file_total(held: Positions, context: Context, notes: list[str]) -> float | None:
-    if any(context.in_book_currency(lot.currency)[0] or lot.future for lot in held.lots):
+def _file_total(held: Positions, context: Context) -> float | None:
+    if any(context.in_book_currency(lot.currency) != (None, 1) or lot.future for lot in held.lots):
         return None
     values = [lot.value for lot in held.lots if lot.value is not None]
     if held.total is None or not values:
@@ -265,9 +278,4 @@ def _file_total(held: Positions, context: Context, notes: list[str]) -> float | 
     risky = sum(lot.value or 0.0 for lot in held.lots if not lot.is_cash)
     if math.isclose(held.total, risky, abs_tol=1):  # Some statements total their cash apart.
         return sum(values)
-    if not math.isclose(held.total, sum(values), rel_tol=1e-6, abs_tol=1):
-        notes.append(
-            f"The file's rows add up to {sum(values):,.2f}, "
-            f"but its totals to {held.total:,.2f}: check that no row is missing."
-        )
     return held.total

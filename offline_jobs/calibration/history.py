@@ -8,6 +8,7 @@ import numpy as np
 
 from offline_jobs.calendars import trading_days
 from offline_jobs.calibration.market import WINDOW, Calibration, calibrate_series
+from offline_jobs.reading.dialect import Doubt
 from offline_jobs.reading.prices import Closes
 from riskcore.arrays import Floats, Integers, integers
 from riskcore.dynamics.filtered import (
@@ -21,7 +22,7 @@ from riskcore.dynamics.history import History
 from riskcore.errors import listing
 from riskcore.instruments import Context
 
-TOO_SHORT = (
+TOO_SHORT = Doubt(
     f"There are fewer than {FEWEST_DAYS} daily returns to draw scenarios from, so moves are "
     "lognormal, and the tails are too thin. Give a longer daily history."
 )

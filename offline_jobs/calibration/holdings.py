@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from offline_jobs.calibration.market import short
+from offline_jobs.reading.dialect import Doubt
 from offline_jobs.reading.lots import Lot
 from riskcore.errors import Fault, InputError, listing
 from riskcore.symbols import symbol_key, ticker_key
@@ -61,7 +62,7 @@ def merge(lots: list[Lot], currency: str | None, notes: list[str]) -> list[Lot]:
         if (old := merged.get(key)) is None:
             merged[key] = lot
             continue
-        if old.price and lot.price and abs(lot.price / old.price - 1) > 0.005:
+        if not lot.is_cash and old.price and lot.price and abs(lot.price / old.price - 1) > 0.005:
             repriced.append(lot.symbol)
         price = lot.price if old.price is None else old.price
         merged[key] = replace(old, quantity=short(old.quantity + lot.quantity, 15), price=price)
@@ -71,7 +72,9 @@ def merge(lots: list[Lot], currency: str | None, notes: list[str]) -> list[Lot]:
         notes.append(f"{count} of the rows were further lots of a position, and were added to it.")
     if repriced:
         notes.append(
-            f"The lots of {listing(dict.fromkeys(repriced))} have different prices, "
-            "as costs would; the first is taken for the market's."
+            Doubt(
+                f"The lots of {listing(dict.fromkeys(repriced))} have different prices, "
+                "as costs would; the first is taken for the market's."
+            )
         )
     return [lot for lot in merged.values() if lot.quantity or not lot.is_cash]

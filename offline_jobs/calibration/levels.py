@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from itertools import pairwise
 
 from offline_jobs.calendars import open_days
+from offline_jobs.calibration.cleaning import thawed
 from offline_jobs.reading.prices import Closes
 from offline_jobs.reading.prices.closes import CloseHistory, as_traded
 from riskcore.dynamics import Factor
@@ -21,7 +22,7 @@ _MARGIN = timedelta(60)
 
 
 def levels_of(closes: Closes, factors: Iterable[Factor], calendar: str) -> Closes:
-    """Shares' closes as they are, one plus each zero rate, and commodities' displaced prices."""
+    """Shares' closes less any frozen, one plus each zero rate, and each displaced commodity."""
     levels, traded = dict(closes), as_traded(closes)
     opens = closes.opens if isinstance(closes, CloseHistory) else {}
     for factor in factors:
@@ -31,6 +32,8 @@ def levels_of(closes: Closes, factors: Iterable[Factor], calendar: str) -> Close
         elif isinstance(factor, Commodity) and traded.get(factor.name):
             own = traded[factor.name], opens.get(factor.name, {})
             levels[factor.name] = _continuous(factor, *own, factor.calendar or calendar)
+        elif factor.name in closes:
+            levels[factor.name] = thawed(closes[factor.name])
     return levels
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from offline_jobs.calendars import days_a_year, trading_days
 from offline_jobs.calibration.estimators import ewma_volatility, shrunk_correlation
+from offline_jobs.reading.dialect import Doubt
 from offline_jobs.reading.prices import Closes
 from riskcore.arrays import Floats, Integers, integers
 from riskcore.book.correlation import is_positive
@@ -124,7 +125,7 @@ def _usual(gaps: Integers) -> float:
 def _jumps(ticker: str, days: Integers, moves: Floats, gaps: Integers) -> list[str]:
     if np.abs(moves).max(initial=0.0) <= _LEAST_JUMP:
         return []
-    usual, notes = 1.5 * np.median(np.abs(moves) / np.sqrt(gaps)), []
+    usual, notes = 1.5 * np.median(np.abs(moves) / np.sqrt(gaps)), list[str]()
     for index in np.flatnonzero(np.abs(moves) > np.maximum(_LEAST_JUMP, 8 * usual * np.sqrt(gaps)))[
         :3
     ]:
@@ -133,8 +134,10 @@ def _jumps(ticker: str, days: Integers, moves: Floats, gaps: Integers) -> list[s
         ratio = f"{np.exp(nearest):.3g}-for-1" if move < 0 else f"1-for-{np.exp(nearest):.3g}"
         like = f"an unadjusted {ratio} split" if abs(nearest - abs(move)) < 0.1 else "a bad close"
         notes.append(
-            f"{ticker} moves {np.expm1(move):+.0%} on {day}, which looks like {like}. If so, "
-            "use adjusted closes: it distorts the estimates."
+            Doubt(
+                f"{ticker} moves {np.expm1(move):+.0%} on {day}, which looks like {like}. If so, "
+                "use adjusted closes: it distorts the estimates."
+            )
         )
     return notes
 
@@ -159,7 +162,8 @@ def _spacing_notes(spacings: dict[str, Integers], returns: Floats, abroad: list[
             f"{t} ({count} returns)" for t, count in shared.items() if count < _SHORT_HISTORY
         ],
     }
-    return [text.format(listing(names)) for text, names in groups.items() if names]
+    notes = [text.format(listing(names)) for text, names in groups.items() if names]
+    return [Doubt(note) if "rough" in note or "neither" in note else note for note in notes]
 
 
 def short(value: float, digits: int) -> float:

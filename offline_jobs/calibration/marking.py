@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
 from offline_jobs.calibration.factors import Entry
 from offline_jobs.calibration.market import short
 from offline_jobs.calibration.marks import Marks, implied
+from offline_jobs.reading.dialect import Doubt
 from offline_jobs.reading.lots import Lot
 from riskcore.book.valuation import Valuation
 from riskcore.errors import InputError, listing
@@ -116,21 +117,10 @@ class Marking:
 
     def notes(self) -> list[str]:
         context = self._context
-        spots = {
-            lot: context.equity(e["underlying"]).spot
-            for lot, e in self.entries.items()
-            if lot.kind == "stock"
-        }
         unmarked = [lot for lot, each in self.options.items() if not each.vol]
         bonds = {lot: each for lot, each in self.positions.items() if isinstance(each, Bond)}
         spreads = {lot: each.spread_in(context) for lot, each in bonds.items()}
         groups: dict[str, Iterator[str]] = {
-            "Priced far from the last close, which is what is used: {}. "
-            "Are both files of one day?": (
-                f"{lot.symbol} ({lot.price:g} against {spot:g})"
-                for lot, spot in spots.items()
-                if lot.price is not None and abs(lot.price / spot - 1) > _PRICE_GAP
-            ),
             "Valued at the stock's volatility or on its surface, having no price: {}.": (
                 lot.symbol for lot in unmarked if lot.price is None
             ),
@@ -147,7 +137,11 @@ class Marking:
                 if abs(spread) > _WIDE_SPREAD
             ),
         }
-        return [text.format(listing(own)) for text, names in groups.items() if (own := list(names))]
+        return [
+            Doubt(text.format(listing(own)))
+            for text, names in groups.items()
+            if (own := list(names))
+        ]
 
     def _contract(self, lot: Lot) -> str:
         return lot.future.name(self._sessions.day(0)) if lot.future else ""
@@ -187,14 +181,15 @@ class Marking:
         future = self._last_day(held or lot, option.expiry)
         return terms | {"future": future, "future_price": held.price if held else None}
 
-    def _last_day(self, lot: Lot, unknown: date | None = None) -> date:
-        """A future's."""
+    def _last_day(self, lot: Lot, option_expiry: date | None = None) -> date:
+        """A future's. With no month named, it is the first to outlast today, or an option on it."""
         assert lot.future is not None
-        day = (
-            lot.maturity
-            or lot.future.expiry(self._sessions.day(0), self._sessions.is_open_on)
-            or unknown
+        today = (
+            option_expiry - timedelta(1)
+            if option_expiry and not lot.future.month
+            else self._sessions.day(0)
         )
+        day = lot.maturity or lot.future.expiry(today, self._sessions.is_open_on) or option_expiry
         if day is None:
             cause = (
                 f"is a future whose last day is not known; give {lot.future.root} an expiry column"

@@ -1,8 +1,9 @@
 """Finding the factor that each holding is on, and that factor's closes."""
 
+import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
 from pathlib import Path
@@ -11,12 +12,15 @@ import numpy as np
 
 from offline_jobs.calendars import BOND_MARKET, open_days
 from offline_jobs.calibration import factors
+from offline_jobs.calibration.cleaning import check_frozen, check_jumps, drop_shut_days
 from offline_jobs.calibration.dating import last_common_day, redate_weeks
 from offline_jobs.calibration.factors import Entry
 from offline_jobs.calibration.holdings import HoldingFilter
 from offline_jobs.calibration.market import unfit
+from offline_jobs.calibration.reconciling import Gaps
 from offline_jobs.calibration.units import foreign_currency, in_unit_of_closes
-from offline_jobs.reading.dialect import Dialect
+from offline_jobs.reading.actions import read_actions
+from offline_jobs.reading.dialect import Dialect, Doubt
 from offline_jobs.reading.fx import read_exchange_rates
 from offline_jobs.reading.listings import calendar_of, listing_of
 from offline_jobs.reading.lots import Lot
@@ -30,6 +34,7 @@ from riskcore.currencies import major_unit
 from riskcore.dynamics.curve import Curve
 from riskcore.errors import InputError, listing
 from riskcore.futures import parse_future
+from riskcore.restating import split_adjusted
 from riskcore.symbols import ticker_key
 
 _A_FORTNIGHT = timedelta(14)
@@ -55,6 +60,9 @@ class Underlyings:
     known: Known | None
     units: Mapping[str, str]
     """What the user has said that some tickers' closes are in, by their keys."""
+    gaps: Gaps
+    splits: Path | None
+    """A table of actions, for closes that are not adjusted."""
     day: date = date.min
     prices: Prices = field(default_factory=Prices)
     entries: dict[str, Entry] = field(default_factory=dict)
@@ -74,6 +82,7 @@ class Underlyings:
         others = [*(max(own) for own in rates.values()), *(own.days[-1] for own in par.values())]
         self.day = as_of or self._last_day(others)
         source = listing(map(str, paths), 3) or "--prices"
+        self._check_closes()
         self._drop(lambda lot: self._no_rate(lot, rates))
         self.holdings.lots = [self._in_its_unit(lot) for lot in self.holdings.lots]
         self._drop(
@@ -130,9 +139,36 @@ class Underlyings:
         paths = paths if is_new else []
         self.prices = read_prices(paths, sorted(wanted.values()), self.dialect, events=events)
         redate_weeks(self.prices, self.calendar, self.dialect.notes)
+        self._doubt_cash(paths)
+        shares = [name for name in self.prices.as_traded() if not _is_contract(name)]
+        drop_shut_days(self.prices, shares, self.calendar, self.gaps)
         self._names = known | {ticker_key(name): name for name in self.prices.as_traded()}
         if adjusted := [name for name in self.prices.adjusted if name not in signed]:
             self.dialect.note(f"Returns are from adjusted closes for {listing(adjusted)}.")
+
+    def _doubt_cash(self, paths: Sequence[Path]) -> None:
+        symbols = {lot.symbol for lot in self.holdings.lots if lot.may_be_stock}
+        quiet = replace(self.dialect, notes=[])
+        if priced := symbols and read_prices(paths, symbols, quiet).as_traded():
+            self.dialect.note(
+                Doubt(
+                    "Taken for cash, though the prices have a stock of that name: "
+                    f"{listing(priced)}. A type, a price or a value would say which it is."
+                )
+            )
+
+    def _check_closes(self) -> None:
+        held = {self.factor_of(lot) for lot in self.holdings.lots if not lot.is_cash}
+        shares = [n for n in self.prices.as_traded() if n in held and not _is_contract(n)]
+        actions = read_actions(self.splits, shares, self.dialect) if self.splits else []
+        for name in {each.symbol for each in actions} - self.prices.adjusted.keys():
+            self.prices.adjusted[name] = split_adjusted(name, self.prices.raw[name], actions)
+        check_jumps(self.prices, shares, self.day, self.gaps)
+        traded = self.prices.as_traded()
+        check_frozen(
+            {name: traded[name] for name in shares}, self.day, self.prices.sources, self.gaps
+        )
+        self.gaps.check()
 
     def _last_day(self, others: list[date]) -> date:
         """That of the shares on the book's own calendar; or else the last that all files reach."""
@@ -201,9 +237,15 @@ class Underlyings:
         if (name := self.factor_of(lot)) in self._known:
             return None
         cause = unfit(self._on_the_day(name), self.day) if name else f"has no closes in {source}"
+        if not name and lot.option and (adjusted := re.fullmatch(r"([A-Z]+)\d", lot.option.root)):
+            return (
+                f"is an adjusted contract on {adjusted[1]}, which delivers something other than "
+                "100 of "
+                f"its shares; it needs closes of its own, as {lot.option.root}"
+            )
         if cause and (lot.option or lot.future):
             return f"is on {name or ' or '.join(names)}, which {cause}"
-        return cause
+        return cause if name else f"{cause}{_other_name(lot.symbol)}"
 
     def _is_discounted(self, lot: Lot, currency: str) -> bool:
         own = foreign_currency(lot, self.currency) or self.currency or "USD"
@@ -276,6 +318,16 @@ def _candidates(lot: Lot, day: date) -> list[str]:
     spec, own = lot.future.spec, f"/{lot.future.name(day)}" if lot.future.month else None
     names = [*spec.indices, own, f"{spec.series}=F"] if spec else [own, f"{lot.future.root}=F"]
     return [name for name in names if name]
+
+
+def _other_name(symbol: str) -> str:
+    """The end of a message about a symbol with no closes, which may be no ticker."""
+    future = parse_future(symbol, said=True)
+    if future and future.month and future.spec:
+        return f"; if it is a future, write /{symbol}"
+    if re.fullmatch(r"[A-Z]{2}[A-Z0-9]{9}\d", symbol) or " " in symbol:
+        return "; --aliases takes a table that gives its ticker"
+    return ""
 
 
 def _is_contract(name: str) -> bool:

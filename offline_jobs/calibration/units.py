@@ -15,16 +15,17 @@ _NEW_YORK = ("XNYS", "XNAS", "NYSE", "NASDAQ")
 
 
 def with_currencies(lots: list[Lot], said: Mapping[str, str], notes: list[str]) -> list[Lot]:
-    """Where the file gives none: what the user has `said` by ticker, or what a symbol implies."""
+    """As the user has `said` by ticker; or else as the file says, or as the symbol implies."""
     found, implied = [], {}
     for lot in lots:
         own = None if lot.is_cash else listing_of(lot.ticker)
-        unit = lot.currency or said.get(ticker_key(lot.ticker))
+        given = None if lot.is_cash else said.get(ticker_key(lot.ticker))
+        unit = given or lot.currency
         if not unit and own:
             unit = implied[lot.ticker] = own.currency
         elif not unit and lot.future and lot.future.spec:
             unit = "USD"
-        found.append(replace(lot, currency=unit))
+        found.append(replace(lot, currency=unit, is_quoted_so=bool(given)))
     if implied:
         each = listing(f"{ticker} in {unit}" for ticker, unit in implied.items())
         notes.append(f"By their exchanges, these are taken to be quoted so: {each}.")
@@ -67,16 +68,7 @@ def in_unit_of_closes(lot: Lot, close: float, said: str | None) -> Lot:
             f"{lot.ticker}={minor}"
         )
         return replace(lot, objection=cause)
-    price = lot.price
-    if (
-        unit
-        and price
-        and lot.kind == "stock"
-        and major_unit(unit)[1] != 1
-        and _is_near(100 * price, close)
-    ):
-        price *= 100
-    return replace(lot, currency=unit, price=price)
+    return replace(lot, currency=unit)
 
 
 def _is_near(price: float, close: float) -> bool:

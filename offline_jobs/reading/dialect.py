@@ -1,10 +1,19 @@
 """What a user may have to say of a file, and what the readers have to say back."""
 
 import codecs
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from riskcore.errors import InputError
+from riskcore.symbols import ticker_key
+
+
+class Doubt(str):
+    """A note of something that may make the book wrong. These are shown first, as warnings."""
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True)
@@ -17,6 +26,14 @@ class Dialect:
     sheet: str | None = None
     notes: list[str] = field(default_factory=list)
     """What was assumed or passed over in reading."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The title of the column that has each thing, such as the symbol."""
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """The ticker for each symbol that a file writes otherwise."""
+    net_trades: bool = False
+    """Whether a table of trades is to be added up, as all that there have ever been."""
+    zone: str | None = None
+    """The exchange's time zone, for closes that are stamped in another."""
 
     def __post_init__(self) -> None:
         try:
@@ -24,6 +41,13 @@ class Dialect:
         except LookupError:
             cause = f"{self.encoding!r} is not an encoding, as cp1250 and shift_jis are"
             raise InputError.at("--encoding", cause) from None
+
+    def alias(self, symbol: str) -> str:
+        return self._by_key.get(ticker_key(symbol), symbol) if self.aliases else symbol
+
+    @cached_property
+    def _by_key(self) -> dict[str, str]:
+        return {ticker_key(written): ticker for written, ticker in self.aliases.items()}
 
     def note(self, text: str) -> None:
         if text not in self.notes:

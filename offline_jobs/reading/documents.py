@@ -1,6 +1,8 @@
 """YAML and JSON documents."""
 
 import json
+import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -11,6 +13,8 @@ import yaml
 from riskcore.errors import InputError, Location
 
 _DEEPEST = 32
+_LINES_BACK = 3
+_NOT_A_SPACE = re.compile(r"^ *(\t)|(?:^ *|^ *-|:)([\xa0\u2000-\u200b\u202f\u3000])")
 _MOST_VALUES = 5_000_000
 """Counting each alias for all that it stands for."""
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -24,6 +28,7 @@ class _Builder:
 
     def __init__(self, text: str, source: str) -> None:
         self._events: Iterator[Any] = yaml.parse(text, Loader=_LOADER)
+        self._text = text
         self._source, self._count = source, 0
         self._anchors: dict[str, tuple[Any, int]] = {}
         self.lines: dict[Location, int] | None = None
@@ -37,7 +42,8 @@ class _Builder:
             ]
         except yaml.YAMLError as error:
             problem = str(getattr(error, "problem", None) or error).splitlines()[0]
-            raise self._fault(getattr(error, "problem_mark", None), problem) from None
+            mark = getattr(error, "problem_mark", None)
+            raise self._unseen(mark) or self._fault(mark, problem) from None
         values = [each for each in values if each is not None]
         if len(values) > 1:
             raise self._fault(None, "it holds more than one document")
@@ -92,6 +98,23 @@ class _Builder:
             cause = f"with its aliases written out, it is over the limit of {_MOST_VALUES:,} values"
             raise self._fault(event.start_mark, cause)
         return value
+
+    def _unseen(self, mark: Any) -> InputError | None:
+        """A character that looks like a space, on or just before the line where parsing failed."""
+        lines = self._text.splitlines()[: mark.line + 1] if mark else []
+        for number, line in list(enumerate(lines, 1))[: -_LINES_BACK - 1 : -1]:
+            if found := _NOT_A_SPACE.search(line):
+                name = (
+                    "a tab"
+                    if found[1]
+                    else f"a {unicodedata.name(found[2]).lower()} (U+{ord(found[2]):04X})"
+                )
+                return InputError.at(
+                    "",
+                    f"is not valid YAML: {name} stands where a plain space must",
+                    f"{self._source}:{number}",
+                )
+        return None
 
     def _fault(self, mark: Any, problem: str) -> InputError:
         place = f"{self._source}:{mark.line + 1}" if mark else self._source

@@ -11,15 +11,20 @@ from offline_jobs.reading.bonds import (
     is_treasury_name,
     terms_in_name,
 )
-from offline_jobs.reading.tables.numbers import currency_in
-from riskcore.currencies import as_code
 from riskcore.futures import FutureSymbol, parse_future
-from riskcore.symbols import SHARES_PER_CONTRACT, OptionSymbol, parse_option
+from riskcore.symbols import (
+    SHARES_PER_CONTRACT,
+    OptionSymbol,
+    parse_option,
+    plain_ticker,
+    ticker_key,
+)
 
 _CASH = re.compile(
     r"(.* )?cash( .*)?|pending activity|.*\*\*|[a-z]{3}xx|\$?(usd|eur|gbp)", re.IGNORECASE
 )
-_OTHER_KINDS = re.compile(r"\bwar|forex|cfd|crypto|\bcds?\b|swap")
+_SHARES = re.compile(r"equit|stock|\bstk\b|\betf|\betn|fund|\badr|reit")
+_OTHER_KINDS = re.compile(r"\bwar|\brights?\b|forex|cfd|crypto|\bcds?\b|swap")
 _BOND = re.compile(r"bond|fixed income|treasur|bill|\bnotes?\b|govt")
 _FUTURE = re.compile(r"\bfut|\bfop\b")
 _FORWARD = re.compile(r"forward|\bfwd\b")
@@ -39,7 +44,7 @@ class Lot:
     """For cash, the amount."""
     price: float | None = None
     value: float | None = None
-    """As the file gives it."""
+    """As the file gives it. A future's may be its gain, its size or nothing."""
     kind: Literal["stock", "option", "future", "bond", "forward", "cash"] = "stock"
     multiplier: float = 1.0
     option: OptionSymbol | None = None
@@ -53,6 +58,14 @@ class Lot:
     desk: str | None = None
     account: str | None = None
     currency: str | None = None
+    day: date | None = None
+    """That on which it was held, if its row says."""
+    is_dated: bool = False
+    """Whether that day's column says that it is the day of the holding, and not of a purchase."""
+    is_quoted_so: bool = False
+    """Whether its currency is what the user has said that its closes are in."""
+    may_be_stock: bool = False
+    """For cash: whether only its symbol says so, which could be a ticker."""
     objection: str | None = None
     """Why it cannot be modelled, if the row shows that."""
 
@@ -69,50 +82,47 @@ class Lot:
 
 
 class BadCellError(Exception):
-    """Its arguments are the column's key, and the cause."""
+    """Its arguments are the column's key, and the cause. It becomes the row's objection."""
 
 
 def parse_lot(
-    source: str,
-    cells: dict[str, str],
-    amounts: dict[str, float | None],
-    expiry: date | str,
-    title: str,
+    lot: Lot, cells: dict[str, str], amounts: dict[str, float | None], expiry: date | str
 ) -> Lot:
-    """From a row's cells by their keys. `title` heads its section, and may name the account."""
-    symbol, kind = cells["symbol"], cells["kind"].lower()
-    quantity, price, value = amounts["quantity"], amounts["price"], amounts["value"]
-    account = " ".join(dict.fromkeys(filter(None, (cells["account"], cells["number"])))) or title
-    currency = as_code(cells["currency"]) or currency_in(cells["price"] + cells["value"])
-    if currency and not re.fullmatch("[A-Z]{2}[A-Za-z]", currency):
-        raise BadCellError("currency", f"must be a code such as USD or GBp, not {currency!r:.30}")
-    lot = Lot(
-        symbol,
-        source,
-        0.0,
-        price,
-        value,
-        desk=cells["desk"] or None,
-        account=account or None,
-        currency=currency,
-    )
-    # Fidelity's Type says Cash of any holding that is not on margin, and CASH is a bank's ticker.
-    named_cash = (
-        _CASH.fullmatch(symbol) or "money market" in kind or (kind == "cash" and not symbol)
-    )
-    named_cash = named_cash or (kind == "cash" and symbol.upper() == currency)
-    if named_cash and price in (None, 1):
-        return _cash(lot, quantity)
-    if not symbol:
+    """From a row's cells by their keys, and a lot that has only what they say plainly.
+
+    What a row holds is decided by its type, its figures and its symbol, in that order.
+    """
+    kind, quantity, price = cells["kind"].lower(), amounts["quantity"], lot.price
+    if lot.currency and not re.fullmatch("[A-Z]{2}[A-Za-z]", lot.currency):
+        raise BadCellError(
+            "currency", f"must be a code such as USD or GBp, not {lot.currency!r:.30}"
+        )
+    if cash := _cash(lot, cells, quantity):
+        return cash
+    if (named := _named_option(cells, kind)) is None and not cells["symbol"]:
         raise BadCellError("symbol", "is empty")
     if quantity is None:
         raise BadCellError("quantity", "is empty")
+    symbol = named.root if named else cells["symbol"]
     if (multiplier := amounts["multiplier"]) is not None and multiplier <= 0:
         raise BadCellError("multiplier", f"must be greater than 0, not {multiplier:g}")
     lot = replace(lot, quantity=_signed(quantity, cells["side"]) if cells["side"] else quantity)
     kind = "" if re.search("etf|fund", kind) else kind
-    if future := parse_future(symbol, said=bool(_FUTURE.search(kind))):
-        return _on_future(replace(lot, future=future), cells, amounts, expiry)
+    future = parse_future(symbol, said=True)
+    is_sized = bool(future and future.spec and future.spec.size == multiplier and not named)
+    if (
+        future
+        and is_sized
+        and future.month is None
+        and not (kind or cells["expiry"] or parse_future(symbol))
+    ):
+        cause = (
+            f"has the multiplier of the future {symbol}, and so is no stock; name its month, as in "
+            f"/{symbol}H26, or give it a type of future"
+        )
+        return replace(lot, objection=cause)
+    if future := parse_future(symbol, said=bool(_FUTURE.search(kind)) or (is_sized and not kind)):
+        return _on_future(replace(lot, future=future), named, cells, amounts, expiry)
     if _FORWARD.search(kind):
         return _forward(lot, amounts["strike"], _given(expiry, cells))
     if price is not None and price < 0:
@@ -121,20 +131,37 @@ def parse_lot(
         )
     if _OTHER_KINDS.search(kind):
         return replace(lot, objection=f"is of a kind that cannot be modelled: {cells['kind']}")
-    if (
-        _BOND.search(kind)
-        or _CUSIP.fullmatch(symbol)
-        or cells["coupon"]
-        or is_treasury_name(symbol)
-    ):
+    is_bond = _BOND.search(kind) or amounts["coupon"] or is_treasury_name(symbol)
+    if not named and (is_bond or (_CUSIP.fullmatch(symbol) and not _SHARES.search(kind))):
         return _bond(lot, cells, amounts["coupon"], _given(expiry, cells))
-    if option := _option(cells, amounts["strike"], expiry):
-        multiplier = multiplier or SHARES_PER_CONTRACT
-        lot = replace(lot, kind="option", symbol=option.symbol, option=option)
-    elif _OPTION.search(kind):
+    if option := named or _option(cells, amounts["strike"], expiry):
+        option = replace(option, root=plain_ticker(option.root))
+        size = multiplier or SHARES_PER_CONTRACT
+        return replace(lot, kind="option", symbol=option.symbol, option=option, multiplier=size)
+    if _OPTION.search(kind):
         return replace(lot, objection="is an option, but its terms are not given")
-    lot = replace(lot, multiplier=multiplier or 1.0)
-    return replace(lot, objection=_misfit(lot, lot.multiplier))
+    return replace(lot, symbol=plain_ticker(symbol), multiplier=multiplier or 1.0)
+
+
+def _named_option(cells: dict[str, str], kind: str) -> OptionSymbol | None:
+    """From its code or its symbol; or from its description, where those are not an option's."""
+    for key in ("contract", "symbol", "description"):
+        try:
+            option = parse_option(cells[key])
+        except ValueError as error:
+            if key == "symbol":
+                raise BadCellError(key, str(error)) from None
+            continue
+        is_its_own = (
+            not cells["symbol"] or _OPTION.search(kind) or _CUSIP.fullmatch(cells["symbol"])
+        )
+        if option and (
+            key != "description"
+            or is_its_own
+            or ticker_key(option.root) == ticker_key(cells["symbol"])
+        ):
+            return option
+    return None
 
 
 def _given(expiry: date | str, cells: dict[str, str]) -> date | None:
@@ -144,9 +171,13 @@ def _given(expiry: date | str, cells: dict[str, str]) -> date | None:
 
 
 def _on_future(
-    lot: Lot, cells: dict[str, str], amounts: dict[str, float | None], expiry: date | str
+    lot: Lot,
+    option: OptionSymbol | None,
+    cells: dict[str, str],
+    amounts: dict[str, float | None],
+    expiry: date | str,
 ) -> Lot:
-    """A future, or an option on one. A file's value for a future may be any of several things."""
+    """A future, or an option on one."""
     assert lot.future is not None
     spec, size = lot.future.spec, amounts["multiplier"]
     if not (size or spec):
@@ -156,13 +187,12 @@ def _on_future(
         )
         return replace(lot, objection=cause)
     lot = replace(lot, multiplier=size or (spec.size if spec else 0.0))
-    if not (amounts["strike"] or _OPTION.search(cells["kind"].lower())):
-        return replace(lot, kind="future", value=None, maturity=_given(expiry, cells))
-    if (option := _option(cells, amounts["strike"], expiry)) is None:
+    if not (option or amounts["strike"] or _OPTION.search(cells["kind"].lower())):
+        return replace(lot, kind="future", maturity=expiry if isinstance(expiry, date) else None)
+    if (option := option or _option(cells, amounts["strike"], expiry)) is None:
         return replace(lot, objection="is an option, but its terms are not given")
-    symbol = f"{lot.symbol} {option.expiry} {option.strike:g} {option.right[0].upper()}"
-    lot = replace(lot, kind="option", symbol=symbol, option=option)
-    return replace(lot, objection=_misfit(lot, lot.multiplier))
+    symbol = f"{option.root} {option.expiry} {option.strike:g} {option.right[0].upper()}"
+    return replace(lot, kind="option", symbol=symbol, option=option)
 
 
 def _forward(lot: Lot, strike: float | None, maturity: date | None) -> Lot:
@@ -198,17 +228,37 @@ def _bond(lot: Lot, cells: dict[str, str], coupon: float | None, maturity: date 
         return replace(
             lot, objection="is a bond, but no coupon and maturity columns give its terms"
         )
-    lot = replace(lot, kind="bond", coupon=coupon, maturity=maturity or day)
-    return replace(lot, objection=_misfit(lot, 0.01))
+    return replace(lot, kind="bond", coupon=coupon, maturity=maturity or day)
 
 
-def _cash(lot: Lot, quantity: float | None) -> Lot:
-    amount = quantity if lot.value is None else lot.value
+def _cash(lot: Lot, cells: dict[str, str], quantity: float | None) -> Lot | None:
+    """None unless it is cash. Fidelity's type is Cash for any holding that is not on margin."""
+    symbol, kind = cells["symbol"] or cells["description"], cells["kind"].lower()
+    code = re.fullmatch(r"\$?([A-Z]{3})( CURNCY)?", symbol.upper())
+    is_typed = kind in ("cash", "currency") or "money market" in kind
+    is_foreign = bool(code and (code[2] or (is_typed and code[1] == lot.currency)))
+    is_named = (
+        _CASH.fullmatch(symbol) or "money market" in kind or (is_typed and not cells["symbol"])
+    )
+    at_par = lot.price == 1 or (quantity is not None and quantity == lot.value)
+    is_priced = (
+        lot.price is not None
+        or None not in (quantity, lot.value)
+        or (_SHARES.search(kind) and "fund" not in kind)
+    )
+    if not (
+        (is_named and (at_par or not is_priced))
+        or (is_foreign and (at_par or lot.currency != "USD" or not is_priced))
+    ):
+        return None
+    amount = quantity if lot.value is None or (code and quantity is not None) else lot.value
     if amount is None:
         raise BadCellError("quantity", "is empty, and so is the amount of this cash")
-    code = lot.symbol.upper().removeprefix("$")
-    currency = code if len(code) == 3 else lot.currency
-    return replace(lot, quantity=amount, kind="cash", currency=currency)
+    currency = code[1] if code and (is_foreign or _CASH.fullmatch(symbol)) else lot.currency
+    may_be_stock = (
+        not (at_par or is_typed or quantity is None) and symbol.isalpha() and symbol.isupper()
+    )
+    return replace(lot, quantity=amount, kind="cash", currency=currency, may_be_stock=may_be_stock)
 
 
 def _signed(quantity: float, side: str) -> float:
@@ -219,29 +269,12 @@ def _signed(quantity: float, side: str) -> float:
 
 
 def _option(cells: dict[str, str], strike: float | None, expiry: date | str) -> OptionSymbol | None:
-    """From its symbol, or else from columns of its own."""
-    try:
-        option = parse_option(cells["symbol"])
-    except ValueError as error:
-        raise BadCellError("symbol", str(error)) from None
-    if option or not (strike or cells["expiry"]):
-        return option
+    """From columns of its own."""
+    if not (strike or cells["expiry"]):
+        return None
     right = (cells["right"] or cells["kind"]).lower()
     if isinstance(expiry, str):
         raise BadCellError("expiry", expiry)
     if not strike or strike < 0 or right not in ("c", "call", "p", "put"):
         raise BadCellError("strike", "an option needs a strike above 0, and to be a call or a put")
     return OptionSymbol(cells["symbol"], expiry, "call" if right[0] == "c" else "put", strike)
-
-
-def _misfit(lot: Lot, size: float) -> str | None:
-    """A value far from quantity times price means a contract, a sign or a unit that is not ours."""
-    if not (lot.price and lot.value and lot.quantity):
-        return None
-    worth = lot.quantity * size * lot.price
-    slack = 0.01 * abs(lot.quantity) * size + 1
-    if lot.kind == "stock" and abs(100 * lot.value / worth - 1) < 0.05:
-        return None  # A price in pence and a value in pounds, which is settled with the closes.
-    if abs(abs(lot.value) - abs(worth)) > 0.5 * abs(worth) + slack or lot.value < 0 < worth:
-        return f"has a value of {lot.value:,.2f}, but its quantity and price come to {worth:,.2f}"
-    return None

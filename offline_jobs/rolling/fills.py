@@ -12,6 +12,7 @@ from offline_jobs.calibration.factors import Entry
 from offline_jobs.calibration.implied import OF_THE_VIX
 from offline_jobs.calibration.market import short, unfit
 from offline_jobs.calibration.marks import Marks, implied
+from offline_jobs.reading.dialect import Doubt
 from offline_jobs.reading.listings import listing_of
 from offline_jobs.reading.prices import Closes
 from offline_jobs.reading.prices.closes import as_traded
@@ -66,7 +67,7 @@ def take_in(book: Book, record: Record, closes: Closes, day: date) -> TakenIn:
     for fill in netted(item.fill for item in items if item.is_dividend):
         notes.append(f"{fill.label} has earned a dividend: {-fill.cost:z,.2f} goes to cash.")
     notes += (
-        f"LEFT OUT: the fill {fill.id} in {fill.label}: {cause}"
+        Doubt(f"LEFT OUT: the fill {fill.id} in {fill.label}: {cause}")
         for fill, cause in blotter.uncovered
     )
 

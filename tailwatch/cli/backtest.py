@@ -12,6 +12,7 @@ from tailwatch.cli.options import (
     DATE_FORMATS,
     AccountsAsDesks,
     AsJson,
+    Confirmed,
     Desk,
     Jobs,
     Lognormal,
@@ -55,6 +56,7 @@ def backtest(
     accounts_as_desks: AccountsAsDesks = False,
     skip: Skip = None,
     skip_unmodelled: SkipUnmodelled = False,
+    accept: Confirmed = None,
     vols: Vols = None,
     ahead: Annotated[
         str, typer.Option(metavar="1d", help="The span of each VaR, in trading days.")
@@ -94,6 +96,7 @@ def backtest(
             currency=currency,
             markets=markets.files(),
             quoted_in=markets.units(),
+            accept=["prices", "dates", *(accept or ())],  # They may be held from any day.
         ).book
     elif rest and not any(
         (positions, first, rate, currency, accounts_as_desks, skip, skip_unmodelled)

@@ -1,7 +1,7 @@
 """Sets of flags that several commands share."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, is_dataclass, replace
 from functools import wraps
 from pathlib import Path
@@ -63,10 +63,45 @@ class Files:
         str | None, typer.Option(help="A workbook's sheet.", rich_help_panel=_FILES)
     ] = None
 
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="symbol=TITLE",
+            help="The column that has something; repeatable.",
+            rich_help_panel=_FILES,
+        ),
+    ] = None
+    aliases: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A table of alias and ticker, for symbols that differ between files.",
+            rich_help_panel=_FILES,
+        ),
+    ] = None
+    net_trades: Annotated[
+        bool,
+        typer.Option(
+            "--net-trades",
+            help="Add up a table of trades as the positions.",
+            rich_help_panel=_FILES,
+        ),
+    ] = False
+
     def dialect(self) -> "Dialect":
+        from offline_jobs.reading.aliases import read_aliases
         from offline_jobs.reading.dialect import Dialect
 
-        return Dialect(**vars(self))
+        columns = {key.lower(): title for key, title in pairs("--column", self.column).items()}
+        plain = Dialect(
+            self.encoding,
+            self.decimal,
+            self.date_order,
+            self.sheet,
+            columns=columns,
+            net_trades=self.net_trades,
+        )
+        return replace(plain, aliases=read_aliases(self.aliases, plain)) if self.aliases else plain
 
 
 @dataclass
@@ -155,6 +190,15 @@ def pairs(flag: str, given: list[str] | None) -> dict[str, str]:
 
 def tell_notes(dialect: "Dialect") -> None:
     """Say what the readers assumed or passed over."""
-    for note in dialect.notes:
-        tell(f"- {note}")
+    for line in note_lines(dialect.notes):
+        tell(line)
     dialect.notes.clear()
+
+
+def note_lines(notes: Sequence[str]) -> list[str]:
+    """Warnings first, and apart from the remarks."""
+    from offline_jobs.reading.dialect import Doubt
+
+    warnings = [f"warning: {each}" for each in notes if isinstance(each, Doubt)]
+    remarks = [f"- {each}" for each in notes if not isinstance(each, Doubt)]
+    return [*warnings, *([""] if warnings and remarks else []), *remarks]

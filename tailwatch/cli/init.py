@@ -8,12 +8,14 @@ from typing import Annotated
 import typer
 
 from riskcore.errors import InputError, counted
-from tailwatch.cli.flags import Files, Markets
+from tailwatch.cli.flags import Files, Markets, note_lines
 from tailwatch.cli.options import (
     DATE_FORMATS,
     POSITIONS,
     AccountsAsDesks,
+    ActionsFile,
     AsJson,
+    Confirmed,
     DateFlag,
     MorePriceFiles,
     PricesFlag,
@@ -52,6 +54,8 @@ def init(
     accounts_as_desks: AccountsAsDesks = False,
     skip: Skip = None,
     skip_unmodelled: SkipUnmodelled = False,
+    accept: Confirmed = None,
+    actions: ActionsFile = None,
     force: Annotated[
         bool, typer.Option("--force", help="Replace a book, keeping its settings and a copy.")
     ] = False,
@@ -63,6 +67,7 @@ def init(
     from offline_jobs.calibration.write import write_book
     from offline_jobs.files import keep_copy
     from offline_jobs.reading.book_file import read_book
+    from offline_jobs.reading.dialect import Doubt
 
     old, replaces = None, force and out.is_file()
     try:
@@ -92,6 +97,8 @@ def init(
         dialect=files.dialect(),
         markets=markets.files(),
         quoted_in=markets.units(),
+        accept=accept or (),
+        actions=actions,
     )
     draft = with_settings(draft, old) if old else draft
     if replaces:
@@ -108,6 +115,7 @@ def init(
         stamp=stamp,
     )
     book, clock = draft.book, draft.book.context.clock
+    notes = [*(Doubt(f"LEFT OUT: {each}.") for each in book.terms.left_out), *draft.notes]
     summary = {
         "book": book.terms.name,
         "file": str(out),
@@ -120,6 +128,7 @@ def init(
         "file_total": draft.file_total,
         "left_out": book.terms.left_out,
         "notes": draft.notes,
+        "warnings": [each for each in notes if isinstance(each, Doubt)],
     }
     if as_json:
         print_json(summary)
@@ -129,11 +138,11 @@ def init(
         f"returns up to {clock.as_of}."
     )
     if book.history:
-        print(f"- Scenarios are from its history since {book.history.day(0)}, which is beside it.")
-    for note in draft.notes:
-        print(f"- {note}")
-    for holding in book.terms.left_out:
-        print(f"- LEFT OUT: {holding}.")
+        notes.append(
+            f"Scenarios are from its history since {book.history.day(0)}, which is beside it."
+        )
+    for line in note_lines(notes):
+        print(line)
     kind = "stock" if book.context.shares == list(book.context.factors) else "factor"
     own = "" if draft.file_total is None else f", and the file says {draft.file_total:,.2f}"
     print(

@@ -73,8 +73,9 @@ Confirmed = Annotated[
     list[str] | None,
     typer.Option(
         "--confirm-move",
+        "--accept",
         metavar="SYMBOL",
-        help="Its move is real, and no split or bad print; repeatable.",
+        help="Its move or its gap is real; or a kind of gap, as a message names it; repeatable.",
     ),
 ]
 Lognormal = Annotated[

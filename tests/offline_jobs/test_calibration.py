@@ -110,9 +110,9 @@ def test_weekly_closes_do_not_inflate_volatility(draft):
 
 
 def test_lots_are_merged_and_stale_prices_pointed_out(draft):
-    drafted = draft("Symbol,Quantity,Price,Cost,Desk\nON,1,80,5,a\nON,2,80,5,a\nON,4,100,5,b\n")
+    drafted = draft("Symbol,Quantity,Price,Cost,Desk\nON,1,95,5,a\nON,2,95,5,a\nON,4,100,5,b\n")
     assert [(p.id, p.quantity) for p in drafted.book.positions] == [("ON", 3), ("ON~2", 4)]
-    assert "ON (80 against 100)" in " ".join(drafted.notes)
+    assert "ON (95 against 100)" in " ".join(drafted.notes)
     assert "not used: Cost" in drafted.notes[0]
 
 
@@ -139,7 +139,7 @@ def test_a_bad_position_is_named_with_its_line(draft, row, cause):
     ("edit", "cause"),
     [
         (lambda lines: lines[:10], "has only 9 closes"),
-        (lambda lines: [*lines, "2020-02-03,1,,1"], "NO: has no close on 2020-02-03"),
+        (lambda lines: [*lines, "2020-02-03,100,,100"], "NO: has no close on 2020-02-03"),
         (lambda lines: [*lines, "2020-01-02,1,-1,1"], ":505: NO: must be greater than 0"),
         (
             lambda lines: [*lines, "01/02/2020,1,1,1"],

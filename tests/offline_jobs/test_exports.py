@@ -94,10 +94,10 @@ def test_a_broker_s_export_is_the_plain_file_s_book(draft, export):
 
 
 def test_accounts_become_desks_and_a_lost_row_shows_in_the_total(draft):
-    drafted, notes = draft(
-        SCHWAB.replace('"NO","NO INC","-300","$100.00","-$30,000.00","Equity",\n', ""),
-        accounts_as_desks=True,
-    )
+    lost = SCHWAB.replace('"NO","NO INC","-300","$100.00","-$30,000.00","Equity",\n', "")
+    with pytest.raises(InputError, match=r"held\.csv:6: .*no row is missing.*--accept total"):
+        draft(lost)
+    drafted, notes = draft(lost, accounts_as_desks=True, accept=["total"])
     assert drafted.book.profile.desks == ("Joint ...111", "IRA")
     assert "check that no row is missing" in notes
 
@@ -147,7 +147,9 @@ def test_files_for_each_ticker_as_their_sites_give_them(draft, closes, tmp_path)
     assert len(read_closes([f"NO={unnamed}"], ["NO"])["NO"]) == 2
 
 
-def test_returns_are_adjusted_and_an_unadjusted_split_is_pointed_out(draft, closes, tmp_path):
+def test_returns_are_adjusted_and_an_unadjusted_split_is_refused_until_declared(
+    draft, closes, tmp_path
+):
     raw = closes["ON"] * np.where(closes.index < "2019-11-01", 4, 1)
     pd.DataFrame({"Close": raw, "Adj Close": 0.97 * closes["ON"]}).to_csv(tmp_path / "ON.csv")
     drafted, notes = draft("symbol,quantity\nON,1", ["ON.csv"])
@@ -158,10 +160,13 @@ def test_returns_are_adjusted_and_an_unadjusted_split_is_pointed_out(draft, clos
     )
     assert "split" not in notes
     raw.to_csv(tmp_path / "ON.csv")
-    assert (
-        "on 2019-11-01, which looks like an unadjusted 4-for-1 split"
-        in draft("symbol,quantity\nON,1", ["ON.csv"])[1]
-    )
+    with pytest.raises(
+        InputError, match="2019-11-01, which looks like an unadjusted 4-for-1 split"
+    ):
+        draft("symbol,quantity\nON,1", ["ON.csv"])
+    (tmp_path / "actions.csv").write_text("date,symbol,split\n2019-11-01,ON,4\n")
+    declared, _ = draft("symbol,quantity\nON,1", ["ON.csv"], actions=tmp_path / "actions.csv")
+    assert declared.document["factors"] == plain.document["factors"]
 
 
 def test_weekly_closes_dated_by_sunday_go_to_friday(draft, closes, tmp_path):

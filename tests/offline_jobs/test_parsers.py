@@ -168,3 +168,116 @@ def test_share_classes_match_however_they_are_spelt():
         "BRKB"
     }
     assert ticker_key("SHEL.L") != ticker_key("SHELL")
+
+
+DATE_FORMS = [
+    "%m/%d/%Y",
+    "%m/%d/%y",
+    "%Y-%m-%d",
+    "%d%b%y",
+    "%d %b %y",
+    "%b %d '%y",
+    "%B %d, %Y",
+    "%b%d'%y",
+    "%d-%b-%Y",
+    "%Y%m%d",
+    "%d.%m.%Y",
+]
+
+
+@settings(max_examples=600)
+@given(
+    st.sampled_from(["AAPL", "C", "P", "MAR", "BRK.B", "SPXW", "F"]),
+    st.dates(date(2020, 1, 1), date(2039, 12, 31)),
+    st.sampled_from(DATE_FORMS),
+    st.sampled_from(["C", "P", "Call", "put"]),
+    st.sampled_from([2.5, 12, 20, 67.5, 100, 5800]),
+    st.sampled_from(
+        [
+            "{o} {d} {k} {r}",
+            "{o} {d} {r} {k}",
+            "{o} {d} ${k} {r}",
+            "{o} US {d} {r}{k} Equity",
+            "{o} {d} {k}{r}",
+            "{o} ${k} {r} {d}",
+            "{o} {r} ${k} exp {d}",
+        ]
+    ),
+)
+def test_an_option_s_parts_are_read_in_any_usual_order(root, expiry, form, right, strike, order):
+    name = order.format(o=root, d=expiry.strftime(form), r=right, k=strike)
+    assert parse_option(name) == OptionSymbol(
+        root, expiry, "call" if right[0] == "C" else "put", strike
+    )
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "KO_011720P52.5",
+        "PUT KO $52.50 EXP 01/17/20",
+        "KO 100 (Weeklys) 17 JAN 20 52.5 PUT",
+        "KO JAN2020 52.5 P [KO    200117P00052500 100]",
+        ".KO200117P52.5",
+    ],
+)
+def test_brokers_own_spellings(name):
+    assert parse_option(name) == OptionSymbol("KO", date(2020, 1, 17), "put", 52.5)
+
+
+@settings(max_examples=600)
+@given(
+    st.lists(
+        st.sampled_from(
+            [
+                "KO",
+                "C",
+                "P",
+                "CALL",
+                "JAN",
+                "17",
+                "20",
+                "2020",
+                "'20",
+                "$5",
+                "100",
+                "0",
+                "1/17/20",
+                "200117",
+                "(KO)",
+                "US",
+                ".",
+                "/",
+                "5,000",
+                "1e9",
+            ]
+        ),
+        max_size=7,
+    ),
+    st.sampled_from([" ", ""]),
+)
+def test_any_jumble_of_parts_is_a_sound_option_or_none_or_refused(words, gap):
+    try:
+        option = parse_option(gap.join(words))
+    except ValueError:
+        return
+    assert option is None or (
+        0 < option.strike < 1e5 and option.expiry.year >= 2000 and option.root
+    )
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "7203",
+        "7203.T",
+        "BAC PR C",
+        "T 1.75 11/15/29",
+        "C 4.5 11/15/29",
+        "US0378331005",
+        "/CLG20",
+        "PUT",
+    ],
+)
+def test_other_names_are_no_options(name):
+    assert parse_option(name) is None

@@ -82,7 +82,9 @@ def test_positions_read_back(tmp_path, d, held, order, header, total):
         tmp_path / "p.csv", [header[i] for i in order], [[row[i] for i in order] for row in rows], d
     )
     lots = read_positions(path, Dialect()).lots
-    assert [(p.symbol, p.quantity, round(100 * p.price), p.desk) for p in lots] == held
+    assert [(p.symbol, p.quantity, round(100 * p.price), p.desk) for p in lots] == [
+        each for each in held if each[1]
+    ]
 
 
 @repeated
@@ -177,9 +179,7 @@ def test_two_sheets_with_positions_need_choosing(tmp_path):
     [
         ("A,4,000,71.5,", "quote any number with a comma"),
         ("A,4", "has 2 cells"),
-        ("A,,,", "quantity: is empty"),
         ("A", "has 1 cells"),
-        (",5,,", "symbol: is empty"),
         ('A,5,1,"x\nB,6,1,y', "never closed"),
         ('A,5,"1,5",x', "decimal point"),
         ("A,5%,1,x", "must be an amount"),

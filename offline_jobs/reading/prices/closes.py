@@ -53,6 +53,8 @@ class Prices:
     """Only where a file has them beside the raw ones."""
     weeks_begin_on_sunday: set[str] = field(default_factory=set)
     """The tickers from a site that dates a week's close by the Sunday before."""
+    sources: dict[str, str] = field(default_factory=dict)
+    """The file that each ticker was last found in."""
     opens: Closes = field(default_factory=dict)
     dividends: Closes = field(default_factory=dict)
     splits: Closes = field(default_factory=dict)

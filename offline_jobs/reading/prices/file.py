@@ -3,15 +3,19 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from datetime import date
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
 from offline_jobs.reading.dialect import Dialect
+from offline_jobs.reading.exports.titles import OF_PRICES
 from offline_jobs.reading.prices.closes import Prices
+from offline_jobs.reading.prices.stamps import local_days
 from offline_jobs.reading.prices.tickers import Tickers
 from offline_jobs.reading.tables import Chunk, Table, TableLayout, fold
 from offline_jobs.reading.tables.sources import Row
@@ -51,10 +55,14 @@ _EVENTS = {
     "splits": ("stocksplits", "splitfactor", "splitcoefficient", "splitratio"),
 }
 _EVENT_FIELD = re.compile(r"(.+?)[._:|](open|dividends|stock splits)", re.IGNORECASE)
+_LEVELS = ("", "price", "ticker", "attributes", "symbols")
+_MOST_CAUSES = 3
 _MOST_CLOSES = 20_000_000
 
 
-def date_column(cells: list[str], following: list[str]) -> int | None:
+def date_column(
+    cells: list[str], following: list[str], titles: Sequence[str] = DATES
+) -> int | None:
     """A header has a title for its dates, or else stands over a row that starts with one."""
     folded = list(map(fold, cells))
     if (
@@ -63,19 +71,23 @@ def date_column(cells: list[str], following: list[str]) -> int | None:
         or any("-" in c and readings(c) for c in cells[1:3])
     ):
         return None
-    titled = next((folded.index(name) for name in DATES if name in folded), None)
+    titled = next((folded.index(name) for name in titles if name in folded), None)
     if titled is not None or len(following) < 2 or not readings(following[0]):
         return titled
     return 0 if sum(map(bool, cells)) >= sum(map(bool, following)) - 1 else None
 
 
 def _yfinance(rows: Iterator[Row]) -> Iterator[Row]:
-    """Its three lines of header as one, with titles such as `AAPL|Close`."""
+    """Its lines of header as one, with titles such as `AAPL|Close`. Older ones name no levels."""
     start = list(islice(rows, 3))
-    levels = {fold(cells[0]): cells for _, cells in start[:2] if cells}
-    if levels.keys() != {"price", "ticker"}:
+    levels = [cells for _, cells in start[:2] if cells and fold(cells[0]) in _LEVELS]
+    has_closes = [
+        any(fold(cell) in ("close", "adjclose") for cell in cells[1:]) for cells in levels
+    ]
+    if len(levels) < 2 or sum(has_closes) != 1:
         return chain(start, rows)
-    titles = [f"{t}|{f}" for t, f in zip(levels["ticker"], levels["price"], strict=False)]
+    fields, tickers = levels if has_closes[0] else levels[::-1]
+    titles = [f"{t}|{f}" for t, f in zip(tickers, fields, strict=False)]
     rest = [row for row in start[2:] if any(row[1][1:])]
     return chain([(start[0][0], ["Date", *titles[1:]])], rest, rows)
 
@@ -103,7 +115,14 @@ class PriceFile:
         self._dialect = dialect
         self._percent = percent
         self._events = _EVENTS if events else {}
-        self._table = Table(path, _LAYOUT, dialect)
+        named = {key: fold(dialect.columns[key]) for key in OF_PRICES if key in dialect.columns}
+        self._dates, self._closes, self._tickers = (
+            (*filter(None, [named.get(key)]), *usual)
+            for key, usual in zip(OF_PRICES, (DATES, _RAW, _TICKERS), strict=True)
+        )
+        self._table = Table(
+            path, replace(_LAYOUT, key=partial(date_column, titles=self._dates)), dialect
+        )
         self._date_title = ""
         self._sundays = False
         self._days: dict[str, int] = {}
@@ -122,13 +141,23 @@ class PriceFile:
                 raise InputError.at(
                     "", f"is over the limit of {_MOST_CLOSES:,} closes", reading.source
                 )
-        parsed = list(parse_dates(self._days, self._dialect.date_order).values())
+        moved = local_days(self._days, self._dialect.zone)
+        parsed = list((parse_dates(self._days, self._dialect.date_order) | moved).values())
+        if moved:
+            self._dialect.note(
+                f"The times in {self._path.name} are in another zone; each close is given its "
+                "own market's date."
+            )
         causes = [
             (line, each)
             for line, each in zip(self._first_lines, parsed, strict=True)
             if isinstance(each, str)
         ]
-        for line, cause in causes[: 1 if causes and "--date-order" in causes[0][1] else None]:
+        causes.sort()
+        if len(causes) > _MOST_CAUSES or any("--date-order" in cause for _, cause in causes):
+            more = f" (and so on, for {len(causes) - 1:,} more)" if len(causes) > 1 else ""
+            causes = [(causes[0][0], causes[0][1] + more)]
+        for line, cause in causes:
             reading.fault(line, self._date_title, cause)
         reading.faults.check()
         days = np.array(parsed, dtype=object)
@@ -137,6 +166,7 @@ class PriceFile:
             if len(codes):
                 series = getattr(prices, kind).setdefault(ticker, {})
                 self._merge(ticker, series, days[codes].tolist(), values.tolist(), lines)
+                prices.sources[ticker] = str(self._path)
                 if self._sundays:
                     prices.weeks_begin_on_sunday.add(ticker)
         reading.faults.check()
@@ -160,7 +190,7 @@ class PriceFile:
                 self._table.reading.fault(line, ticker, cause)
 
     def _gather(self, chunk: Chunk) -> int:
-        column, lines = chunk.find(*DATES) or 0, integers(chunk.lines)
+        column, lines = chunk.find(*self._dates) or 0, integers(chunk.lines)
         self._date_title, texts = chunk.header[column], chunk.texts(column)
         for text, line in dict(zip(reversed(texts), reversed(chunk.lines), strict=True)).items():
             if self._days.setdefault(text, len(self._days)) == len(self._first_lines):
@@ -187,7 +217,7 @@ class PriceFile:
         """Each ticker's column and rows, and which of the kinds in `Prices` they are."""
         fields = [
             (kind, c)
-            for kind, names in (("adjusted", _ADJUSTED), ("raw", _RAW))
+            for kind, names in (("adjusted", _ADJUSTED), ("raw", self._closes))
             if (c := chunk.find(*names)) is not None
         ]
         if not fields and len(chunk.header) == 3 and chunk.find(*_TICKERS[:3]) is not None:
@@ -200,7 +230,7 @@ class PriceFile:
         )
         self._sundays = chunk.find("change%") is not None
         groups: dict[str, list[int]] = defaultdict(list)
-        for row, written in enumerate(chunk.texts(chunk.find(*_TICKERS))):
+        for row, written in enumerate(chunk.texts(chunk.find(*self._tickers))):
             groups[written].append(row)
         for written, rows in groups.items():
             if not written and len(groups) > 1:

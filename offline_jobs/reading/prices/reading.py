@@ -34,7 +34,7 @@ def read_prices(
     With `events`, any columns of opening prices, dividends and splits are read too.
     A future's closes may be 0 or less, as may those of any other that is `signed`.
     """
-    prices, names, idle = Prices(), Tickers(tickers), []
+    prices, names, idle = Prices(), Tickers(tickers, dialect.alias), []
     signed = {*signed, *filter(parse_future, tickers)}
     for ticker, path in _files(paths):
         if not PriceFile(path, ticker, names, dialect, percent, events, signed).add_to(prices):

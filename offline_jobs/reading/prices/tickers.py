@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from riskcore.symbols import ticker_key
 
@@ -10,13 +10,16 @@ from riskcore.symbols import ticker_key
 class Tickers:
     """The wanted tickers, however a file spells them."""
 
-    def __init__(self, tickers: Collection[str]) -> None:
+    def __init__(self, tickers: Collection[str], alias: Callable[[str], str] = str) -> None:
+        self._alias = alias
         self._keys: dict[str, list[str]] = defaultdict(list)
         for ticker in tickers:
             self._keys[ticker_key(ticker)].append(ticker)
 
     def of(self, written: str) -> list[str]:
-        return self._keys.get(ticker_key(written), [])
+        return self._keys.get(ticker_key(written)) or self._keys.get(
+            ticker_key(self._alias(written)), []
+        )
 
     def in_file_name(self, stem: str) -> list[str]:
         """The whole name, its capitals, or its first word: `aapl_us_d` is not Dominion's."""

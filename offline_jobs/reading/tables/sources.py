@@ -14,6 +14,7 @@ from itertools import islice
 from typing import Any, BinaryIO
 
 from offline_jobs.reading.dialect import Dialect
+from offline_jobs.reading.tables.markup import Element, elements
 from offline_jobs.reading.tables.numbers import Exact
 from offline_jobs.reading.text import MIB, encoding_of
 from riskcore.errors import InputError, TailwatchError, choices
@@ -21,10 +22,12 @@ from riskcore.errors import InputError, TailwatchError, choices
 Row = tuple[int, list[str]]
 """A line's number, and its cells."""
 
+FromXml = Callable[[Iterator[Element]], Iterator[Row]]
 MOST_COLUMNS = 20_000
 CELLS_AT_ONCE = 500_000
 _LARGEST_UNPACKED = 512 * MIB
 _LARGEST_MEMBER = 64 * MIB
+_MARKUP = re.compile(r"\s*<(\?xml|!|html|[A-Z]\w*[a-z]\w*[ >](?![,;\t]))")
 _DELIMITERS = "\t;|,"
 """Commas are last, since they are the likeliest to be part of the text."""
 
@@ -44,7 +47,9 @@ def is_parquet(file: BinaryIO) -> bool:
 
 
 @contextmanager
-def views(file: BinaryIO, source: str, dialect: Dialect) -> Iterator[list[View]]:
+def views(
+    file: BinaryIO, source: str, dialect: Dialect, from_xml: FromXml | None
+) -> Iterator[list[View]]:
     """The likeliest first."""
     file.seek(0)
     start = file.read(4)
@@ -72,6 +77,13 @@ def views(file: BinaryIO, source: str, dialect: Dialect) -> Iterator[list[View]]
     unquoted = re.sub(r'"[^"]*"', "", sample)
     delimiters = [each for each in _DELIMITERS if each in unquoted or each == ","]
     try:
+        if _MARKUP.match(sample):
+            if from_xml is None:
+                raise InputError.at(
+                    "", "is XML or a web page, and not a table; export it as CSV", source
+                )
+            yield [View(lambda: from_xml(elements(text, source)))]
+            return
         yield [View(partial(_text_rows, text, each, source), each) for each in delimiters]
     finally:
         text.detach()

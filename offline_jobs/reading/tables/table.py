@@ -12,7 +12,7 @@ from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.tables import sources
 from offline_jobs.reading.tables.chunk import Chunk, ReadContext, fold, trim
 from offline_jobs.reading.tables.numbers import is_number
-from offline_jobs.reading.tables.sources import CELLS_AT_ONCE, MOST_COLUMNS, Row, View
+from offline_jobs.reading.tables.sources import CELLS_AT_ONCE, MOST_COLUMNS, FromXml, Row, View
 from offline_jobs.reading.text import MIB, open_bytes
 from riskcore.errors import InputError, listing
 
@@ -20,6 +20,10 @@ _LATEST_HEADER = 100
 _TOTAL = re.compile(r"(\w+ ?)?(sub ?)?totals?\b.{0,40}|sum|summe|gesamt\w*", re.IGNORECASE)
 _PROSE = re.compile(r"^#|:( |$)|^[A-Z][a-z]{4,}$|[^\W\d_]{2} +(& )?[^\W\d_]{2}|^\W+$")
 _SPLIT_THOUSANDS = re.compile(r"(^|\0)[-$(]*\d{1,3}\0\d{3}(\.\d+)?\)?(\0|$)")
+
+
+class NoTableError(InputError):
+    """A file has no table of the kind that is wanted."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,12 @@ class TableLayout:
     spare: tuple[str, ...] = ()
     """The folded titles of last columns that a row may stop short of."""
     may_be_empty: bool = False
+    has_numbers: bool = True
+    """If its rows do, one with none is a remark."""
+    from_xml: FromXml | None = None
+    """For a reader that also knows a form of XML."""
+    advice: str = ""
+    """What to do if no header is found."""
 
 
 class Table:
@@ -76,7 +86,7 @@ class Table:
                 yield Chunk(self.reading, header, lines, columns.__getitem__)
 
     def _delimited(self, file: BinaryIO) -> Iterator[Chunk]:
-        with sources.views(file, str(self._path), self._dialect) as views:
+        with sources.views(file, str(self._path), self._dialect, self._layout.from_xml) as views:
             view = self._choose(views)
             self.reading.delimiter = view.delimiter
             rows = self._layout.rewrite(view.rows())
@@ -104,8 +114,8 @@ class Table:
             first = ""
             with suppress(InputError):
                 first = next((" ".join(c) for _, c in islice(views[0].rows(), 99) if any(c)), "")
-            cause = f"has no header with {self._layout.wanted}; it begins {first!r:.80}"
-            raise trouble or InputError.at("", cause, str(self._path))
+            cause = f"has no header with {self._layout.wanted}; it begins {first!r:.160}"
+            raise trouble or NoTableError.at("", cause + self._layout.advice, str(self._path))
         return fitting[0]
 
     def _header(self, rows: Iterator[Row]) -> tuple[list[Row], Row, int, list[Row]] | None:
@@ -142,6 +152,7 @@ class Table:
                 if not filled:
                     continue
                 again = name in map(fold, filled) and not any(map(is_number, filled[:1]))
+                again = again or (self._layout.has_numbers and not any(map(is_number, filled)))
                 if again and (new_key := self._layout.key(trimmed, [])) is not None:
                     if kept and sum(map(bool, map(trim, kept[-1][1]))) == 1:
                         remarks.append(kept.pop())
@@ -158,7 +169,11 @@ class Table:
                 )
                 if len(plain) < CELLS_AT_ONCE and len(cells) > key:
                     plain[cells[key]] = not odd
-                if odd and self._is_aside(row, header, label, filled):
+                if (
+                    odd
+                    and (self._layout.has_numbers or len(filled) == 1)
+                    and self._is_aside(row, header, label, filled)
+                ):
                     remarks = [(line, trimmed)]
                     self._passed.append(line)
                     continue
