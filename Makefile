@@ -48,6 +48,7 @@ bench-all: bench
 	$(BIN)/python -m benchmarks.replay
 	$(BIN)/python -m benchmarks.logistic
 	$(BIN)/python -m benchmarks.learned
+	$(BIN)/python -m benchmarks.solvers
 	$(BIN)/python -m benchmarks.derivatives
 	$(BIN)/python -m benchmarks.credit
 	$(BIN)/python -m benchmarks.desk

@@ -9,6 +9,8 @@ import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
+from typing import cast
 
 import uvicorn
 from fastapi import FastAPI
@@ -100,4 +102,6 @@ def worker() -> FastAPI:
     threadpool_limits(1, user_api="blas")  # Its threads would spin on the cores that requests need.
     sys.setswitchinterval(0.0005)  # So long at most does a heavy call keep a plain one waiting.
     gc.set_threshold(50_000)
+    # LightGBM, which a what-if by ngboost loads, would import scikit-learn if it could.
+    sys.modules.setdefault("sklearn", cast(ModuleType, None))
     return create_app()

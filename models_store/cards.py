@@ -3,7 +3,10 @@
 from datetime import date
 from typing import Any, Literal, Self
 
+from pydantic import Field
+
 from models_store.registry import Version
+from riskcore.dynamics.calibration import Calibration
 from riskcore.monitor import RiskAnswer, Validation
 from riskcore.monitor.answers import Answer
 
@@ -53,6 +56,14 @@ class ModelCard(VersionSummary):
     """What each method reports of its fit."""
     regression_errors: dict[str, float]
     """For each position valued by regression: the held-out error in one unit's value."""
+    calibrations: list[Calibration] = Field(default=[])
+    """How near each calibrated factor comes to its quotes."""
+    measure: Literal["risk-neutral"] | None = None
+    """That of an imported cube's paths, where it is known."""
+    directions: int | None = None
+    """How many an imported cube's states move in, if that is fewer than its columns."""
+    current_loss_error: float | None = None
+    """Root mean square, where the loss so far is by regression on an imported cube."""
     value: float
     """The book's value at time 0."""
     risk_at_start: list[RiskAnswer]

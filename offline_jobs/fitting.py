@@ -1,8 +1,12 @@
 """Fitting a recipe's methods to a cube."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
+from riskcore.arrays import Floats
 from riskcore.book import Book, BuildSettings, Profile
 from riskcore.errors import Faults
 from riskcore.measures import Distribution
@@ -11,6 +15,7 @@ from riskcore.models.base import FittedModel, Training
 from riskcore.models.cube import Cube
 from riskcore.models.fitted import Fitted
 from riskcore.models.limits import Limits
+from riskcore.models.logistic.likelihood import RIDGE
 from riskcore.runner import Runner
 
 
@@ -41,9 +46,24 @@ def fit_models(
 
 def relearn(fitted: Fitted, run: Runner) -> Fitted:
     """Fit the models that learn from the cube, keeping the others and the limits."""
-    terms, training = fitted.build_settings.terms, replace(fitted.training, run=run)
-    models = {**fitted.models, **_fit(training, fitted.build_settings, learners=True)}
+    terms, training = (
+        fitted.build_settings.terms,
+        replace(fitted.training, run=run, solver=logistic_regression),
+    )
+    with warnings.catch_warnings():
+        # Where the paths separate, scikit-learn says that it changes its solver, and goes on.
+        warnings.filterwarnings("ignore", "(?s).*resort to lbfgs")
+        models = {**fitted.models, **_fit(training, fitted.build_settings, learners=True)}
     return replace(fitted, models={method: models[method] for method in terms.methods})
+
+
+def logistic_regression(design: Floats, events: Floats) -> Floats:
+    """The coefficients, that of the constant first."""
+    from sklearn.linear_model import LogisticRegression  # Slow to import, and few books need it.
+
+    model = LogisticRegression(C=1 / RIDGE, solver="newton-cholesky", tol=1e-10, max_iter=500)
+    model.fit(design[:, 1:], events)
+    return np.append(model.intercept_, model.coef_)
 
 
 def _fit(

@@ -1,5 +1,6 @@
 """The last step of every job that makes a version: score it, describe it, store it."""
 
+from dataclasses import asdict
 from typing import Any
 
 from models_store import Store, Version
@@ -32,6 +33,10 @@ def _model_card(fitted: Fitted, validation: Validation) -> dict[str, Any]:
         "default_method": fitted.default_method,
         "fits": {method: model.describe() for method, model in fitted.models.items()},
         "regression_errors": {name: t.error for name, t in tables.items() if t and t.error},
+        "calibrations": [asdict(each) for each in fitted.book.calibrations] if fitted.book else [],
+        "measure": "risk-neutral" if fitted.profile.risk_neutral else None,
+        "directions": int(fitted.profile.used.sum()) if fitted.profile.span else None,
+        "current_loss_error": fitted.marks.errors[0] if fitted.marks else None,
         "paths": fitted.cube.paths,
         "value": fitted.profile.portfolios[None].value,
         "validation": validation.model_dump(mode="json"),

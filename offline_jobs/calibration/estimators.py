@@ -21,8 +21,9 @@ def ewma_volatility(returns: Floats, days_a_year: int = TRADING_DAYS) -> Floats:
 def shrunk_correlation(returns: Floats) -> tuple[Floats, float]:
     """The sample correlation moved towards its mean over pairs, and the share moved.
 
-    The target is Ledoit and Wolf's (2004), which unlike the identity leaves a long book's risk
-    as large as it is. The share is Schäfer and Strimmer's (2005): Σ Var(rᵢⱼ) / Σ (rᵢⱼ - r̄)².
+    The target is Ledoit and Wolf's (2004), which leaves a long book's risk as large as it is.
+    scikit-learn's `LedoitWolf` shrinks to the identity, which does not (`benchmarks/solvers.py`).
+    The share is Schäfer and Strimmer's (2005): Σ Var(rᵢⱼ) / Σ (rᵢⱼ - r̄)².
     A return may be NaN. A pair with too few days in common is given the mean.
     """
     there, stocks = np.isfinite(returns), returns.shape[1]

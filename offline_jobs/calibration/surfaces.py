@@ -187,6 +187,18 @@ def _fit(expiries: list[Marked]) -> FittedSurface:
     start = np.log(np.outer([0.2, 0.5, 2.7], steps)).ravel()
     best = least_squares(residuals, start, jacobian, ftol=1e-4, max_nfev=60).x
     smiles = smiles_of(best).without_arbitrage()
-    errors = gaps(smiles)[weights >= weights.max() / 2]
-    terms = {"smiles": written_smiles([each.entry for each in expiries], times, smiles)}
-    return FittedSurface(terms, len(vols), float(np.sqrt(np.mean(errors**2))))
+    counted = np.flatnonzero(weights >= weights.max() / 2)
+    errors = gaps(smiles)[counted]
+    worst, error = counted[np.abs(errors).argmax()], float(np.sqrt(np.mean(errors**2)))
+    entry = expiries[slices[worst]].entry
+    strike = entry["forward"] * np.exp(logs[worst])
+    terms = {
+        "smiles": written_smiles([each.entry for each in expiries], times, smiles),
+        "fit": {
+            "quotes": len(counted),
+            "rms_error": round(error, 5),
+            "worst_error": round(float(gaps(smiles)[worst]), 5),
+            "worst_quote": f"strike {strike:g} of {entry['expiry']}",
+        },
+    }
+    return FittedSurface(terms, len(vols), error)

@@ -1,4 +1,4 @@
-"""Cubes as three tables, for exchange with other simulation engines."""
+"""Cubes from other simulation engines, as three tables or as ORE's folder."""
 
 from offline_jobs.cubes.exporting import export_cube
 from offline_jobs.cubes.importing import import_cube

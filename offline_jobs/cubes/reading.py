@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from offline_jobs.cubes.starting import from_time_zero
 from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.tables import Chunk, Table, TableLayout, has_columns
 from riskcore.arrays import Floats, Integers, integers
@@ -31,7 +32,8 @@ def read_cube(folder: Path, name: str, dialect: Dialect | None = None) -> tuple[
     names, times, states = _states(tables["states"], paths)
     first = np.median(states[0], axis=0).tolist()
     variables = tuple(Variable(*each) for each in zip(names, first, strict=True))
-    return Profile(name, Clock(), times, variables, holdings), Cube(states, values)
+    profile, states = from_time_zero(Profile(name, Clock(), times, variables, holdings), states)
+    return profile, Cube(states, values)
 
 
 def _table(folder: Path, name: str, dialect: Dialect) -> Table:
@@ -41,7 +43,7 @@ def _table(folder: Path, name: str, dialect: Dialect) -> Table:
         cause = (
             f"both {found[0].name} and {found[1].name}; keep one"
             if found
-            else f"no {name}.csv, .tsv, .xlsx or .parquet"
+            else f"no {name}.csv, .tsv, .xlsx or .parquet, nor ORE's cube.csv or rawcube.csv"
         )
         raise InputError.at("", f"has {cause}", str(folder))
     shape = TableLayout(
@@ -186,8 +188,10 @@ def _check_grid(
             f"{counts[index]:,} of the {len(paths):,} paths have; rows missing in all: {missing:,}"
         )
         raise InputError.at("", cause, source)
-    if len(paths) < _FEWEST_PATHS:
-        cause = (
-            f"has {len(paths)} paths, and at least {_FEWEST_PATHS} are needed to fit and validate"
-        )
+    require_paths(len(paths), source)
+
+
+def require_paths(paths: int, source: str) -> None:
+    if paths < _FEWEST_PATHS:
+        cause = f"has {paths} paths, and at least {_FEWEST_PATHS} are needed to fit and validate"
         raise InputError.at("", cause, source)

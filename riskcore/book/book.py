@@ -17,6 +17,8 @@ from riskcore.book.terms import BookTerms
 from riskcore.book.valuation import Valuation
 from riskcore.credit import Copula
 from riskcore.dynamics import Process
+from riskcore.dynamics.base import Equity
+from riskcore.dynamics.calibration import Calibration
 from riskcore.dynamics.historical_process import HistoricalProcess
 from riskcore.dynamics.history import History
 from riskcore.dynamics.state import INSTANT
@@ -91,7 +93,21 @@ class Book:
         return spans if fits else ()
 
     @cached_property
+    def calibrations(self) -> list[Calibration]:
+        found = (factor.calibration() for factor in self.context.factors.values())
+        return [each for each in found if each]
+
+    @cached_property
     def caveats(self) -> tuple[Caveat, ...]:
+        """What every answer is to say. A surface is left out, as held options keep their `vol`."""
+        poor = (
+            Caveat("poor_calibration", f"{each}, so prices and risk may be off")
+            for each in self.calibrations
+            if each.is_poor and not isinstance(self.context.factors[each.factor], Equity)
+        )
+        return (*self._calendar_caveats(), *poor)
+
+    def _calendar_caveats(self) -> tuple[Caveat, ...]:
         """A warning if it runs past what its calendar knows."""
         sessions = self.context.clock.sessions
         if sessions is None or sessions.known_until is None:

@@ -6,12 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from riskcore.arrays import Artifact, Floats
+from riskcore.arrays import Artifact, Flags, Floats, pack, unpack
 from riskcore.book.portfolio import Portfolio
+from riskcore.book.span import Span
 from riskcore.desks import every_level, is_within
 from riskcore.dynamics import Variable
 from riskcore.dynamics.clock import TRADING_DAYS, Clock, Sessions
 from riskcore.errors import InputError, choices
+from riskcore.measures import Caveat
 
 _SESSION_ARRAYS = ("days", "seconds", "elapsed")
 
@@ -41,6 +43,14 @@ class Profile:
     """Whether its desks do. They do not in a version from before they could."""
     markets: Mapping[str, Sessions] = field(default_factory=dict)
     """The calendars that its factors name, other than its own."""
+    span: Span | None = None
+    """For an imported cube whose columns do not all move freely."""
+    estimated_start: bool = False
+    """Whether the state at time 0 is estimated from the paths, as their engine gave none."""
+    risk_neutral: bool = False
+    """Whether its paths are known to be under a pricing measure."""
+    caveats: tuple[Caveat, ...] = ()
+    """What every answer is to say of an imported cube."""
 
     @property
     def horizon(self) -> float:
@@ -58,6 +68,15 @@ class Profile:
     def named(self, state: Floats) -> dict[str, float]:
         """A state's values by their variables' names."""
         return dict(zip(self.names, state.tolist(), strict=True))
+
+    def projected(self, time: float, states: Floats) -> Floats:
+        """States as a learned model is to see them."""
+        return self.span.project(time, states) if self.span else states
+
+    @cached_property
+    def used(self) -> Flags:
+        """The variables that a learned model is to fit on."""
+        return self.span.used if self.span else np.ones(len(self.variables), dtype=np.bool_)
 
     @cached_property
     def origin(self) -> dict[str, float] | None:
@@ -115,10 +134,14 @@ class Profile:
             "markets": {c: [s.days_a_year, s.known_until] for c, s in self.markets.items()},
             "variables": [asdict(variable) for variable in self.variables],
             "holdings": [asdict(holding) for holding in self.holdings],
+            "estimated_start": self.estimated_start,
+            "risk_neutral": self.risk_neutral,
+            "caveats": [asdict(caveat) for caveat in self.caveats],
         }
         arrays = {name: getattr(sessions, name) for name in _SESSION_ARRAYS if sessions}
         for number, (_, own) in enumerate(sorted(self.markets.items())):
             arrays |= {f"{name}_{number}": getattr(own, name) for name in _SESSION_ARRAYS}
+        arrays |= pack("span", [self.span] if self.span else [])
         return Artifact(facts, {"times": self.times, **arrays})
 
     @classmethod
@@ -141,4 +164,8 @@ class Profile:
             tuple(Holding(**holding) for holding in facts["holdings"]),
             facts.get("nests", False),
             markets,
+            next(iter(unpack("span", Span, arrays)), None),
+            facts.get("estimated_start", False),
+            facts.get("risk_neutral", False),
+            tuple(Caveat(**caveat) for caveat in facts.get("caveats", ())),
         )

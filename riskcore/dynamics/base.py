@@ -12,6 +12,7 @@ from pydantic import Field, field_validator
 
 from riskcore.arrays import Floats
 from riskcore.currencies import CurrencyUnit
+from riskcore.dynamics.calibration import Calibration
 from riskcore.dynamics.clock import Clock
 from riskcore.dynamics.diffusion import Diffusion
 from riskcore.dynamics.dividends import Dividend
@@ -73,6 +74,10 @@ class Factor(Terms, ABC):
     @abstractmethod
     def step(self, state: Coordinates, step: Step) -> Coordinates:
         """Its variables' coordinates after the step."""
+
+    def calibration(self) -> Calibration | None:
+        """How well it fits its quotes, if it has any."""
+        return None
 
     @abstractmethod
     def faults(self, horizon: float) -> Iterator[Fault]:
@@ -233,6 +238,10 @@ class Equity(MarketFactor):
     def european_correction(self, logs: Floats, years: Floats, vols: Floats, rate: float) -> Floats:
         """What `european` lacks at strike 1 and log prices `logs`; shape (years, vols, logs)."""
         return np.zeros((len(years), len(vols), len(logs)))
+
+    def calibration(self) -> Calibration | None:
+        fit = self.vol_surface.fit if self.vol_surface else None
+        return Calibration(self.name, **dict(fit)) if fit else None
 
     def faults(self, horizon: float) -> Iterator[Fault]:
         # Past these, the mean comes from moves too rare for any sample to hold.

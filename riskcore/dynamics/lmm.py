@@ -14,12 +14,14 @@ from pydantic import Field, model_validator
 
 from riskcore.arrays import Floats
 from riskcore.dynamics.base import Coordinates, Factor, Step
+from riskcore.dynamics.calibration import Calibration
 from riskcore.dynamics.state import Variable
 from riskcore.errors import Fault
 from riskcore.pricing.rates import RateVolatility, SwapCurve, VolShape
 from riskcore.schema import Fraction, Number, Positive, Rate, Terms, Volatility
 
 _FLAT: VolShape = (0.0, 0.0, 0.0, 1.0)
+_HIGHEST = {"a": 20.0, "b": 20.0, "c": 5.0, "decay": 5.0}
 _NotNegative = Annotated[Number, Field(ge=0, le=100)]
 
 
@@ -94,6 +96,21 @@ class Lmm(Factor):
             )
             vols.append(math.sqrt(variance[0] / quote.expiry))
         return np.array(vols)
+
+    def calibration(self) -> Calibration | None:
+        if not self.swaption_vols:
+            return None
+        errors = self.model_vols(self.volatility) - [quote.vol for quote in self.swaption_vols]
+        worst = int(np.abs(errors).argmax())
+        values = zip(_HIGHEST.items(), [*(self.shape or _FLAT)[:3], self.decay or 0], strict=True)
+        return Calibration(
+            self.name,
+            len(errors),
+            float(np.sqrt(np.mean(errors**2))),
+            float(errors[worst]),
+            "the {0.expiry:g}y into {0.length:g}y swaption".format(self.swaption_vols[worst]),
+            tuple(name for (name, most), value in values if min(value, abs(most - value)) < 1e-3),
+        )
 
     def variables(self) -> list[Variable]:
         return [
@@ -170,4 +187,4 @@ class Lmm(Factor):
                 self.model_vols(self._volatility(*parameters(x))) - quoted, 1e-4 * (x - start)
             )
 
-        return parameters(least_squares(misfit, start, bounds=(0, [20, 20, 5, 5])).x.round(6))
+        return parameters(least_squares(misfit, start, bounds=(0, [*_HIGHEST.values()])).x.round(6))

@@ -37,11 +37,21 @@ class Smile(Terms):
     """The yield to this expiry, in place of the factor's, if put-call parity has shown it."""
 
 
+class SurfaceFit(Terms):
+    """How near the smiles came to their quotes, in volatility. It is for the model card."""
+
+    quotes: Annotated[int, Field(ge=0)]
+    rms_error: Number
+    worst_error: Number
+    worst_quote: Annotated[str, Field(max_length=100)]
+
+
 class VolSurface(Terms):
     smiles: tuple[Smile, ...] = Field(min_length=1, max_length=200)
     """By expiry, rising."""
     decay: Annotated[Number, Field(ge=0, le=1)] = 0.4
     """An option's log volatility moves (a month / its life)^decay times as far as NAME.vol's."""
+    fit: SurfaceFit | None = None
 
     def power(self, years: float) -> float:
         """That multiple, for an option with this long to run at time 0."""

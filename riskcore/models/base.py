@@ -1,7 +1,7 @@
 """What every model provides, and what it is fitted from."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,6 +13,9 @@ from riskcore.models.cube import Cube
 from riskcore.models.forecast import Forecast
 from riskcore.runner import Runner
 from riskcore.schema import Terms
+
+Solver = Callable[[Floats, Floats], Floats]
+"""From a design, whose first column is the constant, and events, to the coefficients."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Training:
     run: Runner
     thresholds: Mapping[str | None, float]
     """Each portfolio's loss limit. Empty for the model that the limits are settled from."""
+    solver: Solver | None = None
+    """For logistic regressions. A refit in the service has none, and uses Newton's method."""
 
     def require_book(self, field: str, feature: str) -> Book:
         """The book, for a feature that cannot do without its dynamics."""

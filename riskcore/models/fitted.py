@@ -1,7 +1,7 @@
 """Everything that one build produces."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from riskcore.dynamics.history import History
 from riskcore.models import METHOD_SETTINGS, MODELS, Replay
 from riskcore.models.base import FittedModel, Training
 from riskcore.models.cube import Cube
+from riskcore.models.learned.marks import LearnedMarks
 from riskcore.models.limits import Limits
 from riskcore.pricing.grids import PricingTable
 from riskcore.runner import in_turn
@@ -29,6 +30,8 @@ class Fitted:
     limits: Limits
     models: Mapping[str, FittedModel]
     """By method, in the order the recipe gives."""
+    marks: LearnedMarks | None = None
+    """For an imported cube that has values at each of its times."""
 
     @property
     def default_method(self) -> str:
@@ -47,9 +50,13 @@ class Fitted:
 
     @cached_property
     def training(self) -> Training:
-        """For a model that goes back to the cube when it is asked about a trade."""
+        """For a model that learns from the cube, as it may again when asked about a trade."""
         seed, thresholds = self.build_settings.terms.seed, self.limits.thresholds
-        return Training(self.profile, self.book, self.cube, seed, in_turn, thresholds)
+        cube = self.cube
+        if self.profile.span:
+            states = map(self.profile.projected, self.profile.times, cube.states)
+            cube = replace(cube, states=np.array(list(states)))
+        return Training(self.profile, self.book, cube, seed, in_turn, thresholds)
 
     @cached_property
     def spreads(self) -> Floats:
@@ -75,6 +82,7 @@ class Fitted:
             "profile": self.profile.to_artifact(),
             "cube": self.cube.to_artifact(),
             "limits": self.limits.to_artifact(),
+            **({"marks": self.marks.to_artifact()} if self.marks else {}),
             **{method: model.to_artifact() for method, model in self.models.items()},
         }
 
@@ -113,4 +121,5 @@ class Fitted:
                 m: MODELS[m].from_artifact(artifacts[m], profile, book)
                 for m in build_settings.terms.methods
             },
+            LearnedMarks.from_artifact(artifacts["marks"]) if "marks" in artifacts else None,
         )

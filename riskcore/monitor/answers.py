@@ -86,7 +86,7 @@ class RiskAnswer(Answer):
     shortfall_definition: Shortfall | None = None
     expected_loss: float | None = None
     current_loss: float | None
-    """The loss so far, marked at the snapshot. An imported cube has no means to mark it."""
+    """The loss so far, marked at the snapshot. Null for a cube with values at its horizon alone."""
     std_error: StandardErrors
     history_error: HistoryError | None = None
     """Null unless replay answered from the book's history."""

@@ -215,12 +215,18 @@ class Monitor:
             rating=limits.rating(probability.value),
             level=level,
             shortfall_definition=definition if "shortfall" in estimates else None,
-            current_loss=query.marks.current_loss if query.marks else None,
+            current_loss=self._current_loss(query),
             std_error=errors,
             history_error=_history_error(loss, level, estimates),
             warnings=list(dict.fromkeys(caveats)),
             **fields,
         )
+
+    def _current_loss(self, query: ResolvedRequest) -> float | None:
+        learned, portfolio, snapshot = self.fitted.marks, query.portfolio, query.snapshot
+        if learned and not portfolio.fills:
+            return learned.current_loss(self.profile, portfolio.desk, snapshot.time, snapshot.state)
+        return query.marks.current_loss if query.marks else None
 
     def _forecaster(self, query: ResolvedRequest) -> Forecaster:
         model, desk = self.fitted.models[query.method], query.portfolio.desk

@@ -36,7 +36,7 @@ class Resolver:
         self._deliveries = Deliveries(fitted.book, blotter) if fitted.book else None
         self.splits: list[Action] = []
         """Those of its prices since time 0, or still to come."""
-        self._standing = _left_out(fitted.build_settings.terms.left_out)
+        self._standing = _left_out(fitted.build_settings.terms.left_out) + fitted.profile.caveats
         if fitted.book:
             self._standing += fitted.book.caveats
         recent = validation.backtest if validation else None
@@ -92,6 +92,8 @@ class Resolver:
             caveats += self._blotter.caveats(time)
         span = None if request.ahead is None else self._span(request.ahead, method, snapshot.time)
         marks, caveats = None, caveats + snapshot.caveats
+        if self._profile.span:
+            caveats += self._profile.span.caveats(time, snapshot.state, self._profile.names)
         if book:
             values, beyond = book.valuation.marks(snapshot.time, snapshot.state)
             if snapshot.settled:
@@ -188,7 +190,7 @@ class Resolver:
             raise InputError.at("ahead", str(error)) from None
         if book is None:
             cause = (
-                "an imported cube has values at its horizon alone, and so no risk from now; "
+                "an imported cube is fitted to its horizon alone, and so has no risk from now; "
                 "ask without ahead, or write the positions as a book and build it"
             )
         elif book.copula:

@@ -1,4 +1,8 @@
-"""Cubic polynomial regression, by cross-validated lasso or by least squares."""
+"""Cubic polynomial regression, by cross-validated lasso or by least squares.
+
+The folds share their Gram matrices, which makes this several times faster than scikit-learn's
+`LassoCV`: see `benchmarks/solvers.py`.
+"""
 
 from dataclasses import dataclass
 from functools import cache

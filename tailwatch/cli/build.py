@@ -1,13 +1,15 @@
 """`build`, `extend`, `import-cube` and `export-cube`."""
 
+import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from time import perf_counter
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from riskcore.errors import TailwatchError
+from riskcore.errors import InputError, TailwatchError
 from tailwatch.cli.flags import Files, tell_notes
 from tailwatch.cli.options import (
     AsJson,
@@ -110,10 +112,20 @@ def extend(
 def import_cube(
     files: Files,
     folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="With states, values and positions.")
+        Path, typer.Argument(metavar="DIR", help="ORE's output, or states, values and positions.")
     ],
     name: Annotated[str, typer.Option(help="The book's name.")],
     limit: Annotated[float | None, typer.Option(help="The loss limit; else the 99% VaR.")] = None,
+    horizon: Annotated[
+        str | None, typer.Option(metavar="DATE", help="One of ORE's dates; else its last.")
+    ] = None,
+    flows: Annotated[
+        str | None,
+        typer.Option(metavar="DEPTHS", help="Those that hold ORE's flows, as in 1,2; or none."),
+    ] = None,
+    accept_drift: Annotated[
+        bool, typer.Option("--accept-drift", help="Go on though ORE's cube lacks paid cash.")
+    ] = False,
     methods: Methods = None,
     options: OptionFlags = None,
     promote: Promote = True,
@@ -121,26 +133,25 @@ def import_cube(
     store: StorePath = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fit models to another engine's simulation, given as tables, and publish them."""
+    """Fit models to another engine's simulation, and publish them."""
     from offline_jobs.cubes import import_cube as job
 
     more, dialect = book_options(options), files.dialect()
-    publish(
-        lambda **common: job(
-            folder,
-            name=name,
-            limit=limit,
-            methods=methods or (),
-            options=more,
-            dialect=dialect,
-            **common,
-        ),
-        store,
-        promote,
-        workers,
-        as_json,
-    )
-    tell_notes(dialect)
+    if flows is not None and not re.fullmatch(r"none|[0-9]{1,3}(,[0-9]{1,3})*", flows):
+        raise InputError.at("--flows", f"must be depths, as in 1,2, or none; not {flows!r:.40}")
+    depths = None if flows is None else [int(each) for each in re.findall("[0-9]+", flows)]
+
+    asked: dict[str, Any] = {
+        "name": name,
+        "limit": limit,
+        "methods": methods or (),
+        "options": more,
+    }
+    asked |= {"horizon": horizon, "flows": depths, "accept_drift": accept_drift}
+    try:
+        publish(partial(job, folder, dialect=dialect, **asked), store, promote, workers, as_json)
+    finally:
+        tell_notes(dialect)
 
 
 def export_cube(

@@ -122,6 +122,13 @@ def print_scores(card: "ModelCard", validation: "Validation", *, by_time: bool) 
         print(f"The shortfall at time 0, {money(check.served)}, {verdict} root finding: {root}.")
     for position, error in card.regression_errors.items():
         print(f"{position} is valued by regression, with a held-out error of {error:.2g} a unit.")
+    if card.current_loss_error is not None:
+        print(
+            f"The loss so far is by regression, with an error of {money(card.current_loss_error)}."
+        )
+    fits = sorted(card.calibrations, key=lambda each: -abs(each.worst_error))
+    for fit in fits if by_time else fits[:3]:
+        print(f"{'warning: ' if fit.is_poor else ''}{fit}.")
     for method, each in validation.methods.items():
         for failure in each.failures:
             print(f"{method} fails the gate: {failure}.")

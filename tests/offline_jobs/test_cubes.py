@@ -7,7 +7,7 @@ from scipy import stats
 
 from offline_jobs.cubes.reading import read_cube
 from tailwatch import InputError, ModelCard, export_cube, import_cube
-from tests.books import ask
+from tests.books import ask, codes
 from tests.cubes import walk_tables, write_tables
 from tests.stores import publish
 
@@ -139,9 +139,56 @@ def test_other_refusals(tmp_path, store):
         import_cube(folder, store, name="walk")
 
 
-def test_a_cube_that_starts_late_refuses_earlier_times(tmp_path, store):
-    tables = walk_tables()
+@pytest.mark.parametrize("method", ["location-scale", "ngboost", "logistic"])
+def test_time_0_of_a_cube_that_starts_late_is_that_of_all_its_paths(tmp_path, store, method):
+    tables = walk_tables(2000)
     tables["states"] = tables["states"].query("time > 0")
-    version = import_cube(write_tables(tmp_path / "cube", tables), store, name="walk")
-    with pytest.raises(InputError, match=r"before the cube's first time, 0\.25"):
-        ask(store.load("walk", version.number), 0.1)
+    tables["values"]["x"] = 10 * np.exp(0.4 * (tables["values"]["x"] - 10))
+    losses = 30 - 3 * tables["values"]["x"] + 4 * tables["values"]["y"]
+    folder = write_tables(tmp_path / "cube", tables)
+    version = import_cube(folder, store, name="walk", limit=15, methods=[method])
+    answer = ModelCard.of(version).risk_at_start[0]
+    assert answer.time == 0
+    assert answer.exceedance_probability == pytest.approx((losses >= 15).mean(), abs=0.002)
+    if method != "logistic":
+        assert answer.var == pytest.approx(np.quantile(losses, 0.99), rel=0.01)
+        assert answer.cvar == pytest.approx(np.sort(losses)[-20:].mean(), rel=0.01)
+    true_start = ask(store.load("walk", version.number), 0, {"X": 0, "Y": 0})
+    assert "outside_range" not in codes(true_start)
+
+
+def tied_tables(noise=0.0):
+    """A, B and C are X again, at other scales. K falls with time, alike on every path."""
+    tables = walk_tables(4000)
+    states, rng = tables["states"], np.random.default_rng(1)
+    x = states.pop("X")
+    for name, scale in {"A": 1, "B": -2, "C": 5}.items():
+        states[name] = scale * (x + noise * (x != 0) * rng.normal(size=len(x)))
+    states["K"] = 1 - states["time"]
+    return tables
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+@pytest.mark.parametrize("method", ["location-scale", "ngboost"])
+def test_no_column_of_a_collinear_state_is_favoured(tmp_path, store, method, noise):
+    folder = write_tables(tmp_path / "cube", tied_tables(noise), "parquet")
+    version = import_cube(folder, store, name="tied", methods=[method])
+    assert ModelCard.of(version).directions == 2
+    served, still = store.load("tied", version.number), dict.fromkeys("ABCY", 0) | {"K": 0.4}
+    base = ask(served, 0.6, still)
+    together = ask(served, 0.6, still | {"A": 0.3, "B": -0.6, "C": 1.5})
+    assert together.expected_loss - base.expected_loss == pytest.approx(-0.9, rel=0.1)
+    assert "outside_range" not in codes(base) | codes(together)
+    for name, move in {"A": 0.3, "B": -0.6, "C": 1.5}.items():
+        alone = ask(served, 0.6, still | {name: move})
+        assert alone.expected_loss - base.expected_loss == pytest.approx(-0.3, rel=0.1)
+        said = next(each.message for each in alone.warnings if each.code == "outside_range")
+        assert re.search(f"never simulated.*{name}[, A-C]* {'up' if move > 0 else 'down'}", said)
+    assert "K up" in str(ask(served, 0.6, still | {"K": 0.5}).warnings)
+
+
+def test_a_small_direction_that_moves_a_value_is_kept(tmp_path, store):
+    tables = walk_tables(2000)
+    tables["states"]["Y"] = tables["states"]["X"] + 0.01 * tables["states"]["Y"]
+    version = import_cube(write_tables(tmp_path / "cube", tables), store, name="basis")
+    assert ModelCard.of(version).directions is None

@@ -302,3 +302,17 @@ def test_swaps_parity_and_the_worth_of_more_dates():
     assert [swap, payer - receiver, par] == pytest.approx([flows.sum(), flows.sum(), 0], abs=1e-12)
     later = rates([terms | {"expiry": 3}]).profile.holdings[0].value
     assert max(payer, later) < bermudan < payer + later
+
+
+def test_a_calibration_shows_its_errors_and_a_poor_one_warns():
+    data = example("swaptions") | {"positions": example("swaptions")["positions"][:1]}
+    (good,) = make_book(data).calibrations
+    assert not good.is_poor
+    assert make_book(data).caveats == ()
+
+    data["factors"][0]["swaption_vols"][4]["vol"] = 0.3
+    poor = make_book(data)
+    rates, (fit,) = poor.context.factors["R"], poor.calibrations
+    assert fit.worst_quote == "the 2y into 5y swaption"
+    assert fit.worst_error == pytest.approx(rates.model_vols(rates.volatility)[4] - 0.3)
+    assert [each.code for each in poor.caveats] == ["poor_calibration"]

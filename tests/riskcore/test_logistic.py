@@ -7,6 +7,7 @@ from sklearn.linear_model import LogisticRegression
 from benchmarks.brute_force import requests, rms, simulate_losses
 from benchmarks.harness import example
 from benchmarks.logistic import slopes
+from offline_jobs.fitting import logistic_regression
 from offline_jobs.parallel import pool
 from riskcore.models.base import Training
 from riskcore.models.logistic.lasso import lasso
@@ -126,3 +127,11 @@ def test_thresholds():
         ask(served, 0.1, PRICES, threshold=5)
     with pytest.raises(InputError, match="not a distribution"):
         served.distribution(DistributionRequest(time=0.1, factors=PRICES))
+
+
+def test_the_services_newton_agrees_with_the_offline_fit():
+    rng = np.random.default_rng(0)
+    design = np.column_stack([np.ones(3000), rng.normal(size=(3000, 4))])
+    events = 1.0 * (rng.random(3000) < expit(design @ [-3, 1, -0.5, 0.3, 0]))
+    offline = maximum_likelihood(design, events, logistic_regression).coefficients
+    assert maximum_likelihood(design, events).coefficients == pytest.approx(offline, abs=1e-3)

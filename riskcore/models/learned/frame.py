@@ -50,13 +50,14 @@ class Frame:
     """The greatest length of the whitened scores."""
 
     @classmethod
-    def of(cls, states: Floats, logs: Flags) -> "Frame":
+    def of(cls, states: Floats, logs: Flags, used: Flags) -> "Frame":
+        """A variable that is not `used` has a score of 0, and no range."""
         points = coordinates(states, logs)
         centre = points.mean(axis=0)
         low = points.min(axis=0)
         high = points.max(axis=0)
         varies = high - low > 1e-12 * np.maximum(np.abs(centre), logs)
-        gain = varies / np.maximum(points.std(axis=0), _TINY)
+        gain = (varies & used) / np.maximum(points.std(axis=0), _TINY)
         scores, whitening = (points - centre) * gain, np.empty((len(logs), 0))
         if len(logs) <= _MOST_WHITENED:
             values, vectors = np.linalg.eigh(scores.T @ scores / len(scores))
@@ -64,6 +65,7 @@ class Frame:
         radius = np.sqrt(((scores @ whitening) ** 2).sum(axis=1).max())
         # The second term lets through a constant that was rounded on its way to a request.
         margin = _MARGIN * (high - low) + 1e-6 * np.maximum(np.abs(centre), logs)
+        margin = np.where(used, margin, np.inf)
         return cls(logs, centre, gain, low - margin, high + margin, whitening, float(radius))
 
     @property

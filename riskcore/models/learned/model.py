@@ -69,7 +69,9 @@ class Learned(Model):
 
     def _caveats(self, time: float, state: Floats) -> tuple[Caveat, ...]:
         index, share = self._bracket(time)
-        return self._frames[index + (share > 0)].caveats(state, self._profile.variables)
+        later = share > 0 or (index == 0 and self._profile.estimated_start)
+        frame = self._frames[min(index + later, len(self._frames) - 1)]
+        return frame.caveats(state, self._profile.variables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +83,13 @@ class _Forecaster(Forecaster):
     def __call__(
         self, time: float, state: Floats, ahead: Ahead | None = None
     ) -> Distribution | Odds:
+        state = self.model._profile.projected(time, state)
         return self.model._loss(self.portfolio, self.number, time, state)
 
     def forecast(
         self, training: Training, time: float, state: Floats, ahead: Ahead | None = None
     ) -> Forecast:
+        state = self.model._profile.projected(time, state)
         return self.model._forecast(training, self.portfolio, self.number, time, state)
 
 

@@ -46,7 +46,9 @@ def own_paths(training: Training, contract: Contract) -> tuple[Training, list[in
             name = contract.position.underlying_name
             raise InputError.at("position", f"{name!r} is not a price: it falls to {least:g}")
     cube = replace(training.cube, states=states, values=_values(training, contract, states[-1]))
-    return replace(training, profile=replace(profile, variables=inputs), cube=cube), columns
+    return replace(
+        training, profile=replace(profile, variables=inputs, span=None), cube=cube
+    ), columns
 
 
 def _inputs(training: Training, contract: Contract) -> tuple[Variable, ...]:

@@ -23,7 +23,8 @@ class Split:
 
     def __init__(self, training: Training, logs: Flags) -> None:
         self.training, self.logs, values = training, logs, training.cube.values
-        self.parts = parts = decompose(training.cube.states[-1], values, training.run)
+        final = training.cube.states[-1] * training.profile.used
+        self.parts = parts = decompose(final, values, training.run)
         self._drivers = integers(sorted({spline.variable for spline in parts.splines}))
         self._stops = stops_of(training.profile, self._drivers, values.shape[1])
         fit = partial(fit_time, training, logs, self._drivers, parts.remainders.T, parts.shared)

@@ -44,7 +44,7 @@ class LocationScale(Learned):
         profile, cube = training.profile, training.cube
         logs = lognormal_variables(cube.states)
         portfolios = list(profile.portfolios.values())
-        parts = decompose(cube.states[-1], cube.values, training.run)
+        parts = decompose(cube.states[-1] * profile.used, cube.values, training.run)
         drivers = integers(sorted({spline.variable for spline in parts.splines}))
         curves = [
             _curves(parts.splines, drivers, logs, portfolio.weights) for portfolio in portfolios

@@ -40,7 +40,7 @@ def fit_time(
     # Shuffled, so that blocks of scenarios are independent whatever order the paths came in.
     paths = stream(training.seed, "location-scale").permutation(cube.reaching(index))
     states = cube.states[index, paths]
-    frame = Frame.of(states, logs)
+    frame = Frame.of(states, logs, training.profile.used)
     moves = coordinates(cube.states[-1, paths], logs) - coordinates(states, logs)
     quantities = np.vstack([moves.T[drivers], remainders[:, paths]])
     moments, residuals = fit_moments(frame.scores(states), quantities, shared)

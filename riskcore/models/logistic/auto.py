@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from riskcore.arrays import Floats, Integers
+from riskcore.models.base import Solver
 from riskcore.models.logistic.basis import Fit, linear_columns
 from riskcore.models.logistic.likelihood import RIDGE, Regression, maximum_likelihood
 
@@ -18,11 +19,11 @@ _BORROWED_COST = 1.0
 _Regress = Callable[[Integers], tuple[Regression, float]]
 
 
-def automatic_fit(terms: Floats, losses: Floats, events: Floats) -> Fit:
+def automatic_fit(terms: Floats, losses: Floats, events: Floats, solver: Solver | None) -> Fit:
     """A loss says far more than whether it breached, but not all where its skew moves too."""
 
     def on_events(columns: Integers) -> tuple[Regression, float]:
-        fit = Fit.of(terms, events, columns)
+        fit = Fit.of(terms, events, solver, columns)
         return fit, fit.deviance(terms, events)
 
     def on_losses(columns: Integers) -> tuple[Regression, float]:
@@ -35,12 +36,12 @@ def automatic_fit(terms: Floats, losses: Floats, events: Floats) -> Fit:
     scores = (losses - losses.mean()) / losses.std()
     columns, plain = _with_evident_squares(terms, on_events)
     direct = Fit(plain.coefficients, plain.covariance, columns, np.empty(0))
-    bent = Fit.of(terms, events, columns, plain.coefficients)
+    bent = Fit.of(terms, events, solver, columns, plain.coefficients)
     candidates = [(direct, _TERM_COST * len(columns)), (bent, _TERM_COST * (len(columns) + 1))]
     columns, index = _with_evident_squares(terms, on_losses)
     for bend in (False, True):
         cost = _BORROWED_COST * len(columns) + _TERM_COST * bend
-        candidates.append((_on_index(terms, events, columns, index, bend=bend), cost))
+        candidates.append((_on_index(terms, events, solver, columns, index, bend=bend), cost))
     # Bent the other way, the probability would turn back at the extremes.
     sound = [
         (fit, cost) for fit, cost in candidates if not len(fit.guide) or fit.coefficients[-1] > 0
@@ -61,15 +62,21 @@ def _with_evident_squares(terms: Floats, regress: _Regress) -> tuple[Integers, R
 
 
 def _on_index(
-    terms: Floats, events: Floats, columns: Integers, index: Regression, *, bend: bool
+    terms: Floats,
+    events: Floats,
+    solver: Solver | None,
+    columns: Integers,
+    index: Regression,
+    *,
+    bend: bool,
 ) -> Fit:
     """The logistic regression on the predicted loss alone, written out in the terms."""
     reduced = np.column_stack([terms[:, 0], terms[:, columns] @ index.coefficients])
-    found: Regression = maximum_likelihood(reduced, events)
+    found: Regression = maximum_likelihood(reduced, events, solver)
     expand = np.column_stack([np.arange(len(columns)) == 0, index.coefficients])
     guide = expand @ found.coefficients if bend else np.empty(0)
     if bend:
-        found = Fit.of(reduced, events, np.arange(2), found.coefficients)
+        found = Fit.of(reduced, events, solver, np.arange(2), found.coefficients)
         expand = np.pad(expand, (0, 1))
         expand[-1, -1] = 1.0
     covariance = expand @ found.covariance @ expand.T

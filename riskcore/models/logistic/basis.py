@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from riskcore.arrays import Floats, Integers
+from riskcore.models.base import Solver
 from riskcore.models.learned.frame import Frame
 from riskcore.models.logistic.likelihood import Regression, deviance, maximum_likelihood
 
@@ -47,15 +48,20 @@ class Fit(Regression):
 
     @classmethod
     def of(
-        cls, terms: Floats, events: Floats, columns: Integers, guide: Floats = _NO_GUIDE
+        cls,
+        terms: Floats,
+        events: Floats,
+        solver: Solver | None,
+        columns: Integers,
+        guide: Floats = _NO_GUIDE,
     ) -> "Fit":
         """By maximum likelihood."""
-        found = maximum_likelihood(_design(terms, columns, guide), events)
+        found = maximum_likelihood(_design(terms, columns, guide), events, solver)
         return cls(found.coefficients, found.covariance, columns, guide)
 
-    def refitted(self, terms: Floats, events: Floats) -> "Fit":
+    def refitted(self, terms: Floats, events: Floats, solver: Solver | None) -> "Fit":
         """The same basis, on other paths."""
-        return self.of(terms, events, self.columns, self.guide)
+        return self.of(terms, events, solver, self.columns, self.guide)
 
     def logit(self, terms: Floats) -> tuple[float, float]:
         """βᵀx and its variance."""

@@ -1,4 +1,8 @@
-"""The lasso (the paper's equation 13)."""
+"""The lasso (the paper's equation 13).
+
+scikit-learn's `LogisticRegressionCV` is several times slower, and further from the true
+coefficients: see `benchmarks/solvers.py`.
+"""
 
 from collections.abc import Iterator
 
@@ -11,6 +15,7 @@ from riskcore.models.logistic.likelihood import (
     descend,
     deviance,
     maximum_likelihood,
+    newton,
     null_coefficients,
 )
 from riskcore.pricing.polynomials import coordinate_descent
@@ -41,9 +46,8 @@ def _path(design: Floats, events: Floats, penalties: Floats) -> Iterator[tuple[F
         kept = shrunk != 0
         kept[0] = True
         if (kept != (refitted != 0)).any():
-            fit = maximum_likelihood(design[:, kept], events, shrunk[kept])
             refitted = np.zeros_like(shrunk)
-            refitted[kept] = fit.coefficients
+            refitted[kept] = newton(design[:, kept], events, shrunk[kept])
         yield shrunk, refitted
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from riskcore.arrays import Floats
+from riskcore.models.base import Solver
 
 RIDGE = 1e-3
 """A normal prior of standard deviation 30 on each standardised slope. It moves an ordinary fit by
@@ -59,13 +60,24 @@ def descend(
     return start
 
 
-def maximum_likelihood(design: Floats, events: Floats, start: Floats | None = None) -> Regression:
-    """By Newton's method. Where every path has the same outcome, only the constant is fitted."""
-    coefficients = null_coefficients(events, design.shape[1]) if start is None else start
+def maximum_likelihood(design: Floats, events: Floats, solver: Solver | None = None) -> Regression:
+    """Where every path has the same outcome, only the constant is fitted."""
+    coefficients = null_coefficients(events, design.shape[1])
+    if np.ptp(events) > 0 and solver and design.shape[1] > 1:
+        coefficients = solver(design, events)
+    elif np.ptp(events) > 0:
+        coefficients = newton(design, events, coefficients)
+    information = curvature(design, events, coefficients)[1]
+    return Regression(coefficients, np.linalg.inv(information).astype(np.float64))
+
+
+def newton(design: Floats, events: Floats, start: Floats) -> Floats:
+    """For the lasso's warm starts, and for a what-if: the service does not import scikit-learn."""
+    coefficients = start
     for _ in range(100):
         gradient, information = curvature(design, events, coefficients)
         step = np.linalg.solve(information, gradient).astype(np.float64)
-        if np.ptp(events) == 0 or gradient @ step < 1e-6:
-            break
+        if gradient @ step < 1e-6:
+            return coefficients + step
         coefficients = descend(design, events, coefficients, step)
-    return Regression(coefficients, np.linalg.inv(information).astype(np.float64))
+    return coefficients

@@ -14,7 +14,7 @@ from riskcore.arrays import Artifact, Flags, Floats, pack, unpack
 from riskcore.book import Portfolio, Profile
 from riskcore.measures import Caveat, Estimate, Odds
 from riskcore.measures.distribution import FEW_SCENARIOS
-from riskcore.models.base import Training
+from riskcore.models.base import Solver, Training
 from riskcore.models.forecast import Change, RefittedForecast
 from riskcore.models.learned.frame import Frame
 from riskcore.models.learned.model import Learned
@@ -178,15 +178,15 @@ def _fit_time(
     outcomes: list[tuple[Floats, Floats]],
     index: int,
 ) -> tuple[Frame, list[_Member]]:
-    cube, members = training.cube, []
+    cube, solver, members = training.cube, training.solver, []
     states = cube.states[index] * multipliers
-    frame = Frame.of(states[cube.reaching(index)], logs)
+    frame = Frame.of(states[cube.reaching(index)], logs, training.profile.used)
     pooled, *separate = cube.groups(index)
     terms = terms_of(frame, states)
     for target, (losses, events) in enumerate(outcomes):
         rng = stream(training.seed, "lasso", index, target)
-        first = _regress(terms[pooled], losses[pooled], events[pooled], settings, rng)
-        others = [first.refitted(terms[paths], events[paths]) for paths in separate]
+        first = _regress(terms[pooled], losses[pooled], events[pooled], settings, solver, rng)
+        others = [first.refitted(terms[paths], events[paths], solver) for paths in separate]
         members += [_Member(**vars(fit), time=index, target=target) for fit in (first, *others)]
     return frame, members
 
@@ -196,18 +196,19 @@ def _regress(
     losses: Floats,
     events: Floats,
     settings: LogisticSettings,
+    solver: Solver | None,
     rng: np.random.Generator,
 ) -> Fit:
     if not terms[:, 1:].any() or np.ptp(events) == 0:  # There is only a constant to fit.
-        return Fit.of(terms, events, np.arange(1))
+        return Fit.of(terms, events, solver, np.arange(1))
     squares = settings.basis in ("auto", "quadratic")
     columns = np.arange(terms.shape[1]) if squares else linear_columns(terms)
     if settings.lasso:
         found = cross_validated_lasso(terms[:, columns], events, rng)
         return Fit(found.coefficients, found.covariance, columns, np.empty(0))
     if settings.basis == "auto":
-        return automatic_fit(terms, losses, events)
-    return Fit.of(terms, events, columns)
+        return automatic_fit(terms, losses, events, solver)
+    return Fit.of(terms, events, solver, columns)
 
 
 def _kept(fit: Fit, profile: Profile) -> list[str]:

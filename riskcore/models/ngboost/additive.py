@@ -2,6 +2,9 @@
 
 Shallow trees need thousands of stages to add up many small smooth effects, which is what a book's
 loss mostly is. Starting from that sum leaves them the interactions and the scale.
+
+The rounds share their decompositions, which makes this several times faster than scikit-learn's
+`RidgeCV`: see `benchmarks/solvers.py`.
 """
 
 import numpy as np

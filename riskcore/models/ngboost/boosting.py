@@ -1,4 +1,8 @@
-"""The boosting loop (the paper's section 3.1). LightGBM only grows the trees."""
+"""The boosting loop (the paper's section 3.1). LightGBM only grows the trees.
+
+It bins the features once for all stages, which makes it several times faster than scikit-learn's
+trees: see `benchmarks/solvers.py`.
+"""
 
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal

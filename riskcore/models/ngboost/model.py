@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Self
 
@@ -71,6 +71,8 @@ class NgBoost(Learned):
         densities, forests = zip(*(fit for fits in by_time for fit in fits), strict=True)
         facts = {**settings.document(), "trees": [len(fits[0][1].roots) for fits in by_time]}
         arrays = pack("frames", frames) | pack("densities", densities) | pack("forests", forests)
+        if training.book is None:
+            arrays["opening_losses"] = losses
         return cls(Artifact(facts, arrays), profile)
 
     @property
@@ -82,7 +84,9 @@ class NgBoost(Learned):
             place = index * len(self._profile.portfolios) + number
             return self._densities[place], self._forests[place]
 
-        return self._distribution(stored, portfolio.resolution, time, state)
+        opening = self._artifact.arrays.get("opening_losses")
+        own = None if opening is None else opening[number]
+        return self._distribution(stored, own, portfolio.resolution, time, state)
 
     def _forecast(
         self, training: Training, portfolio: Portfolio, number: int, time: float, state: Floats
@@ -96,16 +100,21 @@ class NgBoost(Learned):
             losses = change.applied(portfolio.losses(values), traded)[None]
             common = training, settings, losses, self._frames[0].logs
             fits = cache(lambda index: _fit_time(*common, index)[1][0])
-            return self._distribution(fits, change.resolution, time, state)
+            own = losses[0] if "opening_losses" in self._artifact.arrays else None
+            return self._distribution(fits, own, change.resolution, time, state)
 
         return RefittedForecast(self._loss(portfolio, number, time, state), refit)
 
     def _distribution(
-        self, fits: _Fits, resolution: float, time: float, state: Floats
+        self, fits: _Fits, opening: Floats | None, resolution: float, time: float, state: Floats
     ) -> Distribution:
+        """At time 0 an imported cube's own losses, its `opening`, take the family's place."""
         location, *variances = self._interpolate(partial(self._moments, fits), time, state)
         deviation, location_error, scale_error = np.sqrt(np.maximum(variances, 0.0))
         density = fits(self._bracket(time)[0])[0]
+        if opening is not None and self._bracket(time) == (0, 0) and self._frames[0].is_point:
+            sample = Distribution.of_sample(opening + location - density.offset, resolution)
+            return replace(sample, caveats=self._caveats(time, state))
         outcomes = standard_outcomes(density.degrees, density.tilt)
         scale = deviation * math.sqrt(1 - 2 / density.degrees)
         return Distribution(
@@ -141,7 +150,7 @@ def _fit_time(
 ) -> tuple[Frame, list[tuple[_Density, Forest]]]:
     paths = training.cube.reaching(index)
     states = training.cube.states[index, paths]
-    frame = Frame.of(states, logs)
+    frame = Frame.of(states, logs, training.profile.used)
     half = stream(training.seed, "ngboost", index).permutation(len(paths)) % 2 == 0
     return frame, [
         _fit_density(frame.scores(states), each[paths], half, settings) for each in losses
