@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-postgres lint format bench bench-all
+.PHONY: install demo test test-postgres test-lowest lint format bench bench-all
 
 install: .venv/installed
 
@@ -24,6 +24,14 @@ test: lint
 test-postgres: .venv/installed-dev
 	$(BIN)/python -m tests.databases $(BIN)/pytest --numprocesses 2 --dist loadfile --quiet \
 		tests/models_store tests/app -m 'not sqlite_only'
+
+# Every dependency at the oldest release that pyproject.toml allows, in an environment of its own.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	grep -oE '"[a-z-]+(\[binary\])?>=[0-9.]+' pyproject.toml \
+		| sed -E 's/"|\[binary\]//g; s/>=/==/' > .venv-lowest/lowest.txt
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/lowest.txt --editable '.[dev]'
+	.venv-lowest/bin/pytest --numprocesses 2 --dist loadfile --quiet -W default $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -54,3 +62,4 @@ bench-all: bench
 	$(BIN)/python -m benchmarks.desk
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.dashboard
+	$(BIN)/python -m benchmarks.kills

@@ -29,7 +29,7 @@ services:
 
   first-key:
     <<: *tailwatch
-    command: [tailwatch, keys, create, first, --scope, admin, --from-env]
+    command: [tailwatch, keys, create, first, --scope, admin, --from-env, --if-absent]
     environment:
       <<: *settings
       TAILWATCH_KEY: ${TAILWATCH_KEY:?set it in .env}

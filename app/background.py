@@ -7,6 +7,9 @@ from contextlib import contextmanager
 
 from riskcore.errors import TailwatchError
 
+_PARTING_SECONDS = 2
+"""A task that is waiting on the outside is left behind after this. Each is safe to cut short."""
+
 log = logging.getLogger("tailwatch")
 
 
@@ -42,4 +45,4 @@ def every(seconds: float, name: str, task: Callable[[], object]) -> Iterator[Non
         yield
     finally:
         stop.set()
-        thread.join()
+        thread.join(_PARTING_SECONDS)

@@ -27,6 +27,8 @@ class Catalog:
         self._loading = threading.Lock()
         self._numbered = lru_cache(cached)(lambda book, number: [self._load(book, number)])
         self._changing = threading.Lock()
+        self.is_ready = False
+        """Whether it has yet seen which versions are live."""
         self._changes: int | None = None
         """The journal's count of changes when the live monitors last caught up with it."""
 
@@ -73,6 +75,7 @@ class Catalog:
             if number is not None:
                 self._follow(book, number)
         self._catch_up()
+        self.is_ready = True
 
     def _held(self, book: str, version: int | None = None) -> Monitor | None:
         monitor = self._live.get(book)

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import datetime
 
@@ -11,6 +12,7 @@ _LIGHT = 500_000
 """In look-ups. Below this a query is mostly Python, and a second thread would be in the way."""
 _BRIEF = 4_000_000
 """About 2 ms, which is as long as the loop may be held."""
+_WAITING = 8
 _QUEUED = 4
 """The brief queries that keep a thread busy while the loop is working on others."""
 
@@ -29,12 +31,17 @@ class Cores:
         cores = os.cpu_count() or 1
         self._long = ThreadPoolExecutor(cores, "long query")
         self._brief = ThreadPoolExecutor(max(cores - 1, 1), "brief query")
+        self._waiting = ThreadPoolExecutor(_WAITING, "query on the store")
         self._asking, self._room = 0, _QUEUED * (cores - 1)
         self._handed: list[Future[RiskAnswer]] = []
 
     def close(self) -> None:
-        self._long.shutdown()
-        self._brief.shutdown()
+        for pool in (self._long, self._brief, self._waiting):
+            pool.shutdown(cancel_futures=True)
+
+    async def waiting(self, query: Callable[[], RiskAnswer]) -> RiskAnswer:
+        """One that must read the store. These have threads of their own, and none of a writer's."""
+        return await asyncio.wrap_future(self._waiting.submit(query))
 
     async def risk(self, monitor: Monitor, request: RiskRequest, now: datetime) -> RiskAnswer:
         work = monitor.work(request)

@@ -6,6 +6,7 @@ from functools import cache, partial
 from importlib import metadata
 from typing import Any
 
+from anyio.to_thread import current_default_thread_limiter
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 
@@ -27,7 +28,9 @@ def create_app(store: Store | None = None, settings: Settings | None = None) -> 
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         with ExitStack() as stack:
             stack.enter_context(logs.writing())
-            app.state.service = Service(store or stack.enter_context(Store()), chosen)
+            # The guard's lanes hold readers to a few of these, so a writer always finds one.
+            current_default_thread_limiter().total_tokens = 128 + chosen.max_streams
+            app.state.service = Service(store or stack.enter_context(Store(lazy=True)), chosen)
             stack.enter_context(app.state.service.running())
             yield
 

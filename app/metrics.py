@@ -18,7 +18,7 @@ from riskcore.errors import StoreError
 
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 _BUCKETS = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)
-_METHODS = ("GET", "HEAD", "POST", "DELETE", "OPTIONS")
+_METHODS = ("GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS")
 _RISKS = ("exceedance_probability", "utilisation", "var", "cvar")
 
 
@@ -53,13 +53,16 @@ class Metrics(Collector):
         store, up = self._feed.store, ("tailwatch_registry_up", "Whether the database answers")
         try:
             overview = self._feed.overview(list(store.feeds.heads()))
-            waiting = store.events.undelivered()
+            waiting, given_up = store.events.undelivered(), store.outbox.given_up()
         except StoreError:
             yield GaugeMetricFamily(*up, value=0)
             return
         yield GaugeMetricFamily(*up, value=1)
         yield GaugeMetricFamily(
             "tailwatch_events_undelivered", "Not yet taken by a webhook", value=waiting
+        )
+        yield GaugeMetricFamily(
+            "tailwatch_events_given_up", "Not taken by the webhook within a day", value=given_up
         )
         yield GaugeMetricFamily(
             "tailwatch_books_failing", "Live books with no reading", value=len(overview.failures)

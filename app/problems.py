@@ -23,6 +23,8 @@ from riskcore.schema import explain
 
 MEDIA_TYPE = "application/problem+json"
 _FAULTS_IN_DETAIL = 10
+MOST_FAULTS = 100
+_LONGEST = 1000
 
 
 class FieldError(BaseModel):
@@ -31,7 +33,7 @@ class FieldError(BaseModel):
 
 
 class Problem(BaseModel):
-    """What went wrong. For bad input, `errors` has every fault."""
+    """What went wrong. For bad input, `errors` has the first hundred faults."""
 
     type: str = "about:blank"
     title: str
@@ -47,6 +49,8 @@ class Refusal(TailwatchError):  # noqa: N818
         super().__init__(detail)
         self._status = status
         self._headers = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
+        if status == 408:
+            self._headers["Connection"] = "close"
         if retry_after:
             self._headers["Retry-After"] = str(retry_after)
 
@@ -83,10 +87,17 @@ def problem(
         "type": "about:blank",
         "title": HTTPStatus(status).phrase,
         "status": status,
-        "detail": detail,
-        "errors": [{"field": fault.field, "message": fault.message} for fault in faults],
+        "detail": _cut(detail, 10 * _LONGEST),
+        "errors": [
+            {"field": _cut(fault.field, _LONGEST // 4), "message": _cut(fault.message, _LONGEST)}
+            for fault in faults[:MOST_FAULTS]
+        ],
     }
     return Response(json.dumps(body), status, headers, MEDIA_TYPE)
+
+
+def _cut(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most // 2]}...{text[-most // 2 :]}"
 
 
 def handle_errors(app: FastAPI) -> None:

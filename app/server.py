@@ -15,17 +15,17 @@ from typing import cast
 import uvicorn
 from fastapi import FastAPI
 from threadpoolctl import threadpool_limits
-from uvicorn.supervisors import Multiprocess
 
 from app import logs
 from app.factory import create_app
 from app.feed.webhook import Webhook
 from app.guard.access import is_loopback
 from app.settings import Settings
+from app.supervision import GRACE_SECONDS, Protocol, Supervisor, end_with_parent
 from models_store import Store
 from riskcore.errors import InputError, TailwatchError
 
-_GRACE_SECONDS = 20
+_UNREAD_MILLISECONDS = 60_000
 _LOGS = {
     "version": 1,
     "disable_existing_loggers": False,
@@ -43,6 +43,8 @@ def listen(host: str, port: int) -> socket.socket:
     except (OSError, UnicodeError) as error:
         raise TailwatchError(f"cannot listen on {host}:{port}: {error}") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    if hasattr(socket, "TCP_USER_TIMEOUT"):  # For a caller who stops reading its answer.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNREAD_MILLISECONDS)
     return listener
 
 
@@ -56,7 +58,7 @@ def check(store: Store, listener: socket.socket) -> None:
     """Refuse now what would stop the workers, or leave the service open to all."""
     settings = Settings.from_environment()
     if settings.webhook_url:
-        Webhook(store, settings).close()
+        Webhook(store, settings)
     if not is_loopback(listener.getsockname()[0]) and not store.keys.all():
         cause = (
             "with no keys the service listens only on loopback; `tailwatch keys create` makes one"
@@ -70,12 +72,13 @@ def serve(store: Path, listener: socket.socket, workers: int = 1, remark: str = 
     config = uvicorn.Config(
         "app.server:worker",
         factory=True,
+        http=Protocol,
         workers=workers,
         log_config=_LOGS,
         access_log=False,
         server_header=False,
         timeout_keep_alive=75,  # Longer than a load balancer's, so that it is the one to hang up.
-        timeout_graceful_shutdown=_GRACE_SECONDS,
+        timeout_graceful_shutdown=GRACE_SECONDS,
         timeout_worker_healthcheck=30,
     )
     address = address_of(listener)
@@ -86,7 +89,7 @@ def serve(store: Path, listener: socket.socket, workers: int = 1, remark: str = 
         if workers > 1:
             with tempfile.TemporaryDirectory(prefix="tailwatch-metrics-") as shared:
                 os.environ["PROMETHEUS_MULTIPROC_DIR"] = shared
-                Multiprocess(config, sockets=[listener]).run()
+                Supervisor(config, sockets=[listener]).run()
             return
         server = uvicorn.Server(config)
         # Once it has stopped, uvicorn raises the signal again, which would cut the logs short.
@@ -99,6 +102,7 @@ def serve(store: Path, listener: socket.socket, workers: int = 1, remark: str = 
 
 def worker() -> FastAPI:
     """The application, in a process that is all its own."""
+    end_with_parent()
     threadpool_limits(1, user_api="blas")  # Its threads would spin on the cores that requests need.
     sys.setswitchinterval(0.0005)  # So long at most does a heavy call keep a plain one waiting.
     gc.set_threshold(50_000)

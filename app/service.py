@@ -4,7 +4,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from types import FrameType
 from typing import TypeVar
 
@@ -18,6 +18,7 @@ from app.guard.access import Keyring
 from app.metrics import Metrics
 from app.settings import Settings
 from models_store import Store
+from riskcore.errors import StoreError
 from riskcore.monitor import Monitor, RiskRequest
 
 AnyRequest = TypeVar("AnyRequest", bound=RiskRequest)
@@ -40,8 +41,9 @@ class Service:
     @contextmanager
     def running(self) -> Iterator[None]:
         """Load the live versions, and keep house until the block ends."""
-        self.keyring.refresh()
-        self.catalog.refresh()
+        with suppress(StoreError):  # Then it is unready, until the tasks below get through.
+            self.keyring.refresh()
+            self.catalog.refresh()
         with ExitStack() as stack:
             stack.callback(self.cores.close)
             stack.enter_context(every(0.25, "Following promotions", self.catalog.refresh))
@@ -49,7 +51,7 @@ class Service:
             stack.enter_context(every(0.25, "Following keys", self.keyring.refresh))
             stack.enter_context(every(3600, "Dropping old ticks", self._forget))
             if self.settings.webhook_url:
-                webhook = stack.enter_context(closing(Webhook(self.store, self.settings)))
+                webhook = Webhook(self.store, self.settings)
                 stack.enter_context(every(0.2, "Delivering events", webhook.deliver))
             stack.enter_context(self._ending_streams_on_signals())
             yield

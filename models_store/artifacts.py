@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -28,13 +28,18 @@ def write_artifacts(folder: Path, artifacts: Mapping[str, Artifact]) -> dict[str
         for key, array in artifact.arrays.items():
             np.save(folder / f"{name}.{key}.npy", np.ascontiguousarray(array), allow_pickle=False)
     files = sorted(folder.iterdir())
-    for path in [*files, *([folder, folder.parent] if os.name == "posix" else [])]:
+    sync([*files, folder, folder.parent])
+    return {path.name: _record(path) for path in files}
+
+
+def sync(paths: Iterable[Path]) -> None:
+    """Write files, and folders' entries, through to the disk."""
+    for path in (each for each in paths if os.name == "posix" or each.is_file()):
         descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
         try:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
-    return {path.name: _record(path) for path in files}
 
 
 def read_artifacts(folder: Path, files: Mapping[str, FileRecord]) -> dict[str, Artifact]:

@@ -1,9 +1,10 @@
 """Connections, transactions and migrations, on SQLite or PostgreSQL."""
 
+import re
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 import sqlalchemy as sa
@@ -12,19 +13,10 @@ from models_store.tables import REVISION
 from riskcore.errors import InputError, StoreError
 
 URL_VARIABLE = "TAILWATCH_DATABASE_URL"
-_BUSY_SECONDS = 30
+_BUSY_SECONDS, _ANSWER_SECONDS, _LONG_SECONDS = 15, 20, 600
 _WRITERS_LOCK = "SELECT pg_advisory_xact_lock(8386654075301028723)"
 # Alembic keeps the connection that it is migrating in a global, whichever database it is to.
 _MIGRATING = threading.Lock()
-# A server that has vanished is noticed within seconds, and not at the end of TCP's patience.
-_POSTGRESQL = {
-    "connect_timeout": "3",
-    "keepalives_idle": "5",
-    "keepalives_interval": "2",
-    "keepalives_count": "3",
-    "tcp_user_timeout": "10000",
-    "application_name": "tailwatch",
-}
 
 
 def wal_is_safe(version: tuple[int, ...]) -> bool:
@@ -34,45 +26,56 @@ def wal_is_safe(version: tuple[int, ...]) -> bool:
 
 
 class Database:
-    """It is brought up to today's tables when it is opened. No error names its password."""
+    """It is brought up to today's tables when it is opened. No error names its password.
 
-    def __init__(self, url: str | sa.URL) -> None:
-        self._engine = _engine(url)
-        at, self._sqlite = self._engine.url, self._engine.name == "sqlite"
-        self._name = (
-            at.database if self._sqlite else f"{at.database} on {at.host or 'this machine'}"
-        )
+    If it is `lazy`, that waits for its first use, so a service can start while it is down.
+    """
+
+    def __init__(self, url: str | sa.URL, *, lazy: bool = False) -> None:
+        self._engine, self._name = _engine(url)
+        self.is_sqlite, self._current = self._engine.name == "sqlite", False
         try:
-            if self._revision() != REVISION:
-                self._migrate()
+            if not lazy:
+                self._bring_up_to_date()
         except StoreError:
             self.close()
             raise
 
+    def transaction(
+        self, *, write: bool = False, long: bool = False
+    ) -> AbstractContextManager[sa.Connection]:
+        """Commits on success. Writers take turns, so each can rely on what it has just read.
+
+        A `long` one may take minutes over a statement, and all its reads are of one moment.
+        """
+        if not self._current:
+            self._bring_up_to_date()
+        return self._transaction(write=write, long=long)
+
     @contextmanager
-    def transaction(self, *, write: bool = False) -> Iterator[sa.Connection]:
-        """Commits on success. Writers take turns, so each can rely on what it has just read."""
+    def _transaction(self, *, write: bool = False, long: bool = False) -> Iterator[sa.Connection]:
         try:
             with self._engine.begin() as connection:
-                if self._sqlite:  # It cannot wait to upgrade a lock, so a writer locks at once.
+                if self.is_sqlite:  # It cannot wait to upgrade a lock, so a writer locks at once.
                     connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
-                elif write:
-                    patience = f"'{_BUSY_SECONDS}s'"
-                    connection.exec_driver_sql(
-                        f"SET LOCAL lock_timeout = {patience}; SET LOCAL "
-                        f"idle_in_transaction_session_timeout = {patience}; {_WRITERS_LOCK}"
-                    )
+                else:
+                    _begin_on_postgres(connection, write, long)
                 yield connection
         except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
             cause = str(getattr(error, "orig", "every connection is busy")).splitlines()[0]
             raise StoreError(f"the registry {self._name} cannot be used: {cause}") from None
+
+    def _bring_up_to_date(self) -> None:
+        if self._revision() != REVISION:
+            self._migrate()
+        self._current = True
 
     def close(self) -> None:
         """The pool stays, so that a connection which is in use comes back to be closed later."""
         self._engine.pool.dispose()
 
     def _revision(self) -> str | None:
-        with self.transaction() as connection:
+        with self._transaction() as connection:
             if not sa.inspect(connection).has_table("alembic_version"):
                 return None
             return connection.scalar(sa.text("SELECT version_num FROM alembic_version"))  # type: ignore[no-any-return]
@@ -83,7 +86,7 @@ class Database:
         settings = config.Config()
         settings.set_main_option("script_location", "models_store:migrations")
         try:
-            with _MIGRATING, self.transaction(write=True) as connection:
+            with _MIGRATING, self._transaction(write=True, long=True) as connection:
                 settings.attributes["connection"] = connection
                 command.upgrade(settings, "head")
         except util.CommandError as error:
@@ -92,34 +95,45 @@ class Database:
             ) from error
 
 
-def _engine(written: str | sa.URL) -> sa.Engine:
-    try:
-        url = sa.make_url(written)
-    except (sa.exc.ArgumentError, ValueError):
-        url = sa.URL.create("unknown")
-    pool: dict[str, Any] = {"max_overflow": 15, "pool_timeout": 10, "hide_parameters": True}
-    if url.drivername == "sqlite" and url.database not in (None, "", ":memory:"):
-        engine = sa.create_engine(url, connect_args={"timeout": _BUSY_SECONDS}, **pool)
-        sa.event.listen(engine, "connect", _configure)
-        return engine
-    if url.get_backend_name() not in ("postgresql", "postgres") or "@" in (url.host or ""):
-        cause = (
-            "must be postgresql://user:password@host/database, with any @ in the password as %40"
+def _begin_on_postgres(connection: sa.Connection, write: bool, long: bool) -> None:
+    driver: Any = connection.connection.driver_connection
+    driver.patience = _LONG_SECONDS if long else _ANSWER_SECONDS
+    if write:
+        connection.exec_driver_sql(
+            f"SET LOCAL lock_timeout = '{_BUSY_SECONDS}s'; SET LOCAL "
+            f"idle_in_transaction_session_timeout = '{driver.patience}s'; {_WRITERS_LOCK}"
         )
-        raise InputError.at(URL_VARIABLE, cause)
-    url = url.set(drivername="postgresql+psycopg", query=_POSTGRESQL | dict(url.query))
-    try:
-        return sa.create_engine(url, pool_pre_ping=True, **pool)
-    except ImportError:
-        raise StoreError(
-            "PostgreSQL needs Tailwatch to be installed with its postgres extra"
-        ) from None
+    elif long:
+        connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+
+
+def _engine(url: str | sa.URL) -> tuple[sa.Engine, str]:
+    """With a name for messages."""
+    pool: dict[str, Any] = {"max_overflow": 25, "pool_timeout": 10, "hide_parameters": True}
+    if str(url).startswith("sqlite://") and (file := sa.make_url(url).database):
+        if file != ":memory:":
+            engine = sa.create_engine(url, connect_args={"timeout": _BUSY_SECONDS}, **pool)
+            sa.event.listen(engine, "connect", _configure)
+            return engine, file
+    elif re.match(r"postgres(ql)?(\+\w+)?://", str(url)):
+        try:
+            from models_store import postgres
+        except ImportError:
+            cause = "PostgreSQL needs Tailwatch to be installed with its postgres extra"
+            raise StoreError(cause) from None
+        with suppress(ValueError):
+            written = url if isinstance(url, str) else url.render_as_string(hide_password=False)
+            return postgres.engine(written, **pool)
+    cause = "must be postgresql://user:password@host/database, with any @ in the password as %40"
+    raise InputError.at(URL_VARIABLE, cause)
 
 
 def _configure(connection: sqlite3.Connection, _: Any) -> None:
     connection.isolation_level = None  # `transaction` says when and how each one begins.
     connection.execute("PRAGMA foreign_keys = ON")
-    connection.execute("PRAGMA synchronous = FULL")
+    # Outside WAL, a commit is its journal's removal, which only EXTRA syncs. macOS needs fullfsync.
+    connection.execute("PRAGMA synchronous = EXTRA")
+    connection.execute("PRAGMA fullfsync = ON")
     if wal_is_safe(sqlite3.sqlite_version_info):
         try:
             connection.execute("PRAGMA journal_mode = WAL")

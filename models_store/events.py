@@ -1,4 +1,4 @@
-"""Stored events, which are also the webhook's outbox."""
+"""Stored events."""
 
 import time
 from collections.abc import Collection
@@ -27,7 +27,7 @@ class EventRecord:
         return self.body | (self.remarks or {}) | {"id": self.id}
 
 
-_RECORDS = sa.select(
+RECORDS = sa.select(
     events.c.id, events.c.created, events.c.attempts, events.c.body, events.c.remarks
 )
 
@@ -38,7 +38,7 @@ def add_event(
     """In the transaction that stores what it tells of."""
     now = time.time()
     row = {"book": book, "run": run, "body": body, "created": now, "due": now, "attempts": 0}
-    connection.execute(events.insert(), row)
+    connection.execute(events.insert(), row | {"queued": now})
 
 
 class Events:
@@ -53,12 +53,12 @@ class Events:
 
     def after(self, last_id: int, books: Collection[str] | None, most: int) -> list[EventRecord]:
         """The next ones: of these books, or all."""
-        query = _RECORDS.where(events.c.id > last_id).order_by(events.c.id).limit(most)
+        query = RECORDS.where(events.c.id > last_id).order_by(events.c.id).limit(most)
         return self._read(query if books is None else query.where(events.c.book.in_(books)))
 
     def of_book(self, book: str, most: int, before: int | None = None) -> list[EventRecord]:
         """The latest, or those before an id; oldest first."""
-        query = _RECORDS.filter_by(book=book).order_by(events.c.id.desc()).limit(most)
+        query = RECORDS.filter_by(book=book).order_by(events.c.id.desc()).limit(most)
         return self._read(query.where(events.c.id < before) if before else query)[::-1]
 
     def add(self, book: str, body: dict[str, Any]) -> None:
@@ -69,7 +69,7 @@ class Events:
         self, book: str, number: int, by: str | None, note: str, actor: str | None
     ) -> EventRecord:
         """The same note from the same person again changes nothing."""
-        query = _RECORDS.filter_by(book=book, id=number)
+        query = RECORDS.filter_by(book=book, id=number)
         actor = actor or audit.local_user()
         said = {"by": by or actor, "note": note}
         with self._database.transaction(write=True) as connection:
@@ -90,38 +90,11 @@ class Events:
             return EventRecord(*connection.execute(query).one())
 
     def undelivered(self) -> int:
+        """How many wait for the webhook."""
         with self._database.transaction() as connection:
             return (
                 connection.scalar(sa.select(sa.func.count()).where(events.c.due.is_not(None))) or 0
             )
-
-    def claim(self, lease: float) -> EventRecord | None:
-        """The oldest undelivered event, if it is due. Nobody else gets it for `lease` seconds."""
-        now = time.time()
-        first = sa.select(events.c.id, events.c.due).where(events.c.due.is_not(None))
-        with self._database.transaction() as connection:
-            row = connection.execute(first.order_by(events.c.id).limit(1)).first()
-        if row is None or row.due > now:
-            return None
-        taken = events.update().filter_by(id=row.id, due=row.due)
-        with self._database.transaction(write=True) as connection:
-            if not connection.execute(
-                taken.values(due=now + lease, attempts=events.c.attempts + 1)
-            ).rowcount:
-                return None
-            return EventRecord(*connection.execute(_RECORDS.filter_by(id=row.id)).one())
-
-    def release(self, event: EventRecord, retry_in: float | None) -> None:
-        """End a claim: for good, or until a retry."""
-        due = None if retry_in is None else time.time() + retry_in
-        with self._database.transaction(write=True) as connection:
-            connection.execute(events.update().filter_by(id=event.id).values(due=due))
-
-    def abandon(self, created_before: float) -> int:
-        """Stop trying to deliver the old ones. Gives how many there were."""
-        old = events.update().where(events.c.due.is_not(None), events.c.created < created_before)
-        with self._database.transaction(write=True) as connection:
-            return connection.execute(old.values(due=None)).rowcount
 
     def _read(self, query: sa.Select[Any, Any, Any, Any, Any]) -> list[EventRecord]:
         with self._database.transaction() as connection:

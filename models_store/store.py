@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import sqlalchemy as sa
 
-from models_store import audit, registry
+from models_store import audit, backups, registry
 from models_store.artifacts import FORMAT, find_damage, read_artifacts, write_artifacts
 from models_store.audit import AuditEntry
 from models_store.database import URL_VARIABLE, Database
@@ -20,13 +20,14 @@ from models_store.feeds import Feeds
 from models_store.folders import Folders
 from models_store.journal import Journal
 from models_store.keys import Keys
+from models_store.outbox import Outbox
 from models_store.registry import Version
 from models_store.reports import Reports
 from riskcore.errors import InputError, NotFoundError, StoreError, choices, listing
 from riskcore.models.fitted import Fitted
 from riskcore.monitor import Monitor, Validation
 
-_LIBRARIES = ("tailwatch", "numpy", "scipy", "numba", "lightgbm")
+_LIBRARIES = ("tailwatch", "numpy", "scipy", "numba", "lightgbm", "scikit-learn")
 _LARGEST_NUMBER = 2**31
 
 
@@ -35,7 +36,8 @@ class Store:
 
     Its registry is `database_url`, else `TAILWATCH_DATABASE_URL`, else a SQLite file in the folder.
     A version's files are written first and its registry row last, so it appears whole or not at
-    all. With `create` false, a store that does not exist is an error rather than made.
+    all. With `create` false, a store that does not exist is an error rather than made. With `lazy`,
+    a registry that is out of reach is an error only when it is used.
     """
 
     def __init__(
@@ -44,6 +46,7 @@ class Store:
         *,
         create: bool = True,
         database_url: str | None = None,
+        lazy: bool = False,
     ) -> None:
         self.path = Path(path or os.environ.get("TAILWATCH_STORE") or "tailwatch-store").absolute()
         url = database_url or configured_url(self.path)
@@ -57,11 +60,12 @@ class Store:
                 self.path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise StoreError(f"cannot keep a store at {self.path}: {error.strerror}") from error
-        self._database = Database(url or sa.URL.create("sqlite", database=str(file)))
+        self._database = Database(url or sa.URL.create("sqlite", database=str(file)), lazy=lazy)
         self._folders = Folders(self.path / "artifacts", self._is_registered)
         self.keys = Keys(self._database)
         self.feeds = Feeds(self._database)
         self.events = Events(self._database)
+        self.outbox = Outbox(self._database)
         self.reports = Reports(self._database)
         self.journal = Journal(self._database, self.path)
 
@@ -153,6 +157,14 @@ class Store:
             return [version for version in spare if self._remove(version, keep)]
         except OSError as error:
             raise StoreError(f"cannot prune {self.path}: {error}") from error
+
+    def backup(self, folder: str | Path) -> list[Version]:
+        """Copy the store as of one moment into a new folder, which is then a store itself."""
+        return backups.back_up(self._database, self.path, Path(folder))
+
+    def restore(self, folder: str | Path) -> list[Version]:
+        """Fill this store, which must be empty, from a backup."""
+        return backups.restore(Path(folder), self._database, self.path)
 
     def audit(self, most: int = 100, books: list[str] | None = None) -> list[AuditEntry]:
         """Changes to what is live, to keys and to limits, and corrections; newest first."""

@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-REVISION = "0004"
+REVISION = "0005"
 
 metadata = sa.MetaData()
 _SERIAL = sa.BigInteger().with_variant(sa.Integer, "sqlite")
@@ -88,6 +88,11 @@ events = sa.Table(
     sa.Column("attempts", sa.Integer, nullable=False),
     sa.Column("due", sa.Double, index=True),
     sa.Column("remarks", sa.JSON(none_as_null=True)),
+    sa.Column("queued", sa.Double),
+    sa.Column("tried", sa.Double),
+    sa.Column("leased", sa.Double),
+    sa.Column("given_up", sa.Double, index=True),
+    sa.Column("failure", sa.Text),
     sqlite_autoincrement=True,
 )
 

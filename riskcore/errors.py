@@ -84,7 +84,7 @@ def choices(given: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the likeliest meaning, or what there is."""
     names = list(known)
     folded = {name.casefold(): name for name in names}
-    if close := get_close_matches(given.casefold(), folded, n=1, cutoff=0.75):
+    if close := get_close_matches(given[:300].casefold(), folded, n=1, cutoff=0.75):
         return f"did you mean {folded[close[0]]!r}?"
     return f"choose from {listing(names)}" if names else "there are none"
 

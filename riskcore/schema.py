@@ -1,6 +1,6 @@
 """What all user-written documents share: field types, and validation errors in plain words."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from typing import Annotated, Any, TypeVar
@@ -135,6 +135,7 @@ def name_or(terms: type[Terms]) -> Any:
     return Annotated[forms, Discriminator(lambda value: _FORMS[isinstance(value, dict | terms)])]
 
 
+_MOST_EXPLAINED = 1000
 _WORDING = {
     "missing": "is required",
     "float_parsing": "must be a number",
@@ -159,19 +160,21 @@ _WORDING = {
 
 
 def validate(schema: type[Document], data: Any) -> Document:
-    """Check data against a schema, raising an `InputError` with every fault."""
+    """Check data against a schema, raising an `InputError` with its faults."""
     try:
         return schema.model_validate(data)
     except ValidationError as error:
-        raise InputError(explain(error.errors(), schema)) from None
+        raise InputError(explain(error.errors(include_url=False), schema)) from None
 
 
-def explain(errors: Iterable[Mapping[str, Any]], schema: type[BaseModel] | None) -> list[Fault]:
+def explain(errors: Sequence[Mapping[str, Any]], schema: type[BaseModel] | None) -> list[Fault]:
     """Pydantic's errors as faults. The schema, if known, supplies hints for unknown keys."""
-    return [
+    faults = [
         Fault(tuple(step for step in error["loc"] if step not in _FORMS), _message(error, schema))
-        for error in errors
+        for error in errors[:_MOST_EXPLAINED]
     ]
+    rest = len(errors) - len(faults)
+    return [Fault((), f"has {len(errors):,} faults; the first follow"), *faults] if rest else faults
 
 
 def _message(error: Mapping[str, Any], schema: type[BaseModel] | None) -> str:

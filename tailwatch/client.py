@@ -31,11 +31,12 @@ from app.feed.schemas import (
 from app.record.fills import FillList, FillReceipt, FillReceipts, FillRecord
 from app.record.limits import LimitsAnswer
 from app.report.schemas import Report, ReportList, ReportSummary
-from app.routes.admin import AuditTrail
+from app.routes.admin import AuditTrail, Deliveries, Resent
 from app.routes.books import BookDetail, BookList, VersionList
 from app.routes.risk import BatchAnswer
 from models_store import ModelCard, VersionSummary
 from models_store.audit import AuditEntry
+from models_store.outbox import Delivery
 from riskcore import monitor as core
 from riskcore.errors import Fault, InputError, NotFoundError, TailwatchError
 
@@ -119,6 +120,14 @@ class Client:
 
     def audit(self, count: int | None = None) -> list[AuditEntry]:
         return self._get(AuditTrail, "/v1/audit", count=count).entries
+
+    def deliveries(self, count: int | None = None, after: int | None = None) -> list[Delivery]:
+        return self._get(Deliveries, "/v1/deliveries", count=count, after=after).events
+
+    def resend(self, event: int | None = None) -> int:
+        """Have the webhook sent one event again, or all that were given up on. Gives how many."""
+        query = "" if event is None else f"?event={event:d}"
+        return self._post(Resent, f"/v1/deliveries/resend{query}", {}, safe=False).count
 
     def risk(self, book: str, **request: Any) -> core.RiskAnswer:
         return self._ask(core.RiskAnswer, book, "/risk", request)

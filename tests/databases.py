@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
+import psutil
 import sqlalchemy as sa
 
 POSTGRES = os.environ.get("TEST_POSTGRES_URL")
@@ -62,7 +63,7 @@ def program(name):
 
 @contextmanager
 def server():
-    """On loopback. Gives its URL, and a function that takes `start` or `stop`."""
+    """On loopback. Gives its URL, and a function to `start`, `stop`, `pause` or `resume` it."""
     user, port = "postgres" if os.geteuid() == 0 else None, free_port()  # It will not run as root.
     with tempfile.TemporaryDirectory() as folder:
         if user:
@@ -73,6 +74,13 @@ def server():
             subprocess.run(line, user=user, cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
         def control(action):
+            if action in ("pause", "resume"):
+                parent = psutil.Process(
+                    int(Path(folder, "data/postmaster.pid").read_text().split()[0])
+                )
+                for process in (parent, *parent.children()):
+                    process.suspend() if action == "pause" else process.resume()
+                return
             options = f"-h 127.0.0.1 -p {port} -k {folder}"
             run("pg_ctl", action, "--mode", "immediate", "--log", "log", "--options", options)
 

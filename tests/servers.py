@@ -11,6 +11,7 @@ import uvicorn
 
 from app.server import address_of, listen
 from app.settings import Settings
+from app.supervision import Protocol
 from tailwatch import create_app
 
 
@@ -18,7 +19,7 @@ from tailwatch import create_app
 def running(store, settings=None, port=0):
     app = create_app(store, settings or Settings(access_log=False))
     with listen("127.0.0.1", port) as listener:
-        server = uvicorn.Server(uvicorn.Config(app, log_config=None))
+        server = uvicorn.Server(uvicorn.Config(app, log_config=None, http=Protocol))
         thread = threading.Thread(target=server.run, args=([listener],))
         address = address_of(listener)
         thread.start()

@@ -3,23 +3,30 @@
 import json
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
 @contextmanager
 def receiver(statuses=(), hold=None):
-    """Answers with these statuses and then 204. Gives its URL, and each post as it comes."""
-    posts, statuses = [], list(statuses)
+    """Answers with these statuses and then 204, or as a function of the event says.
+
+    Gives its URL, and each post as it comes.
+    """
+    posts, left = [], iter(() if callable(statuses) else statuses)
+    status_of = statuses if callable(statuses) else lambda _: next(left, 204)
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            body = self.rfile.read(int(self.headers["Content-Length"]))
+            body = self.rfile.read(size := int(self.headers["Content-Length"]))
+            if len(body) < size:  # Its sender was killed.
+                return
             if hold:
                 hold.wait()
             posts.append({"headers": self.headers, "body": body, "event": json.loads(body)})
-            self.send_response(statuses.pop(0) if statuses else 204)
-            self.end_headers()
+            with suppress(ConnectionError):
+                self.send_response(status_of(json.loads(body)))
+                self.end_headers()
 
         def log_message(self, *_):
             pass

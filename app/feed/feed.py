@@ -2,7 +2,8 @@
 
 import threading
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import TypeVar
 
@@ -22,12 +23,13 @@ from app.feed.schemas import (
 )
 from app.feed.state import FeedState
 from models_store.feeds import Strike, TickRecord
-from riskcore.errors import InputError, TailwatchError
+from riskcore.errors import InputError, StoreError, TailwatchError
 from riskcore.monitor import RiskRequest
 from riskcore.monitor.quotes import implied_vols, quoted_options
 
 AnyRequest = TypeVar("AnyRequest", bound=RiskRequest)
 _MOST_EVENTS = 500
+_TURN_SECONDS = 15
 _OF_THE_FEED = ("stale", "stale_fixing", "inferred", "suspect", "missed_roll")
 
 
@@ -42,7 +44,7 @@ class Feed:
     def record(self, book: str, tick: Tick) -> Receipt:
         """When this returns, the tick and any event that it caused are on disk."""
         now = datetime.now(UTC)
-        with self._turns[self.catalog.get(book).profile.name]:
+        with self._turn(book):
             while True:
                 state = self.state(book)
                 at, values, unused = _checked(state, tick, now)
@@ -165,6 +167,16 @@ class Feed:
             reading.book, record, events, (tick, point) if tick else None, strike
         )
         return reading if saved else None
+
+    @contextmanager
+    def _turn(self, book: str) -> Iterator[None]:
+        lock = self._turns[self.catalog.get(book).profile.name]
+        if not lock.acquire(timeout=_TURN_SECONDS):
+            raise StoreError(f"earlier ticks have held {book}'s feed for {_TURN_SECONDS} s")
+        try:
+            yield
+        finally:
+            lock.release()
 
     def _has(self, state: FeedState, at: float, values: Mapping[str, float]) -> bool:
         """Whether these are the last values that it was given for this very moment."""

@@ -48,7 +48,9 @@ class Streams:
                 heads, last_event = await self._look()
                 for book, head in heads.items():
                     if sent.get(book) != head and (books is None or book in books):
-                        yield await self._reading(book, head)
+                        async with self._looking:
+                            message = await self._reading(book, head)
+                        yield message
                         sent[book] = head
                 while cursor < last_event:
                     events = await run_in_threadpool(self._store.events.after, cursor, books, _PAGE)

@@ -1,8 +1,9 @@
 """Who may ask."""
 
 import ipaddress
+import re
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
 
 from fastapi.concurrency import run_in_threadpool
@@ -16,6 +17,11 @@ LOCAL = Key("local", "this machine", "admin", [], "", None)
 """The caller of a service that has no keys."""
 
 _FRESH_SECONDS = 0.05
+_FORWARDING = frozenset(
+    b"forwarded x-forwarded x-forwarded-for forwarded-for x-original-forwarded-for "
+    b"x-forwarded-host x-real-ip x-client-ip true-client-ip cf-connecting-ip fastly-client-ip "
+    b"x-cluster-client-ip x-envoy-external-address".split()
+)
 
 
 class Keyring:
@@ -24,6 +30,8 @@ class Keyring:
     def __init__(self, store: Store) -> None:
         self._store, self._looked = store, 0.0
         self._keys: dict[str, Key] = {}
+        self.is_loaded = False
+        """Until it is, nobody can tell whether the service is open."""
 
     @property
     def locked(self) -> bool:
@@ -31,7 +39,7 @@ class Keyring:
         return bool(self._keys)
 
     def refresh(self) -> None:
-        self._keys = self._store.keys.all()
+        self._keys, self.is_loaded = self._store.keys.all(), True
 
     def admits(self, caller: Key) -> bool:
         """Whether one who was let in would be still."""
@@ -65,7 +73,7 @@ def is_loopback(host: str) -> bool:
 
 def require_local(
     client: str | None,
-    headers: Mapping[bytes, bytes],
+    header_lines: Sequence[tuple[bytes, bytes]],
     hosts: Collection[str],
     origins: Collection[str],
 ) -> None:
@@ -73,11 +81,12 @@ def require_local(
 
     Such a page shows in the Origin; or in the Host, if its name has been pointed at this machine.
     """
+    headers = dict(header_lines)
     host, origin = (headers.get(name, b"").decode("latin-1") for name in (b"host", b"origin"))
-    name = host if host.endswith("]") else host.rsplit(":", 1)[0]
-    if not (is_loopback(name) or name in hosts) or not (
-        client is None or is_loopback(client) or client in hosts
-    ):
+    parties = [host] if client is None else [host, client]
+    if not _FORWARDING.isdisjoint(headers):
+        parties += _forwarded(header_lines)
+    if not all(is_loopback(name) or name in hosts for name in map(_without_port, parties)):
         raise Refusal(
             403,
             "this service has no keys, so it answers only as localhost; "
@@ -87,3 +96,16 @@ def require_local(
         raise Refusal(
             403, "pages of that origin may not call this service; see TAILWATCH_CORS_ORIGINS"
         )
+
+
+def _forwarded(header_lines: Sequence[tuple[bytes, bytes]]) -> Iterator[str]:
+    """Every client and host that a proxy says that it stands for."""
+    for name, line in header_lines:
+        for part in re.split("[,;]", line.decode("latin-1")) if name in _FORWARDING else ():
+            key, equals, value = (each.strip() for each in part.rpartition("="))
+            if value and (not equals or key.lower() in ("for", "host")):
+                yield value.strip('"')
+
+
+def _without_port(host: str) -> str:
+    return host.rsplit(":", 1)[0] if host.count(":") == 1 or "]:" in host else host

@@ -1,7 +1,6 @@
 """How much may be asked. All of it runs on the event loop, so nothing here needs a lock."""
 
 import asyncio
-import os
 import time
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
@@ -11,7 +10,7 @@ from starlette.types import Message, Receive
 from app.problems import Refusal
 
 _LONGEST_WAIT = 10.0
-_BODY_SECONDS = 30.0
+_BODY_SECONDS = 20.0
 
 
 class Rates:
@@ -32,10 +31,9 @@ class Rates:
 
 
 class Lane:
-    """A few heavy calls run at once and some wait, so that there is always time for plain ones."""
+    """A few calls of one kind run at once and some wait, so that there is time for other kinds."""
 
-    def __init__(self, most_waiting: int) -> None:
-        slots = max(os.cpu_count() or 1, 2)
+    def __init__(self, slots: int, most_waiting: int) -> None:
         self._running, self._room = asyncio.Semaphore(slots), slots + most_waiting
 
     @asynccontextmanager
@@ -45,7 +43,8 @@ class Lane:
         self._room -= 1
         try:
             try:
-                await asyncio.wait_for(self._running.acquire(), _LONGEST_WAIT)
+                async with asyncio.timeout(_LONGEST_WAIT):
+                    await self._running.acquire()
             except TimeoutError:
                 raise overloaded() from None
             try:
@@ -79,7 +78,7 @@ def limited(receive: Receive, headers: Mapping[bytes, bytes], most: int) -> Rece
 
 
 async def buffered(receive: Receive) -> Receive:
-    """Take the whole body now, so that a slow sender holds no place in the lane."""
+    """Take the whole body now, so that a slow sender holds no place in a lane, nor for ever."""
     messages: list[Message] = []
     try:
         async with asyncio.timeout(_BODY_SECONDS):

@@ -16,19 +16,23 @@ from app.settings import Settings
 
 _OPEN = re.compile(r"/(healthz|readyz|docs|openapi\.json|(static|libraries)/.*)?")
 _BOOK = re.compile(r"/v1/books/([^/]+)")
-_LIGHT = ("/risk", "/snapshots", "/ticks", "/fills", "/acknowledge")
-"""Every other POST is heavy."""
+_WRITE = re.compile(r".*/(snapshots|ticks|fills|fills/batch|acknowledge|promote|rollback|resend)")
+"""Like every PUT and DELETE, these POSTs change the store. They never queue behind readers."""
+_UNQUEUED = ("/risk", "/stream", "/metrics")
 _REQUEST_ID = re.compile(rb"(?!tw_)[\w.-]{1,64}")
-_MOST_IN_FLIGHT = 512
+_MOST_IN_FLIGHT, _MOST_LOOKUPS = 512, 8
 
 log = logging.getLogger("tailwatch")
 
 
 class Guard:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        self._app, self._settings, self._in_flight = app, settings, 0
+        self._app, self._settings = app, settings
+        self._in_flight = {False: 0, True: 0}
+        """Readers and writers are counted apart."""
         self._rates = Rates(settings.max_rate)
-        self._lane = Lane(settings.max_waiting)
+        self._heavy = Lane(max(os.cpu_count() or 1, 2), settings.max_waiting)
+        self._lookups = Lane(_MOST_LOOKUPS, _MOST_IN_FLIGHT)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -49,7 +53,6 @@ class Guard:
                 message["headers"] = [*message["headers"], (b"x-request-id", request_id.encode())]
             await send(message)
 
-        self._in_flight += 1
         try:
             await self._admit(service, scope, headers, receive, stamped)
         except Refusal as refusal:
@@ -60,7 +63,6 @@ class Guard:
                 detail = f"Tailwatch has a fault; the log has the details, under {request_id}"
                 await problem(500, detail)(scope, receive, stamped)
         finally:
-            self._in_flight -= 1
             seconds = time.perf_counter() - started
             route = getattr(scope.get("route"), "path", "other")
             service.metrics.count(scope["method"], route, status, seconds)
@@ -80,9 +82,12 @@ class Guard:
         caller = None
         if b"authorization" in headers:
             caller = await service.keyring.identify(headers[b"authorization"])
-        if not service.keyring.locked:
+        if not service.keyring.is_loaded:
+            if not _OPEN.fullmatch(path):
+                raise Refusal(503, "the service has not yet been able to read its registry", 2)
+        elif not service.keyring.locked:
             client = scope["client"][0] if scope.get("client") else None
-            require_local(client, headers, settings.allowed_hosts, settings.cors_origins)
+            require_local(client, scope["headers"], settings.allowed_hosts, settings.cors_origins)
             caller = LOCAL
         scope["tailwatch.caller"] = caller
         if _OPEN.fullmatch(path):
@@ -92,15 +97,20 @@ class Guard:
             raise Refusal(401, "a valid key is needed, as `Authorization: Bearer KEY`")
         if caller.books and (book := _BOOK.match(path)) and not caller.opens(book[1]):
             raise Refusal(403, "this key is not for that book")
-        self._rates.take(caller.id)
-        if self._in_flight > _MOST_IN_FLIGHT + settings.max_streams:
+        method = scope["method"]
+        writes = method in ("PUT", "DELETE") or (method == "POST" and bool(_WRITE.fullmatch(path)))
+        self._rates.take(f"{caller.id} {writes}")
+        if self._in_flight[writes] > _MOST_IN_FLIGHT + settings.max_streams:
             raise overloaded()
-        receive = limited(receive, headers, int(settings.max_body_mib * 2**20))
-        heavy = scope["method"] == "POST" and not path.endswith(_LIGHT)
-        if heavy or b"transfer-encoding" in headers:
-            receive = await buffered(receive)
-        if heavy:
-            async with self._lane.turn():
+        self._in_flight[writes] += 1
+        try:
+            if b"content-length" in headers or b"transfer-encoding" in headers:
+                most = int(settings.max_body_mib * 2**20)
+                receive = await buffered(limited(receive, headers, most))
+            if writes or path.endswith(_UNQUEUED):
                 await self._app(scope, receive, send)
-        else:
-            await self._app(scope, receive, send)
+            else:
+                async with (self._heavy if method == "POST" else self._lookups).turn():
+                    await self._app(scope, receive, send)
+        finally:
+            self._in_flight[writes] -= 1

@@ -7,6 +7,7 @@ from typing import Any
 
 from app.report.schemas import BookReport, Report, Section, VarChange
 from riskcore.monitor.exposures import Explained, PeriodPnl
+from riskcore.spreadsheets import as_text
 
 SheetRow = dict[str, Any]
 _MEASURES = ("exceedance_probability", "var", "cvar", "shortfall", "expected_loss")
@@ -32,7 +33,6 @@ _COLUMNS = (
     *(f"var_change_{name}" for name in VarChange.model_fields),
 )
 _SHARES = ("probability", "utilisation", "level")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def to_csv(report: Report) -> bytes:
@@ -41,12 +41,7 @@ def to_csv(report: Report) -> bytes:
     writer = csv.DictWriter(text, _COLUMNS)
     writer.writeheader()
     for row in _risks(report):
-        writer.writerow(
-            {
-                k: f"'{v}" if isinstance(v, str) and v.startswith(_FORMULA_STARTS) else v
-                for k, v in row.items()
-            }
-        )
+        writer.writerow({k: as_text(v) if isinstance(v, str) else v for k, v in row.items()})
     return text.getvalue().encode("utf-8-sig")
 
 

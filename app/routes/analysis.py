@@ -4,11 +4,14 @@ from datetime import UTC, datetime
 
 from fastapi import APIRouter, Request
 
+from app.guard.bodies import Bounded
 from app.problems import RESPONSES
 from app.routes import service_of
 from riskcore import monitor as core
 
-router = APIRouter(prefix="/v1/books/{book}", tags=["analysis"], responses=RESPONSES)
+router = APIRouter(
+    prefix="/v1/books/{book}", tags=["analysis"], responses=RESPONSES, route_class=Bounded
+)
 
 
 @router.post("/what-if")

@@ -9,10 +9,11 @@ from starlette.types import Receive, Scope, Send
 from app.feed.broadcast import broadcast
 from app.feed.corrections import list_ticks, strike
 from app.feed.schemas import Broadcast, History, Overview, Reading, Receipt, Tick, TickList
+from app.guard.bodies import Bounded
 from app.problems import RESPONSES, Refusal
 from app.routes import actor_of, caller_of, needs, service_of
 
-router = APIRouter(prefix="/v1", tags=["feed"], responses=RESPONSES)
+router = APIRouter(prefix="/v1", tags=["feed"], responses=RESPONSES, route_class=Bounded)
 
 _LastEventId = Annotated[int | None, Header(ge=0, lt=2**63, description="Resume after this event.")]
 _EVENTS: dict[int | str, dict[str, Any]] = {

@@ -23,12 +23,14 @@ class Readiness(BaseModel):
     failures: dict[str, str]
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def health() -> Health:
     """The process is up."""
     return Health()
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz")
 async def readiness(request: Request) -> Readiness:
     """The live versions are loaded and warm. One damaged book does not hold up the others.
@@ -41,6 +43,8 @@ async def readiness(request: Request) -> Readiness:
     def shown(by_book: dict[str, Any]) -> dict[str, Any]:
         return {book: each for book, each in by_book.items() if caller and caller.opens(book)}
 
+    if not (catalog.is_ready and service_of(request).keyring.is_loaded):
+        raise StoreError("the service has not yet been able to read its registry")
     if catalog.failures and not catalog.served:
         raise StoreError("; ".join(shown(catalog.failures).values()) or "no book could be loaded")
     if service_of(request).streams.closing:

@@ -6,11 +6,14 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 
 from app.feed.schemas import AnyEvent, EventList, Seen
+from app.guard.bodies import Bounded
 from app.problems import RESPONSES
 from app.record import fills, limits
 from app.routes import actor_of, needs, service_of
 
-router = APIRouter(prefix="/v1/books/{book}", tags=["record"], responses=RESPONSES)
+router = APIRouter(
+    prefix="/v1/books/{book}", tags=["record"], responses=RESPONSES, route_class=Bounded
+)
 
 Count = Annotated[int, Query(ge=1, le=10_000)]
 Before = Annotated[int | None, Query(ge=1, lt=2**63)]

@@ -4,13 +4,14 @@ from typing import Annotated, Any, cast
 
 from fastapi import APIRouter, Query, Request, Response
 
+from app.guard.bodies import Bounded
 from app.problems import RESPONSES, Refusal
 from app.report import FORMATS, Report, ReportRequest, make_report, read_report, render
 from app.report.rendering import Form
 from app.report.schemas import ReportList
 from app.routes import caller_of, needs, service_of
 
-router = APIRouter(prefix="/v1/reports", tags=["reports"], responses=RESPONSES)
+router = APIRouter(prefix="/v1/reports", tags=["reports"], responses=RESPONSES, route_class=Bounded)
 
 _FILES: dict[str, Any] = {"content": {each.media_type: {} for each in FORMATS.values()}}
 

@@ -7,19 +7,22 @@ from datetime import UTC, datetime
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
-from fastapi.concurrency import run_in_threadpool
-from fastapi.routing import APIRoute
 from pydantic import BaseModel, SkipValidation, ValidationError
 from starlette.requests import ClientDisconnect
 
 from app.cores import is_worth_a_thread
-from app.problems import RESPONSES, Refusal
+from app.guard.bodies import Bounded, require_batch_size
+from app.problems import MOST_FAULTS, RESPONSES
 from app.routes import service_of
 from riskcore.errors import Faults
 from riskcore.monitor import Monitor, RiskAnswer, RiskRequest
 from riskcore.schema import Terms, validate
 
-router = APIRouter(prefix="/v1/books/{book}", tags=["risk"], responses=RESPONSES)
+_LARGEST_SHORTCUT = 2**17
+
+router = APIRouter(
+    prefix="/v1/books/{book}", tags=["risk"], responses=RESPONSES, route_class=Bounded
+)
 
 
 class Batch(Terms):
@@ -31,7 +34,7 @@ class BatchAnswer(BaseModel):
     results: list[RiskAnswer]
 
 
-class _Shortcut(APIRoute):
+class _Shortcut(Bounded):
     """The plain query goes from bytes to bytes through pydantic alone, which saves a fifth of its
     time. Whatever is unusual, or wrong, takes the ordinary way and gets the ordinary answer."""
 
@@ -42,7 +45,9 @@ class _Shortcut(APIRoute):
             if (b"content-type", b"application/json") not in request.scope["headers"]:
                 return await ordinary(request)
             try:
-                body = RiskRequest.model_validate_json(await request.body())
+                if len(written := await request.body()) > _LARGEST_SHORTCUT:
+                    return await ordinary(request)
+                body = RiskRequest.model_validate_json(written)
             except (ValidationError, ClientDisconnect):
                 return await ordinary(request)
             answer = await risk(request.path_params["book"], body, request)
@@ -57,7 +62,7 @@ async def risk(book: str, body: RiskRequest, request: Request) -> RiskAnswer:
     monitor = service.catalog.loaded(book, body.version)
     if monitor and body.fill != "feed":
         return await service.cores.risk(monitor, body, now)
-    return await run_in_threadpool(lambda: Monitor.risk(*service.open(book, body), now))
+    return await service.cores.waiting(lambda: Monitor.risk(*service.open(book, body), now))
 
 
 router.add_api_route("/risk", risk, methods=["POST"], route_class_override=_Shortcut)
@@ -69,11 +74,12 @@ def batch(book: str, body: Batch, request: Request) -> Response:
     service = service_of(request)
     now = datetime.now(UTC)
     faults = Faults()
-    if len(body.requests) > service.settings.max_batch:
-        raise Refusal(413, f"a batch may have up to {service.settings.max_batch:,} requests")
+    require_batch_size(len(body.requests), service.settings)
     monitors: dict[int | None, Monitor] = {} if body.requests else {None: service.catalog.get(book)}
     tasks = []
     for index, written in enumerate(body.requests):
+        if len(faults) >= MOST_FAULTS:
+            break
         with faults.under("requests", index):
             asked = validate(RiskRequest, written)
             if asked.version not in monitors:
@@ -82,8 +88,9 @@ def batch(book: str, body: Batch, request: Request) -> Response:
             tasks.append((index, monitors[asked.version], asked))
 
     def answer(task: tuple[int, Monitor, RiskRequest]) -> str:
-        with faults.under("requests", task[0]):
-            return task[1].risk(task[2], now).model_dump_json()
+        if len(faults) < MOST_FAULTS:
+            with faults.under("requests", task[0]):
+                return task[1].risk(task[2], now).model_dump_json()
         return ""
 
     shared = bool(tasks) and is_worth_a_thread(*tasks[0][1:])

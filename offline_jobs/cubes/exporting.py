@@ -12,6 +12,7 @@ import pyarrow.parquet
 
 from riskcore.errors import InputError, TailwatchError
 from riskcore.monitor import Monitor
+from riskcore.spreadsheets import as_text
 
 _WRITERS = {"csv": pyarrow.csv.CSVWriter, "parquet": pyarrow.parquet.ParquetWriter}
 
@@ -25,8 +26,9 @@ def export_cube(
     """
     profile, cube, folder = monitor.profile, monitor.fitted.cube, Path(folder)
     holdings, paths = profile.holdings, np.arange(cube.original_paths)
-    names = [v.name for v in profile.variables]
-    ids = [holding.id for holding in holdings]
+    text = as_text if form == "csv" else str
+    names = [text(v.name) for v in profile.variables]
+    ids = [text(holding.id) for holding in holdings]
     clashes = [name for name in names if name.casefold() in ("path", "time")]
     clashes += [each for each in ids if each.casefold() == "path"]
     if clashes:
@@ -48,7 +50,7 @@ def export_cube(
                 "id": ids,
                 "quantity": [holding.quantity for holding in holdings],
                 "value": [holding.value * holding.multiplier for holding in holdings],
-                "desk": pa.array([holding.desk for holding in holdings], pa.string()),
+                "desk": pa.array([h.desk and text(h.desk) for h in holdings], pa.string()),
             }
         ],
     }

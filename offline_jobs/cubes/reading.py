@@ -14,6 +14,7 @@ from riskcore.dynamics import Variable
 from riskcore.dynamics.clock import Clock
 from riskcore.errors import Fault, InputError, listing
 from riskcore.models.cube import Cube
+from riskcore.spreadsheets import from_text
 
 _FEWEST_PATHS = 200
 _TIME_DECIMALS = 11
@@ -98,7 +99,7 @@ def _holdings(table: Table) -> tuple[Holding, ...]:
                 chunk.fault(row, label, f"duplicate: {each!r} has an earlier row")
             if not (each + group).isprintable():
                 chunk.fault(row, None, "its id and desk must be printable text")
-            holdings[each] = Holding(each, held, 1.0, worth, group or None)
+            holdings[each] = Holding(from_text(each), held, 1.0, worth, from_text(group) or None)
     return tuple(holdings.values())
 
 
@@ -108,7 +109,9 @@ def _values(table: Table, ids: list[str]) -> tuple[dict[str, int], Floats]:
     blocks = []
     for chunk in _chunks(table):
         path, source = chunk.require("path"), chunk.reading.source
-        column = {title: place for place, title in enumerate(chunk.header) if place != path}
+        column = {
+            from_text(title): place for place, title in enumerate(chunk.header) if place != path
+        }
         faults = [
             Fault((i,), "is a position, but has no column", source) for i in ids if i not in column
         ]
@@ -132,7 +135,7 @@ def _states(table: Table, paths: dict[str, int]) -> tuple[list[str], Floats, Flo
     for chunk in _chunks(table):
         path, time = chunk.require("path"), chunk.require("time")
         columns = [column for column in range(len(chunk.header)) if column not in (path, time)]
-        if not (names := [chunk.header[column] for column in columns]):
+        if not (names := [from_text(chunk.header[column]) for column in columns]):
             raise InputError.at(
                 "", "has no state variable beside path and time", chunk.reading.source
             )

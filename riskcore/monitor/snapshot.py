@@ -17,7 +17,7 @@ from riskcore.measures import Caveat
 from riskcore.models.fitted import Fitted
 from riskcore.monitor.requests import RiskRequest
 
-_MOST_NAMED = 100
+_MOST_NAMED, _MOST_HINTS = 100, 20
 _DATED = re.compile(r"\d{4}-\d\d-\d\d")
 _MOST_DAYS_OVERDUE = 60
 _CLOCKS_APART = 300
@@ -230,19 +230,21 @@ class SnapshotReader:
             elif name in variables:
                 objection = variables[name].objection(value)
             else:
-                objection = self._unknown(name) if len(faults) < _MOST_NAMED else "unknown factor"
-            if objection:
+                objection = self._unknown(name, len(faults))
+            if objection and len(faults) < _MOST_NAMED:
                 faults.append(Fault(("factors", name), objection))
         if faults:
             raise InputError(faults)
 
-    def _unknown(self, name: str) -> str:
+    def _unknown(self, name: str, earlier: int) -> str:
+        if earlier >= _MOST_HINTS:  # Each compares it with every name.
+            return "unknown factor"
         return f"unknown factor; {choices(name, [*self._variables, *self.defaults])}"
 
     def _faults(self, values: Mapping[str, float], time: float) -> Iterator[Fault]:
         unknown = [name for name in values if name not in self._variables]
-        for name in unknown[:_MOST_NAMED]:
-            yield Fault(("factors", name), self._unknown(name))
+        for earlier, name in enumerate(unknown[:_MOST_NAMED]):
+            yield Fault(("factors", name), self._unknown(name, earlier))
         for name, variable in self._variables.items():
             if name not in values:
                 when = self._profile.clock.describe(variable.fixed_at)

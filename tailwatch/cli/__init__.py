@@ -28,6 +28,7 @@ from tailwatch.cli import (
     serve,
     snapshot,
     stress,
+    upkeep,
     validate,
     versions,
     what_if,
@@ -78,6 +79,9 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         versions.rollback,
         versions.verify,
         versions.prune,
+        upkeep.backup,
+        upkeep.restore,
+        upkeep.deliveries,
         keys.audit,
     ],
 }

@@ -1,7 +1,7 @@
 """`close`."""
 
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
@@ -49,9 +49,9 @@ def close(
     book = read_book(rolling.book, dialect=files.dialect())
     if (sessions := book.context.clock.sessions) is None:
         raise InputError.at("as_of", "is required: only a dated book has a close")
-    with open_feed(rolling.store) as feed, ExitStack() as stack:
+    with open_feed(rolling.store) as feed:
         feed.store.version(book.terms.name)
-        deliver = courier(feed, stack) if webhook else None
+        deliver = courier(feed) if webhook else None
         closer = _Closer(feed, book.terms.name, partial(rolling.read, files, markets), rolling, out)
         if daily:
             with suppress(KeyboardInterrupt):

@@ -25,6 +25,9 @@ def create(
     from_env: Annotated[
         bool, typer.Option("--from-env", help="Take the secret from TAILWATCH_KEY, and print none.")
     ] = False,
+    if_absent: Annotated[
+        bool, typer.Option("--if-absent", help="Do nothing if the store has ever had a key.")
+    ] = False,
     store: StorePath = None,
     as_json: AsJson = False,
 ) -> None:
@@ -34,6 +37,9 @@ def create(
     if from_env and not os.environ.get("TAILWATCH_KEY"):
         raise InputError.at("TAILWATCH_KEY", "is not set")
     with Store(store) as opened:
+        if if_absent and opened.keys.all():
+            tell("The store has keys already, so none was made or changed.")
+            return
         given = os.environ["TAILWATCH_KEY"] if from_env else None
         key, secret = opened.keys.create(name, scope, books or (), given)
         for book in set(key.books) - opened.books().keys():

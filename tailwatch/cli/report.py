@@ -1,7 +1,7 @@
 """`report`."""
 
 from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from contextlib import suppress
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -95,9 +95,9 @@ def report(
     request = validate(reports.ReportRequest, asked)
 
     show = partial(show_report, out=out, forms=forms, as_json=as_json)
-    with open_feed(store) as feed, ExitStack() as stack:
+    with open_feed(store) as feed:
         read = partial(_read, feed, closes, actions, files, rates)
-        deliver = courier(feed, stack) if webhook else None
+        deliver = courier(feed) if webhook else None
         if reproduce is not None:
             old = reports.read_report(feed.store, reproduce)
             if differences := reports.reproduce(feed.store, old):
@@ -171,11 +171,11 @@ def _read(
     return prices.as_traded() if has_closes else None
 
 
-def courier(feed: "Feed", stack: ExitStack) -> Callable[[], None]:
+def courier(feed: "Feed") -> Callable[[], None]:
     from app.feed.webhook import Webhook
     from app.settings import Settings
 
-    return stack.enter_context(closing(Webhook(feed.store, Settings.from_environment()))).deliver
+    return Webhook(feed.store, Settings.from_environment()).deliver
 
 
 def deliver_now(feed: "Feed", deliver: Callable[[], None]) -> None:

@@ -1,14 +1,16 @@
 import base64
 import hashlib
 import hmac
+import re
 import threading
 
 import pytest
+import standardwebhooks
 
 from app.feed.schemas import Reading, StatusEvent
-from app.feed.webhook import signature
+from app.feed.webhook import Webhook, signature
 from app.settings import Settings
-from tailwatch import Client, InputError, build, make_book
+from tailwatch import Client, InputError, NotFoundError, build, make_book
 from tests.books import book
 from tests.webhooks import eventually, receiver
 
@@ -38,10 +40,11 @@ def test_alerts_are_signed_retried_in_order_and_block_no_request(built, serve, c
                 client.record("test", {"A": price}, 0.01 * step)
         assert posts == []
         hold.set()
-        eventually(lambda: len(posts) == 4 and not built.events.undelivered())
+        eventually(lambda: len(posts) == 5 and not built.events.undelivered())
     assert [(p["event"]["id"], p["event"]["status"]) for p in posts] == [
         (1, "dangerous"),
         (1, "dangerous"),
+        (2, "safe"),
         (2, "safe"),
         (3, "dangerous"),
     ]
@@ -83,3 +86,80 @@ def test_bad_settings_are_named(variables, cause, monkeypatch):
         monkeypatch.setenv(f"TAILWATCH_{name}", value)
     with pytest.raises(InputError, match=cause):
         Settings.from_environment()
+
+
+@pytest.fixture
+def sender(store, monkeypatch):
+    """Three events, and a webhook for a receiver's URL. Waits are a fiftieth of the real ones."""
+    monkeypatch.setattr("models_store.outbox._FIRST_WAIT", 0.01)
+    monkeypatch.setattr("models_store.outbox._STUCK", 0.1)
+    for _ in range(3):
+        store.events.add("test", {"kind": "alert"})
+    return lambda url, secret="hush": Webhook(
+        store, Settings(webhook_url=url, webhook_secret=secret)
+    )
+
+
+def test_one_bad_event_lets_the_rest_by_and_is_never_dropped_unseen(
+    sender, store, run, monkeypatch
+):
+    refused = {1}
+    with receiver(lambda event: 400 if event["id"] in refused else 204) as (url, posts):
+        hook = sender(url)
+        eventually(lambda: hook.deliver() or store.events.undelivered() == 1)
+        assert [post["event"]["id"] for post in posts if post["event"]["id"] > 1] == [2, 3]
+        with monkeypatch.context() as patch:
+            patch.setattr("models_store.outbox._PATIENCE", 0)
+            hook.deliver()
+        assert (store.events.undelivered(), store.outbox.given_up()) == (0, 1)
+        assert re.search(r"1 .*alert +given up .*status 400", run("deliveries").out)
+
+        refused.clear()
+        assert "1 event" in run("deliveries", "--resend").err
+        hook.deliver()
+    assert (posts[-1]["event"]["id"], store.outbox.undelivered()) == (1, [])
+
+
+def test_order_holds_through_an_outage(sender, store):
+    taken = []
+
+    def status(event):
+        tried = [post["event"]["id"] for post in posts]
+        if taken or (event["id"] == 1 and {2, 3} <= set(tried)):
+            return taken.append(event["id"]) or 204
+        return 503
+
+    with receiver(status) as (url, posts):
+        hook = sender(url)
+        eventually(lambda: hook.deliver() or not store.events.undelivered())
+    assert taken == [1, 2, 3]
+
+
+def test_a_silent_receiver_has_a_deadline(sender, store, monkeypatch):
+    monkeypatch.setattr("app.feed.webhook._TIMEOUT", 0.2)
+    with receiver(hold=(hold := threading.Event())) as (url, _):
+        sender(url).deliver(1)
+        hold.set()
+    assert store.outbox.undelivered()[0].failure == "no answer within 0.2 s"
+
+
+@pytest.mark.parametrize("secret", ["whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaS", "plain text"])
+def test_the_reference_library_verifies_as_the_manual_shows(sender, secret):
+    with receiver() as (url, posts):
+        sender(url, secret).deliver(1)
+    peer = standardwebhooks.Webhook(secret if secret.startswith("whsec_") else secret.encode())
+    assert peer.verify(posts[0]["body"], dict(posts[0]["headers"]))["id"] == 1
+
+
+@pytest.mark.parametrize("secret", ["whsec_", "whsec_==", " ", "whsec_AAAA", "whsec_!?"])
+def test_a_secret_that_is_none_is_refused(sender, secret):
+    with pytest.raises(InputError, match="TAILWATCH_WEBHOOK_SECRET"):
+        sender("http://127.0.0.1/", secret)
+
+
+def test_deliveries_over_http(sender, store, serve):
+    with Client(str(serve(store).base_url)) as client:
+        assert [(each.id, each.state) for each in client.deliveries(after=2)] == [(3, "waiting")]
+        assert (client.resend(), client.resend(2)) == (0, 1)
+        with pytest.raises(NotFoundError):
+            client.resend(9)

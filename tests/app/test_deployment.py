@@ -1,9 +1,8 @@
-"""The container files, checked as far as they can be with no Docker engine, and backups."""
+"""The container files, checked as far as they can be with no Docker engine."""
 
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -18,7 +17,6 @@ from tailwatch.examples import example_path
 from tests import databases
 from tests.databases import environment, free_port
 from tests.servers import command
-from tests.stores import publish
 from tests.webhooks import eventually
 
 ROOT = Path(__file__).parents[2]
@@ -84,30 +82,11 @@ def test_the_compose_file_s_commands_run_as_plain_processes(tmp_path, run, monke
         assert len(store.reports.summaries(9)) == store.events.last_id() == 1
 
 
-def test_a_backup_made_as_the_manual_says_is_whole(store, tmp_path):
-    publish(store)
-    copy = tmp_path / "restored"
-    copy.mkdir()
-    with ExitStack() as stack:
-        url = None
-        if databases.POSTGRES:
-            source = databases.url_of(store.path)
-            url, _ = stack.enter_context(databases.server())
-            schema = source.rpartition("%3D")[2]
-            dump = subprocess.check_output(
-                [databases.program("pg_dump"), "--format=custom", "--schema", schema, source]
-            )
-            subprocess.run(
-                [databases.program("pg_restore"), "--dbname", url], input=dump, check=True
-            )
-            url += source[source.index("?") :]
-        else:
-            with databases.connect(store.path) as connection:
-                connection.exec_driver_sql(f"VACUUM INTO '{copy}/registry.sqlite'")
-        shutil.copytree(store.path / "artifacts", copy / "artifacts")
-        restored = stack.enter_context(Store(copy, database_url=url))
-        assert (restored.version("test"), restored.audit()) == (
-            store.version("test"),
-            store.audit(),
-        )
-        assert publish(restored).number == restored.load("test", 1).version + 1
+@pytest.mark.sqlite_only
+def test_the_key_step_passes_after_the_first_key_is_revoked_or_changed(run, monkeypatch, store):
+    step = SERVICES["first-key"]["command"][1:]
+    monkeypatch.setenv("TAILWATCH_KEY", KEY)
+    assert [run(*each).code for each in (step, ["keys", "revoke", "first"], step)] == [0, 0, 0]
+    monkeypatch.setenv("TAILWATCH_KEY", KEY[::-1])
+    assert run(*step).code == 0
+    assert [bool(key.revoked_at) for key in store.keys.all().values()] == [True]

@@ -2,15 +2,21 @@
 
 import itertools
 import json
+import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
+from types import SimpleNamespace
 
 import httpx
+import psutil
 import pytest
+from uvicorn.config import STARTUP_FAILURE, Config
 
-from tailwatch import Client, RiskRequest, ServiceError, Store, build, make_book
+from app.supervision import Supervisor
+from benchmarks import kills
+from tailwatch import Client, RiskRequest, ServiceError, Store, TailwatchError, build, make_book
 from tests import databases
 from tests.books import book
 from tests.databases import environment
@@ -198,3 +204,75 @@ def test_a_request_under_way_is_finished_before_the_service_stops(store):
             trust_env=False,
         )
         assert (len(response.json()["results"]), service.wait(30)) == (2000, 0)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it forks")
+def test_kills_lose_and_double_nothing_of_the_desk_s_record(tmp_path):
+    with databases.server() if databases.POSTGRES else nullcontext((None, None)) as database:
+        rows = kills.run(tmp_path, 4, *database)
+    for job, acknowledged, stored, doubled in rows:
+        assert (job, stored, doubled) == (job, acknowledged, 0)
+
+
+@pytest.mark.skipif(not databases.POSTGRES, reason="`make test-postgres` runs it")
+def test_a_paused_database_is_a_503_and_no_wait_is_for_ever(tmp_path, monkeypatch):
+    monkeypatch.setattr("models_store.database._ANSWER_SECONDS", 1)
+    with databases.server() as (url, control):
+        hosts = url.replace("@", f"@127.0.0.1:{databases.free_port()},")
+        with (
+            Store(tmp_path, database_url=hosts) as store,
+            running(small(store) and store) as address,
+            Client(address, retries=0, timeout=45) as client,
+            ThreadPoolExecutor(1) as pool,
+        ):
+            before = client.risk("test", **ASK)
+            control("pause")
+            try:
+                metrics = pool.submit(httpx.get, f"{address}/metrics", timeout=45, trust_env=False)
+                with pytest.raises(ServiceError, match="registry") as raised:
+                    client.record("test", {"A": 80}, 0.01)
+                assert (raised.value.status, client.risk("test", **ASK)) == (503, before)
+                assert "tailwatch_registry_up 0.0" in metrics.result().text
+            finally:
+                control("resume")
+            assert client.record("test", {"A": 80}, 0.01).sequence == 1
+
+
+@pytest.mark.sqlite_only
+def test_a_worker_starts_unready_admits_nobody_and_recovers(tmp_path):
+    with Store(tmp_path) as store:
+        small(store)
+    with ExitStack() as stack, spoilt(tmp_path / "registry.sqlite"):
+        address = stack.enter_context(running(stack.enter_context(Store(tmp_path, lazy=True))))
+        http = stack.enter_context(httpx.Client(base_url=address, trust_env=False))
+        found = [http.head("/healthz"), http.head("/readyz"), http.get("/v1/books")]
+        stack = stack.pop_all()
+    with stack:
+        assert [each.status_code for each in found] == [200, 503, 503]
+        eventually(lambda: http.get("/readyz").is_success)
+        assert http.post("/v1/books/test/risk", json=ASK).is_success
+
+
+@pytest.mark.sqlite_only
+def test_workers_end_with_their_parent(store):
+    with command("serve", "--port", 0, "--workers", 2, **environment(store.path)) as service:
+        httpx.get(f"{service.address}/readyz", timeout=60, trust_env=False)
+        workers = psutil.Process(service.pid).children()
+        service.kill()
+        eventually(lambda: not any(map(is_alive, workers)))
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+
+
+@pytest.mark.sqlite_only
+def test_a_worker_that_cannot_start_is_a_failure(monkeypatch):
+    dead = SimpleNamespace(is_alive=lambda timeout: False, exitcode=STARTUP_FAILURE, pid=0)
+    dead.kill = dead.join = dead.terminate = lambda *_: None
+    dead.process = dead
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr(Supervisor, "init_processes", lambda self: self.processes.append(dead))
+    with pytest.raises(TailwatchError, match="could not start"):
+        Supervisor(Config("app.server:worker", workers=2, log_config=None), sockets=[]).run()

@@ -11,6 +11,8 @@ seed = 1
 [parameters]
 "path.book" = "test"
 "path.number" = 1
+"path.sequence" = 1
+"path.fill_id" = "a"
 [generation]
 max-examples = 12
 database = "none"
@@ -27,6 +29,7 @@ _CHECKS = (
 
 def test_no_request_gets_a_500_or_an_answer_outside_the_schema(store, tmp_path, run):
     publish(store)
+    run("snapshot", "test", "--time", 0.01, "--set", "A=60")
     run("report")
     (tmp_path / "schemathesis.toml").write_text(_SETTINGS)
     with running(store) as address:

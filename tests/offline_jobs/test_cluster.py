@@ -1,12 +1,14 @@
 import socket
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
+from offline_jobs.parallel import pool
 from tailwatch import TailwatchError, build, make_book
 from tests.books import desk_book
 from tests.databases import free_port
@@ -70,3 +72,23 @@ def test_no_scheduler_is_a_clear_failure(store, monkeypatch):
         shut.bind(("127.0.0.1", 0))
         with pytest.raises(TailwatchError, match="no Dask scheduler answers"):
             build(make_book(desk_book()), store, scheduler=f"127.0.0.1:{shut.getsockname()[1]}")
+
+
+def test_one_thread_does_the_work_there_and_no_worker_is_a_failure(monkeypatch):
+    here = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    with LocalCluster(n_workers=1, threads_per_worker=1, protocol="tcp", **here) as local:
+
+        def job():
+            with pool(scheduler=local.scheduler_address) as run:
+                assert list(run("where", is_on_a_worker, [0, 1])) == [True, True]
+                monkeypatch.setattr("offline_jobs.cluster._WORKER_SECONDS", 1)
+                local.scale(0)
+                eventually(lambda: not local.scheduler.workers)
+                list(run("none", abs, [1]))
+
+        with pytest.raises(TailwatchError, match="no worker for 1 s"):
+            job()
+
+
+def is_on_a_worker(_):
+    return "Dask" in threading.current_thread().name

@@ -14,7 +14,7 @@ from tests.stores import publish
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
-    for module in ("table", "sources"):
+    for module in ("table", "parquet"):
         monkeypatch.setattr(f"offline_jobs.reading.tables.{module}.CELLS_AT_ONCE", 1000)
 
 

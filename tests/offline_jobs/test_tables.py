@@ -2,17 +2,23 @@
 
 import csv
 import io
+import re
 import zipfile
 from datetime import date, timedelta
 
+import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from offline_jobs.reading.loans import read_loans
 from offline_jobs.reading.positions import read_positions
+from offline_jobs.reading.tables import Table, TableLayout, has_columns
+from riskcore.spreadsheets import as_text, from_text
 from tailwatch import Dialect, InputError, read_closes
 
 DIALECTS = st.fixed_dictionaries(
@@ -228,3 +234,49 @@ def test_what_is_beyond_the_limits_is_refused(tmp_path):
     ]:
         with pytest.raises(InputError, match=cause):
             positions(tmp_path, content)
+
+
+def any_table(path):
+    layout = TableLayout("a in it", has_columns(("a",)))
+    return sum(len(chunk.lines) for chunk in Table(path, layout, Dialect()).chunks())
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        lambda: pa.repeat(1, 5_000_000),
+        lambda: pa.DictionaryArray.from_arrays(np.zeros(9000, "int32"), ["x" * 10**6]),
+        lambda: pa.array([[1] * 3_000_000]),
+    ],
+)
+def test_a_tiny_parquet_file_that_declares_a_great_table_is_refused(tmp_path, column):
+    options = {"compression": "zstd", "store_schema": False, "dictionary_pagesize_limit": 10**7}
+    pq.write_table(pa.table({"a": column()}), tmp_path / "t.parquet", **options)
+    with pytest.raises(InputError, match="unpacks to far more"):
+        any_table(tmp_path / "t.parquet")
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        (b'<row><c t="n"><v>1</v></c></row>' * 1_000_000, "unpacks to over the limit"),
+        (b'<row><c r="XFD1" t="n"><v>1</v></c></row>' * 500, "spans far more cells"),
+    ],
+    ids=["many rows", "far columns"],
+)
+def test_a_small_workbook_that_unpacks_to_a_great_one_is_refused(tmp_path, rows, cause):
+    pd.DataFrame({"a": [1]}).to_excel(tmp_path / "small.xlsx", index=False)
+    with (
+        zipfile.ZipFile(tmp_path / "small.xlsx") as small,
+        zipfile.ZipFile(tmp_path / "t.xlsx", "w", zipfile.ZIP_DEFLATED) as packed,
+    ):
+        for name in small.namelist():
+            packed.writestr(name, small.read(name).replace(b"</sheetData>", rows + b"</sheetData>"))
+    with pytest.raises(InputError, match=cause):
+        any_table(tmp_path / "t.xlsx")
+
+
+@pytest.mark.parametrize("text", ["x;=1+1;", "=1", "a\t@b", 'a; "+1', "a\n-2", "a|=b", "a-b; c"])
+def test_no_separator_makes_a_formula_of_text(text):
+    assert not any(re.match(r"[\s\"]*[=+@-]", cell) for cell in re.split("[;\t\n|]", as_text(text)))
+    assert from_text(as_text(text)) == text

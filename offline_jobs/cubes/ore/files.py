@@ -20,7 +20,8 @@ from riskcore.errors import InputError, listing
 
 _BLOCK = 2**22
 _LONGEST_LINE = 2**22
-_LONGEST_PREAMBLE = 2_000_000
+_TIGHTEST_PACKING = 100
+_LONGEST_PREAMBLE = 2**25
 TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
@@ -69,7 +70,7 @@ class File:
         self.preamble: list[str] = []
         with self._opened() as stream:
             line = stream.readline(_LONGEST_LINE).decode("utf-8-sig")
-            while line.startswith("# ") and len(self.preamble) < _LONGEST_PREAMBLE:
+            while line.startswith("# ") and stream.tell() < _LONGEST_PREAMBLE:
                 self.preamble.append(line[2:].strip())
                 line = stream.readline(_LONGEST_LINE).decode()
             self.header = [title.strip() for title in next(csv.reader([line.lstrip("#")]), [])]
@@ -93,7 +94,10 @@ class File:
         }
         with self._opened() as stream:
             stream.seek(self._start)
+            room = _BLOCK * 8 + _TIGHTEST_PACKING * self.path.stat().st_size
             while text := stream.read(_BLOCK) + stream.readline(_LONGEST_LINE):
+                if (room := room - len(text)) < 0:
+                    self.fail("unpacks to far more than a real file of its size does")
                 if not text.endswith(b"\n"):
                     self.fail("its last line is unfinished, so it may have been cut short")
                 if not text.strip():

@@ -8,7 +8,7 @@ from offline_jobs.cubes.ore.layouts import Layout, Rows
 from riskcore.arrays import Floats, Integers
 from riskcore.errors import listing
 
-_MOST_CELLS = 4e9
+_MOST_CELLS, _MOST_KEPT = 4e9, 3e8
 
 
 class Totals:
@@ -28,6 +28,8 @@ class Totals:
         self._shape = trades, len(layout.dates) + 1, paths, layout.depth
         if not 0 < np.prod(self._shape, dtype=float) <= _MOST_CELLS:
             layout.file.fail(f"must have from 1 to {_MOST_CELLS:,.0f} values in all")
+        if max(trades, (groups.max() + 1) * dates) * paths > _MOST_KEPT:
+            layout.file.fail("has too many trades or netting sets for so many paths; split the run")
         self._seen = np.zeros(self._shape, dtype=np.bool_)
         self.opening = np.zeros(trades)
         self.first = np.zeros((trades, paths))

@@ -1,11 +1,11 @@
-"""A file's rows, whatever its form: delimited text, XLSX or Parquet."""
+"""A file's rows, whatever its form: delimited text, XML or XLSX."""
 
 import csv
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime, time
@@ -26,6 +26,9 @@ FromXml = Callable[[Iterator[Element]], Iterator[Row]]
 MOST_COLUMNS = 20_000
 CELLS_AT_ONCE = 500_000
 _LARGEST_UNPACKED = 512 * MIB
+_TIGHTEST_PACKING = 30
+"""A real workbook's XML is five to fifteen times its size."""
+_SHEET_ROWS = 2**20
 _LARGEST_MEMBER = 64 * MIB
 _MARKUP = re.compile(r"\s*<(\?xml|!|html|[A-Z]\w*[a-z]\w*[ >](?![,;\t]))")
 _DELIMITERS = "\t;|,"
@@ -39,11 +42,6 @@ class View:
     rows: Callable[[], Iterator[Row]]
     delimiter: str = ""
     sheet: str = ""
-
-
-def is_parquet(file: BinaryIO) -> bool:
-    file.seek(0)
-    return file.read(4) == b"PAR1"
 
 
 @contextmanager
@@ -63,7 +61,8 @@ def views(
                     cause = f"has no sheet named {dialect.sheet!r}; {choices(dialect.sheet, names)}"
                     raise InputError.at("", cause, source)
                 names = [dialect.sheet]
-            yield [View(partial(_sheet_rows, workbook[n], source), sheet=n) for n in names]
+            cells = 2_000_000 + 3 * _size(file)
+            yield [View(partial(_sheet_rows, workbook[n], source, cells), sheet=n) for n in names]
         return
     if start == b"\xd0\xcf\x11\xe0":
         raise InputError.at("", "is an old or a locked workbook; save it as XLSX or CSV", source)
@@ -91,7 +90,7 @@ def views(
 
 def _only_member(file: BinaryIO, source: str) -> BinaryIO | None:
     """The one file in a ZIP archive, as the ECB's rates come; None for a workbook."""
-    with _unreadable(source, "a workbook or a ZIP archive"), zipfile.ZipFile(file) as archive:
+    with unreadable(source, "a workbook or a ZIP archive"), zipfile.ZipFile(file) as archive:
         if len(members := archive.infolist()) != 1:
             return None
         if members[0].file_size > _LARGEST_MEMBER:
@@ -123,11 +122,12 @@ def _swallows_rows(cell: str, delimiter: str) -> bool:
 def _workbook(file: BinaryIO, source: str) -> Iterator[Any]:
     import openpyxl
 
-    with _unreadable(source, "a workbook"):
+    with unreadable(source, "a workbook"):
         with zipfile.ZipFile(file) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > _LARGEST_UNPACKED:
-            cause = f"unpacks to over the limit of {_LARGEST_UNPACKED // MIB} MiB; save it as CSV"
+        most = min(8 * MIB + _TIGHTEST_PACKING * _size(file), _LARGEST_UNPACKED)
+        if unpacked > most:
+            cause = f"unpacks to over the limit of {most // MIB} MiB for its size; save it as CSV"
             raise InputError.at("", cause, source)
         workbook = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
     try:
@@ -136,14 +136,22 @@ def _workbook(file: BinaryIO, source: str) -> Iterator[Any]:
         workbook.close()
 
 
-def _sheet_rows(sheet: Any, source: str) -> Iterator[Row]:
+def _size(file: BinaryIO) -> int:
+    return file.seek(0, io.SEEK_END)
+
+
+def _sheet_rows(sheet: Any, source: str, most_cells: int) -> Iterator[Row]:
+    """A few bytes can name a far row or column, and the reader fills in all that is between."""
     sheet.reset_dimensions()  # Some programs write them wrongly, and rows would be cut short.
     rows = enumerate(sheet.iter_rows(values_only=True), start=1)
     while True:
-        with _unreadable(source, "a workbook"):
+        with unreadable(source, "a workbook"):
             batch = [(line, list(map(_text, values))) for line, values in islice(rows, 20)]
         if not batch:
             return
+        most_cells -= sum(len(cells) for _, cells in batch)
+        if most_cells < 0 or batch[-1][0] > _SHEET_ROWS:
+            raise InputError.at("", "spans far more cells than it holds; save it as CSV", source)
         yield from batch
 
 
@@ -164,31 +172,8 @@ def texts_of(column: Any) -> list[str]:
     return list(map(_text, column.to_pylist()))
 
 
-def parquet_header(file: BinaryIO, source: str) -> tuple[list[str], int]:
-    """Its columns' names, and how many rows it has."""
-    import pyarrow.parquet
-
-    with _unreadable(source, "Parquet"):
-        table = pyarrow.parquet.ParquetFile(file)
-        return table.schema_arrow.names, table.metadata.num_rows
-
-
-def parquet_batches(file: BinaryIO, source: str, width: int) -> Iterator[Sequence[Any]]:
-    """Arrow arrays, one for each column."""
-    import pyarrow.parquet
-
-    with _unreadable(source, "Parquet"):
-        batches = pyarrow.parquet.ParquetFile(file).iter_batches(CELLS_AT_ONCE // width + 1)
-    while True:
-        with _unreadable(source, "Parquet"):
-            batch = next(batches, None)
-        if batch is None:
-            return
-        yield batch.columns
-
-
 @contextmanager
-def _unreadable(source: str, form: str) -> Iterator[None]:
+def unreadable(source: str, form: str) -> Iterator[None]:
     """The libraries raise all manner of things for a damaged file, and warn of styles."""
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from offline_jobs.reading.dialect import Dialect
-from offline_jobs.reading.tables import sources
+from offline_jobs.reading.tables import parquet, sources
 from offline_jobs.reading.tables.chunk import Chunk, ReadContext, fold, trim
 from offline_jobs.reading.tables.numbers import is_number
 from offline_jobs.reading.tables.sources import CELLS_AT_ONCE, MOST_COLUMNS, FromXml, Row, View
@@ -63,7 +63,7 @@ class Table:
         """Raises every fault that was noted by the time the last has been used."""
         self.totals, self._passed, found = [], [], False
         with open_bytes(self._path, self._layout.most_bytes) as file:
-            for chunk in self._parquet(file) if sources.is_parquet(file) else self._delimited(file):
+            for chunk in self._parquet(file) if parquet.is_parquet(file) else self._delimited(file):
                 found = True
                 yield chunk
         self.reading.faults.check()
@@ -76,10 +76,10 @@ class Table:
             )
 
     def _parquet(self, file: BinaryIO) -> Iterator[Chunk]:
-        names, count = sources.parquet_header(file, str(self._path))
+        names, count = parquet.header(file, str(self._path))
         self._check_size(count, len(names))
         header, first, self.reading.by_row = list(map(trim, names)), 1, True
-        for columns in sources.parquet_batches(file, str(self._path), max(len(names), 1)):
+        for columns in parquet.batches(file, str(self._path), max(len(names), 1)):
             lines = range(first, first + len(columns[0]))
             first = lines.stop
             if lines:
