@@ -26,12 +26,17 @@ test-postgres: .venv/installed-dev
 		tests/models_store tests/app -m 'not sqlite_only'
 
 # Every dependency at the oldest release that pyproject.toml allows, in an environment of its own.
+# It leaves out the tests whose own tools need newer ones. TESTS can name a part of the rest.
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	grep -oE '"[a-z-]+(\[binary\])?>=[0-9.]+' pyproject.toml \
 		| sed -E 's/"|\[binary\]//g; s/>=/==/' > .venv-lowest/lowest.txt
-	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/lowest.txt --editable '.[dev]'
-	.venv-lowest/bin/pytest --numprocesses 2 --dist loadfile --quiet -W default $(TESTS)
+	.venv-lowest/bin/pip install --quiet --prefer-binary --constraint .venv-lowest/lowest.txt \
+		--editable '.[postgres,dask]' hypothesis psutil pytest pytest-xdist QuantLib ruamel.yaml standardwebhooks
+	.venv-lowest/bin/tailwatch --help > /dev/null
+	.venv-lowest/bin/pytest --numprocesses 2 --dist loadfile --quiet -W default --disable-warnings \
+		--ignore-glob '*/test_dashboard*' --ignore-glob '*/test_proxy*' --ignore-glob '*/test_schema*' \
+		--ignore-glob '*/test_ngboost*' $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -73,6 +73,14 @@ class Reports:
         with self._database.transaction() as connection:
             return list(connection.scalars(query.where(citations.c.date.between(first, last))))
 
+    def last_of_each_date(self, book: str, most: int) -> list[int]:
+        """For a book's latest dates, oldest first. One that rests on a wrong tick is left out."""
+        query = sa.select(sa.func.max(citations.c.report)).filter_by(book=book).join(reports)
+        query = query.where(citations.c.date != "", reports.c.remarks.is_(None))
+        query = query.group_by(citations.c.date).order_by(citations.c.date.desc()).limit(most)
+        with self._database.transaction() as connection:
+            return list(connection.scalars(query))[::-1]
+
     def forget(self, made_before: datetime) -> int:
         """Drop old reports, which frees the versions that they cite. Gives how many."""
         with self._database.transaction(write=True) as connection:

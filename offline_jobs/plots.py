@@ -55,7 +55,7 @@ def plot_convergence(root: Root, title: str, path: Path) -> None:
 
 
 def plot_backtest(backtest: Backtest, path: Path) -> None:
-    """Each day's loss against the VaR and CVaR of the night before."""
+    """Each day's P&L against the VaR and CVaR of the night before."""
     figure = Figure(figsize=(11, 5), dpi=110, layout="constrained")
     tests = backtest.coverage
     name = backtest.book + (f", desk {backtest.desk}" if backtest.desk else "")
@@ -66,15 +66,15 @@ def plot_backtest(backtest: Backtest, path: Path) -> None:
     figure.suptitle(f"{name}: {outcome} ({tests.traffic_light})", parse_math=False)
     axes = figure.subplots()
     days = np.array([day.date for day in backtest.days], "datetime64[D]")
-    var, cvar, loss, missed = np.array(
-        [(d.var, d.cvar, d.loss, d.exception) for d in backtest.days]
+    var, cvar, pnl, missed = np.array(
+        [(-d.var, -d.cvar, -d.loss, d.exception) for d in backtest.days]
     ).T
-    axes.bar(days, loss, width=backtest.ahead, color=np.where(missed, "C3", "0.7"))
+    axes.bar(days, pnl, width=backtest.ahead, color=np.where(missed, "C3", "0.7"))
     axes.step(days, var, "C0", where="mid", label=f"{100 * backtest.level:g}% VaR")
     axes.step(days, cvar, "C0:", where="mid", linewidth=1, label="CVaR")
-    axes.plot(days[missed > 0], loss[missed > 0], "C3x", label="loss above VaR")
+    axes.plot(days[missed > 0], pnl[missed > 0], "C3x", label="loss beyond VaR")
     axes.yaxis.set_major_formatter("{x:,.10g}")
-    axes.set(ylabel="One day's loss" if backtest.ahead == 1 else f"Loss over {backtest.ahead} days")
+    axes.set(ylabel="One day's P&L" if backtest.ahead == 1 else f"P&L over {backtest.ahead} days")
     _save(figure, path)
 
 

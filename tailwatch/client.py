@@ -13,6 +13,7 @@ import httpx
 from pydantic import BaseModel, RootModel, ValidationError
 from pydantic_core import to_jsonable_python
 
+from app.feed.incidents import Incident, IncidentList
 from app.feed.schemas import (
     AlertEvent,
     AnyEvent,
@@ -30,6 +31,7 @@ from app.feed.schemas import (
 )
 from app.record.fills import FillList, FillReceipt, FillReceipts, FillRecord
 from app.record.limits import LimitsAnswer
+from app.report.days import Days
 from app.report.schemas import Report, ReportList, ReportSummary
 from app.routes.admin import AuditTrail, Deliveries, Resent
 from app.routes.books import BookDetail, BookList, VersionList
@@ -147,6 +149,9 @@ class Client:
     def positions(self, book: str, **request: Any) -> core.PositionsAnswer:
         return self._ask(core.PositionsAnswer, book, "/positions", request)
 
+    def pnl_curve(self, book: str, **request: Any) -> core.PnlCurveAnswer:
+        return self._ask(core.PnlCurveAnswer, book, "/pnl-curve", request)
+
     def explain(self, book: str, **request: Any) -> core.ExplainAnswer:
         return self._ask(core.ExplainAnswer, book, "/explain", request)
 
@@ -222,6 +227,12 @@ class Client:
         self, book: str, count: int | None = None, before: int | None = None
     ) -> list[AnyEvent]:
         return self._get(EventList, _path(book, "/events"), count=count, before=before).events
+
+    def incidents(self, book: str) -> list[Incident]:
+        return self._get(IncidentList, _path(book, "/incidents")).incidents
+
+    def days(self, book: str, desk: str | None = None, count: int | None = None) -> Days:
+        return self._get(Days, _path(book, "/days"), desk=desk, count=count)
 
     def acknowledge(self, book: str, event: int, note: str = "", by: str | None = None) -> AnyEvent:
         path = _path(book, f"/events/{event:d}/acknowledge")

@@ -21,6 +21,7 @@ def read(state: FeedState, sequence: int) -> Reading:
         for desk in monitor.profile.portfolios
     ]
     at, book = recorder.newest(state.market_data), monitor.fitted.book
+    clock = monitor.profile.clock
     return Reading(
         book=risk.book,
         currency=monitor.fitted.build_settings.terms.currency,
@@ -38,6 +39,9 @@ def read(state: FeedState, sequence: int) -> Reading:
         risk=risk,
         desks=desks,
         ahead=ahead,
+        start=clock.describe(0.0) if clock.as_of else "time 0",
+        horizon=clock.describe(monitor.profile.horizon),
+        spans=list(map(clock.describe_span, monitor.fitted.spans)),
     )
 
 

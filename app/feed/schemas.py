@@ -51,6 +51,10 @@ class Reading(Answer):
     desks: list[RiskAnswer]
     ahead: list[RiskAnswer] = Field(default=[])
     """The risk from now: for each of the book's spans in turn, the book's and then each desk's."""
+    start: str | None = None
+    """Time 0 in words, as the next two are the horizon and the spans of `ahead`."""
+    horizon: str | None = None
+    spans: list[str] = Field(default=[])
 
 
 class Receipt(Reading):

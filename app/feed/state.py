@@ -41,6 +41,8 @@ class FeedState:
         )
         state = cls(recorder, stored.run, stored.sequence, MarketData(**saved.pop("tape")), **saved)
         if (stored.version, revision) == (monitor.version, monitor.record.revision):
+            if "spans" not in (state.reading or {}):  # It is from an earlier release.
+                state.reading = None
             return state
         state.reading = None
         if not same_timeline(origin, monitor.profile.origin):

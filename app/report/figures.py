@@ -4,7 +4,15 @@ from contextlib import suppress
 from datetime import date
 from typing import Any, TypeVar
 
-from app.report.schemas import BookReport, Close, Diversification, Health, Section, StressLine
+from app.report.schemas import (
+    BookReport,
+    Close,
+    Diversification,
+    Health,
+    PositionLine,
+    Section,
+    StressLine,
+)
 from app.report.var_change import Reported, var_change
 from models_store import ModelCard
 from riskcore.errors import InputError
@@ -22,7 +30,6 @@ from riskcore.monitor import (
     stress,
 )
 from riskcore.monitor.answers import Difference
-from riskcore.monitor.exposures import DeskRow
 
 AnyRequest = TypeVar("AnyRequest", bound=RiskRequest)
 _CONTRIBUTORS = 5
@@ -43,7 +50,8 @@ def book_report(
 
     start = profile.clock.describe(float(profile.times[0]))
     earlier = {s.risk.desk: s.risk for s in previous.part.sections} if previous else {}
-    exposures = _exposures(monitor, ask(RiskRequest))
+    marked = positions(monitor, ask(RiskRequest)) if monitor.fitted.book else None
+    exposures = {row.desk: row for row in (*marked.desks, marked.total)} if marked else {}
     sections, explained = [], []
     for desk in profile.portfolios:
         top = max(_CONTRIBUTORS, len(profile.desks) + 1)
@@ -94,14 +102,10 @@ def book_report(
         diversification=_diversification(monitor, explained),
         histogram=histogram,
         health=_health(card),
+        positions=[PositionLine(**dict(row)) for row in marked.positions] if marked else [],
+        underlyings=marked.underlyings if marked else [],
+        currencies=marked.currencies if marked else [],
     )
-
-
-def _exposures(monitor: Monitor, asked: RiskRequest) -> dict[str | None, DeskRow]:
-    if monitor.fitted.book is None:
-        return {}
-    marked = positions(monitor, asked)
-    return {row.desk: row for row in (*marked.desks, marked.total)}
 
 
 def _change(before: RiskAnswer | None, after: RiskAnswer, same_start: bool) -> Difference | None:

@@ -8,6 +8,7 @@ from functools import cache, partial
 from typing import Any
 
 from app.feed import Feed
+from app.feed.incidents import incidents
 from app.feed.schemas import ReportEvent
 from app.report.closing import ClosesByFactor, find_close
 from app.report.figures import book_report
@@ -48,7 +49,8 @@ def make_report(
             previous = (
                 _reported(store, archived(number), book, feed.catalog.get) if number else None
             )
-            return book_report(monitor, card, day, close, request.level, previous)
+            part = book_report(monitor, card, day, close, request.level, previous)
+            return part.model_copy(update={"incidents": incidents(store, book)})
         except TailwatchError as error:
             return BookReport(book=book, outcome="incomplete", problems=str(error).splitlines())
 
@@ -89,6 +91,7 @@ def reproduce(store: Store, report: Report) -> list[str]:
                 earlier = read_report(store, part.previous or 0)
                 previous = _reported(store, earlier, part.book, store.load)
             archived = part.model_dump(exclude_unset=True)  # An earlier release had fewer fields.
+            archived.pop("incidents", None)  # They are of its own moment.
             # The changes cannot be checked if that report is forgotten, and an earlier release
             # compared figures that are not alike.
             if not previous or part.revision is None:

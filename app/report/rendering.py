@@ -1,17 +1,21 @@
 """A report in each of its formats. The same report always gives the same bytes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from app.report.schemas import BookReport, Report
-from app.report.sheets import to_csv, to_xlsx
+from app.report.sheets import to_csv
+from app.report.workbook import to_xlsx
 from riskcore.book.shocks import Shock
+from riskcore.monitor import RiskAnswer
 
 _MOST_MOVES = 3
+_MINOR = ("rare_event", "thin_tail", "shortfall_dominated")
+"""Warnings of a last digit or a far tail, which the first page leaves to the later ones."""
 
 Form = Literal["html", "xlsx", "csv", "json"]
 
@@ -49,6 +53,9 @@ def _page() -> Template:
     )
     environment.filters |= {
         "money": _money,
+        "about": _about,
+        "doubts": _doubts,
+        "largest": _largest,
         "percent": _percent,
         "decimals": _decimals,
         "moves": _moves,
@@ -69,6 +76,30 @@ def _money(amount: float | None, decimals: int, signed: bool = False) -> str:
         return "n/a"
     sign = "+" if signed and round(amount, decimals) else ""
     return f"{amount:{sign}z,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
+
+
+def _about(risk: RiskAnswer, measure: str, decimals: int) -> str:
+    """A measure, without the digits that its sampling and its history leave in doubt."""
+    amount: float | None = getattr(risk, measure)
+    errors = (getattr(each, measure, 0.0) or 0.0 for each in (risk.std_error, risk.history_error))
+    if amount is None or not (error := math.hypot(*errors)):
+        return _money(amount, decimals)
+    digits = min(-math.floor(math.log10(error / 2)), decimals)
+    return _money(round(amount, digits), max(digits, 0))
+
+
+def _doubts(part: BookReport) -> list[str]:
+    """All that bears on whether to trust a book's figures."""
+    own = (w for section in part.sections for w in section.risk.warnings if w.code not in _MINOR)
+    return list(
+        dict.fromkeys(w.message for w in (*(part.close.warnings if part.close else ()), *own))
+    )
+
+
+def _largest(rows: Iterable[Any], key: str, most: int) -> list[Any]:
+    """By size, whatever the sign, and leaving out any of 0."""
+    ordered = sorted(rows, key=lambda row: -abs(getattr(row, key) or 0.0))
+    return [row for row in ordered[:most] if getattr(row, key)]
 
 
 def _percent(share: float) -> str:

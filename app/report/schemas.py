@@ -5,13 +5,14 @@ from typing import Literal
 
 from pydantic import Field
 
+from app.feed.incidents import Incident
 from riskcore.book.shocks import Shock
 from riskcore.measures import Caveat
 from riskcore.models.limits import DEFAULT_LEVEL
 from riskcore.monitor import RiskAnswer
 from riskcore.monitor.answers import Answer, Difference, Histogram
 from riskcore.monitor.contributions import Contribution
-from riskcore.monitor.exposures import DeskRow
+from riskcore.monitor.exposures import CurrencyRow, DeskRow, UnderlyingRow
 from riskcore.schema import Confidence, Day, Name, Terms
 
 Outcome = Literal["safe", "dangerous", "incomplete"]
@@ -94,6 +95,26 @@ class Close(Answer):
     warnings: list[Caveat]
 
 
+class PositionLine(Answer):
+    """The heart of a row of the positions answer."""
+
+    id: str
+    desk: str | None
+    underlying: str | None
+    type: str
+    expiry: str | None
+    quantity: float
+    mark: float
+    currency: str | None
+    value: float
+    pnl: float
+    delta: float
+    gamma: float
+    vega: float | None
+    theta: float
+    dv01: float
+
+
 class BookReport(Answer):
     """One that is incomplete has `problems`, and no figures at all."""
 
@@ -118,6 +139,11 @@ class BookReport(Answer):
     diversification: Diversification | None = None
     histogram: Histogram | None = None
     health: Health | None = None
+    positions: list[PositionLine] = Field(default=[])
+    underlyings: list[UnderlyingRow] = Field(default=[])
+    currencies: list[CurrencyRow] = Field(default=[])
+    incidents: list[Incident] = Field(default=[])
+    """Those that were open when the report was made."""
 
 
 class ReportSummary(Answer):

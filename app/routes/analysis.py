@@ -26,6 +26,12 @@ def positions(book: str, body: core.RiskRequest, request: Request) -> core.Posit
     return core.positions(*service_of(request).open(book, body), datetime.now(UTC))
 
 
+@router.post("/pnl-curve")
+def pnl_curve(book: str, body: core.PnlCurveRequest, request: Request) -> core.PnlCurveAnswer:
+    """P&L against one price or all, now and at the options' expiries."""
+    return core.pnl_curve(*service_of(request).open(book, body), datetime.now(UTC))
+
+
 @router.post("/explain")
 def explain(book: str, body: core.ExplainRequest, request: Request) -> core.ExplainAnswer:
     """Contributions to VaR and CVaR that add up, and the risk's sensitivity to each factor."""

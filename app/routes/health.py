@@ -1,4 +1,4 @@
-"""For a supervisor, a load balancer, and Prometheus."""
+"""How the service stands: for a supervisor, a load balancer, Prometheus, and the caller."""
 
 from typing import Any, Literal
 
@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from app.problems import RESPONSES, Refusal
 from app.routes import caller_of, service_of
+from models_store.keys import KeyScope
 from riskcore.errors import StoreError
 
 router = APIRouter(tags=["health"], responses=RESPONSES)
@@ -21,6 +22,13 @@ class Readiness(BaseModel):
     status: Literal["ready"] = "ready"
     books: dict[str, int]
     failures: dict[str, str]
+
+
+class Caller(BaseModel):
+    name: str
+    scope: KeyScope
+    books: list[str]
+    """Empty for all."""
 
 
 @router.head("/healthz", include_in_schema=False)
@@ -50,6 +58,12 @@ async def readiness(request: Request) -> Readiness:
     if service_of(request).streams.closing:
         raise StoreError("the service is stopping")
     return Readiness(books=shown(catalog.served), failures=shown(catalog.failures))
+
+
+@router.get("/v1/caller")
+async def caller(request: Request) -> Caller:
+    """What the key that is asking may do."""
+    return Caller.model_validate(vars(caller_of(request)))
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

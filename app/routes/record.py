@@ -5,10 +5,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
 
+from app.feed.incidents import IncidentList, incidents
 from app.feed.schemas import AnyEvent, EventList, Seen
 from app.guard.bodies import Bounded
 from app.problems import RESPONSES
 from app.record import fills, limits
+from app.report.days import Days, days_of
 from app.routes import actor_of, needs, service_of
 
 router = APIRouter(
@@ -66,6 +68,26 @@ def change_limits(book: str, body: limits.NewLimits, request: Request) -> limits
 def events(book: str, request: Request, count: Count = 500, before: Before = None) -> EventList:
     """The latest changes of status and alerts; `before` an id for older ones."""
     return service_of(request).feed.events(book, count, before)
+
+
+@router.get("/incidents")
+def open_incidents(book: str, request: Request) -> IncidentList:
+    """Breaches that go on or that nobody has acknowledged, and alerts that nobody has."""
+    service_of(request).catalog.get(book)
+    return IncidentList(incidents=incidents(service_of(request).store, book))
+
+
+@router.get("/days")
+def days(
+    book: str,
+    request: Request,
+    desk: str | None = None,
+    count: Annotated[int, Query(ge=1, le=1000)] = 250,
+) -> Days:
+    """From the reports: each day's P&L against its VaR, and why the VaR changed."""
+    profile = (service := service_of(request)).catalog.get(book).profile
+    profile.portfolio(desk)
+    return days_of(service.store, book, desk, count, profile.clock.days_a_year)
 
 
 @router.post("/events/{number}/acknowledge", dependencies=needs("write"))

@@ -33,7 +33,7 @@ class Coverage:
     """Both at once."""
     traffic_light: Literal["green", "yellow", "red"]
     """Yellow once no more exceptions than these have a chance of 95%, and red at 99.99% (Basel
-    Committee 1996)."""
+    Committee 1996). With none it is green, however few the days."""
 
 
 def coverage(exceeded: ArrayLike, level: float) -> Coverage:
@@ -53,7 +53,7 @@ def coverage(exceeded: ArrayLike, level: float) -> Coverage:
         _ratio(kupiec, 1),
         _ratio(independence, 1),
         _ratio(kupiec + independence, 2),
-        "red" if chance >= 0.9999 else "yellow" if chance >= 0.95 else "green",
+        "green" if chance < 0.95 or not count else "yellow" if chance < 0.9999 else "red",
     )
 
 

@@ -7,6 +7,7 @@ from riskcore.monitor.exposures import PositionsAnswer
 from riskcore.monitor.hedging import HedgeAnswer, HedgeRequest, hedge
 from riskcore.monitor.marking import positions
 from riskcore.monitor.monitor import Monitor
+from riskcore.monitor.payoffs import PnlCurveAnswer, PnlCurveRequest, pnl_curve
 from riskcore.monitor.requests import DistributionRequest, RiskRequest
 from riskcore.monitor.scores import Validation
 from riskcore.monitor.stressing import StressAnswer, StressRequest, stress
@@ -22,6 +23,8 @@ __all__ = [
     "HedgeAnswer",
     "HedgeRequest",
     "Monitor",
+    "PnlCurveAnswer",
+    "PnlCurveRequest",
     "PositionsAnswer",
     "RiskAnswer",
     "RiskRequest",
@@ -33,6 +36,7 @@ __all__ = [
     "explain",
     "find_boundary",
     "hedge",
+    "pnl_curve",
     "positions",
     "stress",
     "what_if",

@@ -59,6 +59,11 @@ def money(amount: float | None, scale: float | None = None) -> str:
     return f"{amount:z,.{decimals}f}"
 
 
+def profit(loss: float | None, scale: float) -> str:
+    """A loss as P&L, in which a gain is positive."""
+    return money(None if loss is None else -loss, scale)
+
+
 def scale_of(answer: "RiskAnswer") -> float:
     """The size of the amounts in an answer."""
     return max(abs(answer.threshold), abs(answer.var or 0))
@@ -115,7 +120,7 @@ def print_risks(answers: Sequence["RiskAnswer"], names: Sequence[str] = ()) -> N
                 (answer.var, errors.var),
                 (answer.cvar, errors.cvar),
                 (answer.shortfall, errors.shortfall),
-                (answer.expected_loss, errors.expected_loss),
+                (answer.expected_loss and -answer.expected_loss, errors.expected_loss),
             ]
         ]
         return [
@@ -126,13 +131,14 @@ def print_risks(answers: Sequence["RiskAnswer"], names: Sequence[str] = ()) -> N
             _var_limit(answer, scale),
             *figures,
             _history_error(answer, scale),
-            money(answer.current_loss, scale),
+            profit(answer.current_loss, scale),
         ]
 
     level = f"{100 * answers[0].level:.10g}%"
-    labels = ["Status", "Threshold", "P(loss ≥ threshold)", "Limit use", "VaR limit use"]
-    labels += [f"VaR {level}", f"CVaR {level}", "Shortfall", "Expected loss"]
-    labels += ["With other days: VaR, CVaR", "Loss so far"]
+    labels = ["Status", "Threshold", "P(loss ≥ threshold)", "Chance over that allowed"]
+    labels += ["VaR from now, against its limit"]
+    labels += [f"VaR {level}", f"CVaR {level}", "Shortfall", "Expected P&L"]
+    labels += ["With other days: VaR, CVaR", "P&L so far"]
     names = names or [answer.desk or "whole book" for answer in answers]
     rows = zip(labels, *map(column, answers), strict=True)
     print_table(["", *names], (row for row in rows if set(row[1:]) != {"-"}))

@@ -14,7 +14,7 @@ from riskcore.errors import InputError, TailwatchError, choices, listing
 from tailwatch.cli.daily import every_day, parse_schedule
 from tailwatch.cli.flags import Files, Rates, tell_notes
 from tailwatch.cli.options import ActionsFile, AsJson, Confirmed, StorePath
-from tailwatch.cli.output import money, print_json, print_table, scale_of, tell
+from tailwatch.cli.output import money, print_json, print_table, profit, scale_of, tell
 from tailwatch.cli.snapshot import open_feed
 
 if TYPE_CHECKING:
@@ -206,7 +206,7 @@ def _print(made: "Report") -> None:
     print(f"Report {made.id}{f' for {made.date}' if made.date else ''}: {made.outcome}.\n")
     rows = [_row(part, section) for part in made.books for section in part.sections]
     if rows:
-        titles = ["Book", "Status", "Probability", "Limit use", "Loss so far", "VaR", "CVaR"]
+        titles = ["Book", "Status", "P&L", "Chance of breach", "Allowed", "VaR", "CVaR"]
         print_table([*titles, "VaR from now"], rows, labels=2)
     for part in made.books:
         for warning in part.close.warnings if part.close else ():
@@ -221,8 +221,9 @@ def _row(part: "BookReport", section: "Section") -> list[str]:
     return [
         part.book if risk.desk is None else f"  {risk.desk}",
         risk.status,
+        profit(risk.current_loss, scale),
         f"{risk.exceedance_probability:.2%}",
-        f"{risk.worst_utilisation:.0%}",
-        *(money(each, scale) for each in (risk.current_loss, risk.var, risk.cvar)),
+        f"{risk.limit_probability or 0:.2%}",
+        *(money(each, scale) for each in (risk.var, risk.cvar)),
         ", ".join(f"{money(each.var, scale)} in {span}" for span, each in spans) or "-",
     ]

@@ -57,7 +57,7 @@ def demo(
     from models_store import Store
     from offline_jobs.build import build
     from offline_jobs.reading.book_file import read_book
-    from tailwatch.demo import BOOKS, play
+    from tailwatch.demo import BOOKS, DESK, live_through_days, play
 
     with server.listen(host, port) as listener:
         with Store(store) as opened:
@@ -68,6 +68,7 @@ def demo(
                     build(read_book(example_path(name)), opened)
         address = server.address_of(listener)
         print(f"\nThe dashboard is at {address} until Ctrl+C. Its market is simulated.")
+        print(f"The multi-asset book, {DESK}, appears there once it is built.")
         print(
             f"\ncurl {address}/v1/books/{BOOKS[0]}/risk -H 'Content-Type: application/json' "
             f"-d '{json.dumps(_REQUEST)}'\n",
@@ -79,6 +80,7 @@ def demo(
         with (
             open_feed(store) as feed,
             every(_TICK_SECONDS, "The simulated market", play(feed).__next__),
+            every(2 * _TICK_SECONDS, "The simulated desk", live_through_days(feed).__next__),
         ):
             os.environ.setdefault("TAILWATCH_ACCESS_LOG", "false")
             server.serve(opened.path, listener)

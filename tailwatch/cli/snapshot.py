@@ -19,7 +19,7 @@ from tailwatch.cli.options import (
     TimeFlag,
     request_body,
 )
-from tailwatch.cli.output import money, print_json, print_risks, print_table, tell
+from tailwatch.cli.output import money, print_json, print_risks, print_table, profit, tell
 
 if TYPE_CHECKING:
     from app.feed import Feed
@@ -78,11 +78,12 @@ def history(
         return
     rows = (
         [when(p), p.risk.status, f"{p.risk.exceedance_probability:.2%}"]
-        + [money(each, p.risk.threshold) for each in (p.risk.var, p.risk.cvar, p.risk.current_loss)]
+        + [money(each, p.risk.threshold) for each in (p.risk.var, p.risk.cvar)]
+        + [profit(p.risk.current_loss, p.risk.threshold)]
         for p in found.points
         if not p.struck
     )
-    print_table(["Time", "Status", "Probability", "VaR", "CVaR", "Loss so far"], rows, labels=2)
+    print_table(["Time", "Status", "Probability", "VaR", "CVaR", "P&L so far"], rows, labels=2)
     events: list[StatusEvent | AlertEvent] = [*found.events, *found.alerts]
     for event in sorted(events, key=lambda each: each.id):
         print(event_line(event))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from riskcore.errors import InputError
-from tailwatch.cli.output import money, print_risks, print_table, scale_of
+from tailwatch.cli.output import money, print_risks, print_table, profit, scale_of
 from tailwatch.cli.question import Question
 
 if TYPE_CHECKING:
@@ -93,12 +93,14 @@ def _print_shocks(title: str, base: "StressAnswer", shocks: list["Stressed"]) ->
     for each in shocks:
         risk = each.risk
         amounts = (
-            money(amount, scale) for amount in (each.change.current_loss, risk.var, risk.cvar)
+            profit(each.change.current_loss, scale),
+            money(risk.var, scale),
+            money(risk.cvar, scale),
         )
         rows.append([each.shock.name, risk.status, f"{risk.exceedance_probability:.2%}", *amounts])
     if rows:
         print()
-        print_table([title, "Status", "Probability", "Loss at once", "VaR", "CVaR"], rows, labels=2)
+        print_table([title, "Status", "Probability", "P&L at once", "VaR", "CVaR"], rows, labels=2)
     for each in shocks:
         for warning in each.risk.warnings:
             if warning not in base.warnings and warning.code != "rare_event":
@@ -115,6 +117,13 @@ def _print_grid(answer: "StressAnswer") -> None:
         print("\nThe probability of a breach; ! is dangerous, and ? beyond the model's range:\n")
         rows = ([down, *map(_cell, row)] for down, row in zip(downs, grid.cells, strict=True))
         print_table(["", *acrosses], rows)
+        if (so_far := answer.current_loss) is not None:
+            print("\nThe P&L at once:\n")
+            rows = (
+                [down, *(profit((c.current_loss or 0.0) - so_far, scale_of(answer)) for c in row)]
+                for down, row in zip(downs, grid.cells, strict=True)
+            )
+            print_table(["", *acrosses], rows)
 
 
 def _cell(cell: "Cell") -> str:

@@ -124,10 +124,10 @@ def print_scores(card: "ModelCard", validation: "Validation", *, by_time: bool) 
         print(f"{position} is valued by regression, with a held-out error of {error:.2g} a unit.")
     if card.current_loss_error is not None:
         print(
-            f"The loss so far is by regression, with an error of {money(card.current_loss_error)}."
+            f"The P&L so far is by regression, with an error of {money(card.current_loss_error)}."
         )
     fits = sorted(card.calibrations, key=lambda each: -abs(each.worst_error))
-    for fit in fits if by_time else fits[:3]:
+    for fit in fits if by_time else [each for each in fits[:3] if each.is_poor or each.quotes > 8]:
         print(f"{'warning: ' if fit.is_poor else ''}{fit}.")
     for method, each in validation.methods.items():
         for failure in each.failures:

@@ -41,3 +41,7 @@ def test_the_test_of_cvar_rejects_one_right_forecast_in_twenty_and_most_low_ones
     # Acerbi and Székely (2014) give -0.70 as the 5% point of Z₂ for 250 normal days.
     assert all(each.p_value < 0.05 for each in found if each.statistic < -0.75)
     assert all(each.p_value > 0.05 for each in found if each.statistic > -0.65)
+
+
+def test_a_few_days_with_no_exception_are_green():
+    assert coverage([False] * 4, 0.99).traffic_light == "green"

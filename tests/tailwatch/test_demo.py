@@ -1,11 +1,17 @@
 import json
 import shlex
+from itertools import islice
 
 import httpx
 import numpy as np
+import pytest
 
-from tailwatch import Client, RiskRequest, Store
-from tailwatch.demo import BOOKS, trading_day
+from app.catalog import Catalog
+from app.feed import Feed
+from app.record.fills import list_fills
+from app.report.days import days_of
+from tailwatch import Client, RiskRequest, Store, read_book
+from tailwatch.demo import BOOKS, DESK, live_through_days, trading_day
 from tests.databases import environment
 from tests.servers import command
 from tests.webhooks import eventually
@@ -35,3 +41,15 @@ def test_the_demo_is_alive_and_its_sell_off_turns_a_desk_dangerous(tmp_path):
         )
         statuses = [monitor.risk(each).status for each in asked]
         assert (statuses[0], "dangerous" in statuses) == ("safe", True)
+
+
+def test_the_multi_asset_desk_trades_reports_and_rolls(store):
+    feed = Feed(Catalog(store, warm=False))
+    list(islice(live_through_days(feed, ticks=2), 3))
+    assert feed.reading(DESK).start == "the close of 2025-04-01"
+    assert [each.state for each in list_fills(feed, DESK, 9).fills] == ["rolled"]
+    day = days_of(store, DESK, None, 9, 252).days[-1]
+    assert day.pnl == pytest.approx(
+        read_book(store.path / "demo/desk.yaml").terms.carried.pnl[0].pnl, abs=0.01
+    )
+    assert day.forecast > 0

@@ -12,11 +12,11 @@ export const key = {
   set: (value) => localStorage.setItem("tailwatch-key", value),
 };
 
-export async function send(path, { body, headers = {}, signal } = {}) {
-  const options = { headers: { ...headers }, signal };
+export async function send(path, { body, method = body ? "POST" : "GET", headers = {}, signal } = {}) {
+  const options = { method, headers: { ...headers }, signal };
   if (key.get()) options.headers.Authorization = `Bearer ${key.get()}`;
   if (body) {
-    Object.assign(options, { method: "POST", body: JSON.stringify(body) });
+    options.body = JSON.stringify(body);
     options.headers["Content-Type"] = "application/json";
   }
   const response = await fetch(`v1/${path}`, options).catch(() => {
@@ -27,7 +27,7 @@ export async function send(path, { body, headers = {}, signal } = {}) {
   throw new Refusal(response.status, problem.detail);
 }
 
-export const call = async (path, body) => (await send(path, { body })).json();
+export const call = async (path, body, method) => (await send(path, { body, method })).json();
 
 /** A question at a reading's snapshot, by the version that made the reading. */
 export const ask = (reading, route, more) =>
@@ -35,5 +35,6 @@ export const ask = (reading, route, more) =>
     time: reading.time,
     factors: reading.factors,
     version: reading.risk.version,
+    deliver: true,
     ...more,
   });

@@ -1,5 +1,7 @@
 // Plotly, loaded after the page has painted, and dressed in the page's theme.
 
+import { h } from "./dom.js";
+
 let loading;
 
 export const library = () =>
@@ -25,6 +27,7 @@ export async function draw(element, description, figure) {
   const Plotly = await library();
   if (!element.isConnected) return;
   drawn.set(element, [description, figure]);
+  element.querySelector(":scope > .loading")?.remove();
   element.setAttribute("role", "img");
   element.setAttribute("aria-label", description);
   const { traces, xaxis, yaxis, ...layout } = figure();
@@ -50,6 +53,8 @@ export async function draw(element, description, figure) {
   }
   await Plotly.react(element, traces, full, { displayModeBar: false });
 }
+
+export const chartSpace = () => h("div.chart", h("p.loading.soft", "Loading…"));
 
 export function redraw() {
   for (const [element, [description, figure]] of drawn) draw(element, description, figure);
@@ -78,7 +83,7 @@ export function label({ x, y }, text, tone, row = 0, side = "right") {
 }
 
 /** An axis with round amounts on it, written as money. */
-export function moneyAxis(values, money, count = 6) {
+export function moneyAxis(values, money, count = innerWidth < 600 ? 4 : 6) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const rough = (high - low || Math.abs(high) || 1) / count;
   const power = 10 ** Math.floor(Math.log10(rough));

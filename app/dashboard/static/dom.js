@@ -37,10 +37,17 @@ function update(old, fresh) {
   show(old, ...fresh.childNodes);
 }
 
+/** Each cell carries its column's title, which a table of class `stacked` shows on a phone. */
 export function table(selector, titles, rows) {
-  const cell = (title) => (title instanceof Node ? title : h("th", { scope: "col" }, title));
-  return h(selector, h("thead", h("tr", titles.map(cell))), h("tbody", rows));
+  const heads = present(titles).map((title) => (title instanceof Node ? title : title ? h("th", { scope: "col" }, title) : h("td")));
+  const body = h("tbody", rows);
+  for (const row of body.rows) {
+    for (const cell of row.cells) cell.dataset.label = cell.colSpan > 1 ? "" : (heads[cell.cellIndex]?.textContent ?? "");
+  }
+  return h(selector, h("thead", h("tr", heads)), body);
 }
+
+export const tile = (label, figure, note, tone) => h("div.card.tile", { class: tone }, h("span", label), h("b", figure), h("small", note));
 
 /** `options` are values, or pairs of a value and its label. */
 export function select(label, options, chosen, onchange) {

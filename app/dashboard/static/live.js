@@ -13,7 +13,11 @@ export const live = {
   events: [],
   connections: 0,
   reports: 0,
+  scope: "read", // Of the key in use.
+  acts: 0, // How many changes this page has made.
 };
+
+export const may = (scope) => ["read", "write", "admin"].indexOf(live.scope) >= ["read", "write", "admin"].indexOf(scope);
 
 const listeners = new Set();
 let pending = false;
@@ -42,6 +46,14 @@ export function ageOf(reading) {
   return { seconds, stale: seconds > reading.stale_after || reading.stale.length > 0 };
 }
 
+/** Make a change through the API, and have what shows it look again. */
+export async function act(...request) {
+  const answer = await call(...request);
+  live.acts++;
+  changed();
+  return answer;
+}
+
 export function remember(events) {
   const byId = new Map([...live.events, ...events].map((event) => [event.id, event]));
   live.events = [...byId.values()].sort((a, b) => b.id - a.id).slice(0, MOST_EVENTS);
@@ -58,6 +70,7 @@ const handlers = {
     live.readings.delete(book);
   },
   status: (event) => remember([event]),
+  alert: (event) => remember([event]),
   report: () => live.reports++,
 };
 
@@ -68,6 +81,7 @@ async function listen() {
   let watchdog = setTimeout(() => stop.abort(), SILENCE);
   try {
     const overview = await (await send("overview", { signal: stop.signal })).json();
+    live.scope = (await (await send("caller", { signal: stop.signal })).json()).scope;
     live.readings.clear();
     live.failures = new Map(Object.entries(overview.failures));
     overview.readings.forEach(handlers.reading);
@@ -123,7 +137,7 @@ export function keepFresh({ stamp, run, failed, rest, signal }) {
       if (error.status !== 422) [done, notBefore] = [undefined, Date.now() + 3000];
     }
     running = false;
-    if (done) notBefore = Date.now() + Math.max(rest, 4 * (Date.now() - started));
+    if (done) notBefore = Date.now() + Math.max(rest, 2 * (Date.now() - started));
     else if (notBefore < Date.now()) check();
   }
   watch(check, signal);

@@ -68,7 +68,7 @@ function frame() {
   const dangerous = readings.flatMap((each) => [each.risk, ...each.desks]).filter((risk) => risk.band === "breach").length;
   document.title = `${offline ? "Disconnected · " : dangerous ? `✕ ${dangerous} dangerous · ` : ""}Tailwatch`;
   const [event] = live.events;
-  if (event && event.id !== announced) show(byId("announcer"), `${event.book} ${event.desk ?? ""}: ${WORDS[event.band]}`);
+  if (event && event.id !== announced) show(byId("announcer"), event.message ?? `${event.book} ${event.desk ?? ""}: ${WORDS[event.band]}`);
   if (live.state === "locked" && shownState !== "locked") askForKey();
   [shownState, announced] = [live.state, event?.id];
 }

@@ -1,4 +1,5 @@
 // A view's whole state is in its address, so a link keeps it.
+import { select } from "./dom.js";
 
 export function current() {
   const [path, query] = location.hash.slice(2).split(/\?(.*)/s);
@@ -14,4 +15,18 @@ export function address(parts, query = {}) {
 export function keep(changes) {
   const { parts, query } = current();
   history.replaceState(null, "", address(parts, { ...query, ...changes }));
+}
+
+/** Choices that the address keeps. `usual` has each one's allowed values, the default first. */
+export function choices(query, usual, changed) {
+  const view = Object.fromEntries(Object.entries(usual).map(([key, options]) => {
+    const values = options.map((each) => (Array.isArray(each) ? each[0] : each));
+    return [key, values.includes(query[key]) ? query[key] : values[0]];
+  }));
+  const chooser = (key, label) =>
+    select(label, usual[key], view[key], (value) => {
+      keep({ [key]: (view[key] = value) });
+      changed();
+    });
+  return { view, chooser };
 }

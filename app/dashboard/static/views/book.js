@@ -1,16 +1,26 @@
-// What a book's three pages share: its heading, desks, warnings and details.
+// What a book's pages share: its heading, desks, warnings and details.
 
 import { call } from "../api.js";
 import { h, show } from "../dom.js";
 import { MARKS, duration, failure, isGrave, moneyOf, notices, when } from "../format.js";
 import { ageOf, keepFresh, live, watch } from "../live.js";
 import { address } from "../route.js";
+import { controls } from "./controls.js";
+import { days } from "./days.js";
 import { models } from "./models.js";
 import { prices } from "./overview.js";
+import { positions } from "./positions.js";
 import { risk } from "./risk.js";
 import { ticket } from "./ticket.js";
 
-const PAGES = { risk: ["Risk", risk], "what-if": ["What-if", ticket], models: ["Models", models] };
+const PAGES = {
+  positions: ["Positions", positions],
+  risk: ["Risk", risk],
+  days: ["Days", days],
+  "what-if": ["What-if", ticket],
+  controls: ["Controls", controls],
+  models: ["Models", models],
+};
 
 function heading(reading, page, desk) {
   const link = (to, toDesk) => address(["book", reading.book, ...(to === "risk" ? [] : [to])], { desk: toDesk });
@@ -21,8 +31,8 @@ function heading(reading, page, desk) {
   return [
     h("h1", reading.book),
     h("nav", { "aria-label": "This book" }, tabs),
-    reading.desks.length > 0 && h("span.row", { style: "gap: .4rem" }, chips),
     h("span.soft.end", `Version ${reading.risk.version}, ${reading.risk.method} · ${at}`, prices(reading)),
+    reading.desks.length > 0 && h("span.row.chips", chips),
   ];
 }
 
@@ -61,7 +71,7 @@ export function book(main, { parts: [, name, asked], query, signal, reload }) {
     async run() {
       [detail, trouble] = [await call(`books/${name}?version=${reading.risk.version}`), null];
       if (signal.aborted) return;
-      const stamp = () => !body.hidden && `${reading.sequence} ${live.connections}`;
+      const stamp = () => !body.hidden && `${reading.sequence} ${live.connections} ${live.acts}`;
       const limit = desk == null ? detail.limit : detail.desk_limits[desk];
       const money = moneyOf(reading);
       PAGES[page][1](body, { detail, desk, limit, money, query, signal, stamp, now: () => reading, scopeOf });

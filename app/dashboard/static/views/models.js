@@ -1,7 +1,7 @@
 // A book's versions, how each was validated, and its methods side by side.
 
 import { ask, call } from "../api.js";
-import { colour, draw, title } from "../charts.js";
+import { chartSpace, colour, draw, title } from "../charts.js";
 import { card, h, show, table } from "../dom.js";
 import { failure, moment, percent, plain, share, status } from "../format.js";
 import { keepFresh } from "../live.js";
@@ -31,7 +31,7 @@ function agreement({ methods, against }) {
 
 function byTime({ methods }, key, unit, dated) {
   const traces = Object.entries(methods).map(([name, { by_time: rows }], index) =>
-    styled(index, { name, mode: "lines+markers", x: rows.map((row) => row.time * (dated ? 252 : 1)), y: rows.map((row) => row[key]) }));
+    styled(index, { name, mode: "lines+markers", x: rows.map((row) => row.time * (dated || 1)), y: rows.map((row) => row[key]) }));
   return {
     traces: traces.filter((trace) => trace.y.some((value) => value != null)),
     showlegend: true,
@@ -49,14 +49,14 @@ function sideBySide({ validation, default_method: usual }, answers, money) {
     const answer = answers[index];
     const now = answer.message
       ? h("td.text.wrap.soft", { colspan: 4 }, answer.message)
-      : [h("td", status(answer.band)), h("td", percent(answer.exceedance_probability), answer.warnings.some((each) => each.code === "outside_range") && h("small.warning", " ▲ out of range")), h("td", money(answer.var)), h("td", money(answer.cvar))];
+      : [h("td", status(answer.band)), h("td", percent(answer.exceedance_probability), answer.warnings.some((each) => each.code === "outside_range") && h("small.warning", " ▲ out of range")), h("td", money.about(answer, "var")), h("td", money.about(answer, "cvar"))];
     const scores = brute
       ? [figure(overall.rmse), figure(overall.cvar_error), h("td", share(overall.correct_classification))]
       : [overall.calibration_error, overall.var_breaches_95, overall.var_breaches_99].map(figure);
     return h("tr", h("th", { scope: "row" }, method, method === usual && h("small", " (default)")), now, scores, h("td", { title: failures.join("; ") }, gate(!failures.length)));
   });
   const scores = brute ? ["Probability error", "CVaR error, in sd", "Right status"] : ["Calibration error", "Above 95% VaR", "Above 99% VaR"];
-  return table("table", ["Method", "Status now", "Chance of breach", "VaR 99%", "CVaR 99%", ...scores, "Gate"], rows);
+  return table("table.stacked", ["Method", "Status now", "Chance of breach", "VaR 99%, horizon", "CVaR 99%, horizon", ...scores, "Gate"], rows);
 }
 
 export async function models(body, { detail, desk, money, query, now, signal, stamp }) {
@@ -77,12 +77,12 @@ export async function models(body, { detail, desk, money, query, now, signal, st
   const { validation } = model, compared = h("div");
   const plots = [
     ["Stated probabilities against the truth", () => agreement(validation)],
-    ...BY_TIME[validation.against].map(([key, name, unit]) => [name, () => byTime(validation, key, unit, detail.as_of)]),
-  ].map(([name, plot]) => [name, plot, h("div.chart")]);
+    ...BY_TIME[validation.against].map(([key, name, unit]) => [name, () => byTime(validation, key, unit, detail.as_of && detail.days_a_year)]),
+  ].map(([name, plot]) => [name, plot, chartSpace()]);
   body.append(
     card("", `The methods of version ${version}, side by side`, h("small", `Errors are against ${validation.against}`), compared),
     h("div.cards", plots.map(([name, , chart]) => card(".third", name, null, chart))),
-    card("", "Versions", null, table("table", ["", "", "Built", "Methods", "Paths", "Gate"], versions.toReversed().map(row))),
+    card("", "Versions", null, table("table.stacked", ["", "", "Built", "Methods", "Paths", "Gate"], versions.toReversed().map(row))),
   );
   for (const [name, plot, chart] of plots) draw(chart, name, plot).catch((error) => chart.replaceWith(failure(error)));
   async function run() {

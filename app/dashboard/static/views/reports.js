@@ -36,7 +36,7 @@ export function reports(main, { query, signal }) {
     const { reports: found } = await call(`reports?count=${PAGE}${Number(query.before) ? `&before=${Number(query.before)}` : ""}`);
     const titles = ["", ...["Close", "Outcome", "Books"].map((title) => h("th.text", title)), "Made", h("th", { colspan: 4 }, "Files")];
     const older = found.length === PAGE && h("p", h("a", { href: address(["reports"], { before: found.at(-1).id }) }, "Older reports"));
-    show(list, found.length ? table("table", titles, found.map(row)) : h("p.soft", "There are none yet. Run tailwatch report after the close, or make one here."), older);
+    show(list, found.length ? table("table.stacked", titles, found.map(row)) : h("p.soft", "There are none yet. Run tailwatch report after the close, or make one here."), older);
   }
   async function make({ target: button }) {
     button.disabled = true;

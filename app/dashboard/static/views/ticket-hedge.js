@@ -22,11 +22,11 @@ export function hedger({ detail, desk, now }, market, putOnTicket) {
     const row = (each) =>
       h(
         "tr",
-        h("th", { scope: "row", style: "width: 50%" }, each.position),
+        h("th", { scope: "row" }, each.position),
         ["min", "max"].map((key) => h("td", numberField(`${key} of ${each.position}`, each[key], (value) => (each[key] = value)))),
         h("td", h("button.quiet", { "aria-label": `Leave out ${each.position}`, onclick: () => candidates.delete(each.position) && render() }, "✕")),
       );
-    list.replaceChildren(table("table.compact", ["May be traded", "From", "To", ""], [...candidates.values()].map(row)));
+    list.replaceChildren(table("table.compact.entry", ["May be traded", "From", "To", ""], [...candidates.values()].map(row)));
   }
   async function find({ target: button }) {
     button.disabled = true;

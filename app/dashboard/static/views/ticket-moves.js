@@ -25,14 +25,14 @@ export function mover({ detail, desk, now, signal }, state, edited) {
   }
   function add(name) {
     if (readouts.has(name) || !variables.has(name)) return;
-    readouts.set(name, h("td", { style: "width: 11rem" }));
+    readouts.set(name, h("td.wrap", { style: "width: 30%" }));
     function oninput({ target }) {
       state.moves[name] = target.valueAsNumber;
       readOut();
       edited();
     }
     const slider = h("input", { type: "range", min: -4, max: 4, step: 0.05, value: state.moves[name] ?? 0, "aria-label": `Move ${name}`, oninput });
-    rows.append(h("tr", h("th", { scope: "row", style: "width: 9rem" }, name), h("td", slider), readouts.get(name)));
+    rows.append(h("tr", h("th", { scope: "row", style: "width: 28%" }, name), h("td", slider), readouts.get(name)));
     readOut();
   }
   function reset() {

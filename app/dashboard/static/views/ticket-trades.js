@@ -57,7 +57,7 @@ export function tradeList({ detail }, state, edited) {
     const remove = () => replace(state.trades.filter((each) => each !== trade));
     return h(
       "tr",
-      h("td", { style: "width: 42%" }, typeof trade.position === "string" ? h("input", name) : nameOf(trade.position)),
+      h("td.name", typeof trade.position === "string" ? h("input", name) : nameOf(trade.position)),
       holding,
       h("td", numberField("Quantity", trade.quantity, set("quantity"))),
       h("td", numberField("Price", trade.price, set("price"), { placeholder: "mark" })),
@@ -66,7 +66,7 @@ export function tradeList({ detail }, state, edited) {
   }
   function render() {
     if (!state.trades.length) state.trades.push({ position: "" });
-    list.replaceChildren(table("table.compact", ["Position", "Held", "Buy (+) or sell (−)", "Price", ""], state.trades.map(row)));
+    list.replaceChildren(table("table.compact.entry", ["Position", "Held", "Buy (+) or sell (−)", "Price", ""], state.trades.map(row)));
   }
   function replace(trades) {
     state.trades = trades;

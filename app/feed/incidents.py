@@ -1,0 +1,40 @@
+"""The breaches and alerts that still need someone."""
+
+from pydantic import TypeAdapter
+
+from app.feed.schemas import AnyEvent
+from models_store import Store
+from riskcore.monitor.answers import Answer
+
+_LOOKED_AT = 2000
+_EVENTS = TypeAdapter(list[AnyEvent])
+
+
+class Incident(Answer):
+    event: AnyEvent
+    ongoing: bool
+    """Whether it is a breach that has not ended."""
+
+
+class IncidentList(Answer):
+    incidents: list[Incident]
+    """Newest first."""
+
+
+def incidents(store: Store, book: str) -> list[Incident]:
+    """Each desk's last breach until it has both ended and been acknowledged, and each alert until
+    it has been acknowledged. What followed from a tick that was struck out does not count."""
+    stored = [each.document for each in store.events.of_book(book, _LOOKED_AT)]
+    found, later, breached = [], set[str | None](), set[str | None]()
+    for event in reversed(_EVENTS.validate_python(stored)):
+        if event.struck:
+            continue
+        ongoing, counts = False, True
+        if event.kind == "status":
+            counts = event.band == "breach" and event.desk not in breached
+            ongoing = counts and event.desk not in later
+            later.add(event.desk)
+            breached |= {event.desk} if counts else set()
+        if counts and (ongoing or not event.acknowledgements):
+            found.append(Incident(event=event, ongoing=ongoing))
+    return found
