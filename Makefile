@@ -50,6 +50,7 @@ format: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.service
+	$(BIN)/python -m benchmarks.headline
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.ahead
 	$(BIN)/python -m benchmarks.multi_asset
@@ -58,6 +59,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.service soak 10
 
 bench-all: bench
+	$(BIN)/python -m benchmarks.large_desk
 	$(BIN)/python -m benchmarks.replay
 	$(BIN)/python -m benchmarks.logistic
 	$(BIN)/python -m benchmarks.learned

@@ -6,7 +6,6 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from types import FrameType
-from typing import TypeVar
 
 from app.background import every
 from app.catalog import Catalog
@@ -19,9 +18,8 @@ from app.metrics import Metrics
 from app.settings import Settings
 from models_store import Store
 from riskcore.errors import StoreError
-from riskcore.monitor import Monitor, RiskRequest
-
-AnyRequest = TypeVar("AnyRequest", bound=RiskRequest)
+from riskcore.monitor import Monitor
+from riskcore.monitor.requests import AnyRequest
 
 
 class Service:

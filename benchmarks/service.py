@@ -1,11 +1,8 @@
-"""The service beside an empty FastAPI route: latency, throughput, batches and starting up.
+"""The service beside an empty FastAPI route: latency, throughput, ticks and starting up.
 
-With `soak MINUTES`, steady load for that long instead.
+With `soak MINUTES`, steady load for that long instead. With `quick`, starting up is left out.
 """
 
-import asyncio
-import itertools
-import json
 import subprocess
 import sys
 import tempfile
@@ -16,69 +13,55 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from benchmarks.ahead import options_desk, snapshots
 from benchmarks.brute_force import requests
 from benchmarks.harness import (
     empty_server,
     example,
-    interleaved,
-    median_ms,
     print_table,
     server,
     timed,
 )
-from tailwatch import RiskRequest, Store, build, make_book
+from benchmarks.wrk import load
+from tailwatch import Store, build, make_book
 
 BOOKS = ("five-assets", "forty-straddles")
+_ROUNDS = 5
 
 
-def load(port, path, bodies, seconds, connections=16):
-    """Answers a second, and how many were not 200. It is raw HTTP, to leave the server its core."""
-    head = f"POST {path} HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n"
-    texts = (json.dumps(body) for body in bodies)
-    posts = itertools.cycle([f"{head}Content-Length: {len(t)}\r\n\r\n{t}".encode() for t in texts])
-    outcomes, end = [0, 0], time.monotonic() + seconds
-
-    async def converse():
-        reader, writer = await asyncio.open_connection("127.0.0.1", port)
-        while time.monotonic() < end:
-            writer.write(next(posts))
-            reply = await reader.readuntil(b"\r\n\r\n")
-            await reader.readexactly(int(reply.partition(b"content-length: ")[2].split()[0]))
-            outcomes[not reply.startswith(b"HTTP/1.1 200")] += 1
-        writer.close()
-
-    async def together():
-        await asyncio.gather(*(converse() for _ in range(connections)))
-
-    asyncio.run(together())
-    return outcomes[0] / seconds, outcomes[1]
-
-
-def compare(name, store, ours, empty):
-    bodies, path = requests(example(name), 3000, seed=1), f"/v1/books/{name}/risk"
+def compare(label, name, bodies, ours, empty):
+    """The two take turns, and a ratio comes with its standard error over the turns."""
+    path = f"/v1/books/{name}/risk"
     ours(path, bodies[0])
-    served, floor = interleaved([partial(ours, path), partial(empty, path)], bodies)
-    inside = median_ms(store.load(name).risk, [RiskRequest(**body) for body in bodies])
-    rates = np.mean(
-        [[load(each.port, path, bodies, 1)[0] for each in (ours, empty)] for _ in range(4)], axis=0
+    rounds = np.array(
+        [[load(s.port, path, bodies, 1) for s in (ours, empty)] for _ in range(_ROUNDS)]
     )
-    process = psutil.Process(ours.pid)
-    before = sum(process.cpu_times()[:2])
-    _, seconds = timed(partial(ours, f"{path}/batch", {"requests": bodies}))
-    cores = (sum(process.cpu_times()[:2]) - before) / seconds
-    median = np.median(served)
-    return [
-        name,
-        inside,
-        median,
-        np.median(floor),
-        median / np.median(floor),
-        np.quantile(served, 0.99) / median,
-        f"{rates[0]:,.0f}",
-        rates[0] / rates[1],
-        1000 * seconds / len(bodies),
-        cores,
-    ]
+    busy, floor = (load(each.port, path, bodies, 2, connections=16) for each in (ours, empty))
+    assert rounds[..., 3].sum() + busy.errors == 0
+    (median, p99, *_), ratios = np.median(rounds[:, 0], axis=0), rounds[:, 0, 0] / rounds[:, 1, 0]
+    ratio = f"{ratios.mean():.1f} ± {ratios.std(ddof=1) / _ROUNDS**0.5:.1f}"
+    return [label, median, ratio, p99 / median, f"{busy.rate:,.0f}", busy.rate / floor.rate]
+
+
+def flood(ours, book, seconds=60, rate=1000):
+    """Ticks of one price each, posted as they come due. A tick's lag runs until its reading."""
+    rng, stocks = np.random.default_rng(0), [v for v in book.profile.variables if v.kind == "price"]
+    started, sent, lags = time.perf_counter(), 0, []
+    while sent < seconds * rate:
+        due = range(sent, min(int((time.perf_counter() - started) * rate) + 1, seconds * rate))
+        chosen = ((number, stocks[number % len(stocks)]) for number in due)
+        ticks = [
+            {"time": 1e-8 * (n + 1), "factors": {v.name: v.initial * rng.lognormal(0, 0.002)}}
+            for n, v in chosen
+        ]
+        if ticks:
+            ours("/v1/books/desk/snapshots/batch", {"ticks": ticks})
+            lags += (1000 * (time.perf_counter() - started - number / rate) for number in due)
+            sent = due.stop
+    row = [sent / (time.perf_counter() - started), *np.quantile(lags, [0.5, 0.99, 1])]
+    print_table(
+        "Ticks in batches", ["A second", "Median lag, ms", "99th percentile", "Worst"], [row]
+    )
 
 
 def start_to_ready(arguments, body):
@@ -114,7 +97,7 @@ def starting(folder):
 def soak(ours, minutes):
     bodies, rows = requests(example(BOOKS[1]), 3000, seed=1), []
     for part in range(1, 6):
-        rate, errors = load(ours.port, f"/v1/books/{BOOKS[1]}/risk", bodies, 12 * minutes)
+        *_, rate, errors = load(ours.port, f"/v1/books/{BOOKS[1]}/risk", bodies, 12 * minutes, 16)
         rows.append(
             [
                 part * minutes / 5,
@@ -130,22 +113,29 @@ def main(arguments):
     with tempfile.TemporaryDirectory() as folder, Store(folder) as store:
         for name in BOOKS:
             build(make_book(example(name)), store)
+        build(desk := options_desk(Path(folder)), store)
+        asked = [{"time": t, "factors": factors} for t, _, factors in snapshots(desk, 500, seed=1)]
+        cases = {
+            "The desk": ("desk", asked),
+            "The desk, 1d ahead": ("desk", [body | {"ahead": "1d"} for body in asked]),
+            **{name: (name, requests(example(name), 500, seed=1)) for name in BOOKS},
+        }
         with server("tailwatch", "serve", "--store", folder) as ours:
             if arguments[:1] == ["soak"]:
                 soak(ours, float(arguments[1]))
                 return
             with empty_server() as empty:
-                rows = [compare(name, store, ours, empty) for name in BOOKS]
-        header = [
-            "Book",
-            "In process, ms",
-            "HTTP, ms",
-            "Empty, ms",
-            "HTTP / empty",
-            "99th / median",
-        ]
-        header += ["A second", "/ empty's", "In a batch, ms", "Cores"]
-        print_table("FittedModel", header, rows)
+                rows = [compare(label, *case, ours, empty) for label, case in cases.items()]
+            header = [
+                "Book",
+                "Median, ms",
+                "/ the floor's",
+                "99th / median",
+                "A second",
+                "/ the floor's",
+            ]
+            print_table("Over HTTP", header, rows)
+            flood(ours, desk)
         if not arguments:
             starting(Path(folder) / "twenty")
 

@@ -96,22 +96,25 @@ class Feeds:
         book: str,
         feed: FeedRecord,
         events: Sequence[dict[str, Any]],
-        tick: tuple[TickRecord, dict[str, Any]] | None = None,
+        new_ticks: Sequence[TickRecord] = (),
+        risk: dict[str, Any] | None = None,
         strike: Strike | None = None,
     ) -> bool:
         """All or nothing; and nothing, with False, if another writer took this sequence number.
 
-        A tick comes with the risk that followed it.
+        Ticks come with the `risk` that followed the last of them.
         """
         with self._database.transaction(write=True) as connection:
             last = connection.scalar(sa.select(feeds.c.sequence).filter_by(book=book))
-            if (last or 0) != feed.sequence - 1:
+            if (last or 0) != feed.sequence - (len(new_ticks) or 1):
                 return False
             change = feeds.update().filter_by(book=book) if last else feeds.insert()
             connection.execute(change, {"book": book, **vars(feed)})
-            if tick:
-                key = {"book": book, "run": feed.run, "risk": tick[1]}
-                connection.execute(ticks.insert(), key | vars(tick[0]))
+            if new_ticks:
+                key = {"book": book, "run": feed.run, "risk": {}, "is_read": False}
+                rows = [key | vars(tick) for tick in new_ticks]
+                rows[-1] |= {"risk": risk, "is_read": True}
+                connection.execute(ticks.insert(), rows)
             if strike:
                 _strike(connection, book, strike, feed.state["bands"])
             for body in events:
@@ -146,18 +149,17 @@ class Feeds:
     def history(
         self, book: str, run: int, first: float, most: int, after: int | None
     ) -> tuple[list[dict[str, Any]], bool]:
-        """The risk at each tick from the moment `first`, and whether those are all.
+        """The risk after each tick or batch from the moment `first`, and whether those are all.
 
         With `after`, the next ones after that sequence number. Otherwise they are spread evenly.
         """
-        chosen = [ticks.c.book == book, ticks.c.run == run, ticks.c.at >= first]
+        chosen = [ticks.c.book == book, ticks.c.run == run, ticks.c.is_read == sa.true()]
+        chosen.append(ticks.c.at >= first)
         with self._database.transaction() as connection:
             if after is None:
-                ends = sa.select(sa.func.min(ticks.c.sequence), sa.func.max(ticks.c.sequence))
-                oldest, newest = connection.execute(ends.where(*chosen)).one()
-                stride = ((newest or 0) - (oldest or 0)) // most + 1
-                numbers = range(newest or 0, (oldest or 1) - 1, -stride)
-                chosen.append(ticks.c.sequence.in_(list(numbers)))
+                numbers = sorted(connection.scalars(sa.select(ticks.c.sequence).where(*chosen)))
+                stride = max(len(numbers) - 1, 0) // most + 1
+                chosen = [ticks.c.book == book, ticks.c.sequence.in_(numbers[::-stride])]
             else:
                 chosen.append(ticks.c.sequence > after)
             query = sa.select(ticks.c.risk).where(*chosen).order_by(ticks.c.sequence)
@@ -181,7 +183,7 @@ def _strike(connection: sa.Connection, book: str, strike: Strike, bands: Mapping
     own, followed = ticks.c.book == book, strike.followed
     chosen = ticks.update().where(own, ticks.c.sequence == strike.tick.sequence)
     connection.execute(chosen.values(remarks=strike.tick.remarks))
-    within = own & ticks.c.sequence.between(followed.start, followed.stop - 1)
+    within = own & ticks.c.is_read & ticks.c.sequence.between(followed.start, followed.stop - 1)
     for sequence, risk in connection.execute(
         sa.select(ticks.c.sequence, ticks.c.risk).where(within)
     ).all():

@@ -74,7 +74,9 @@ ticks = sa.Table(
     sa.Column("factors", sa.JSON, nullable=False),
     sa.Column("risk", sa.JSON, nullable=False),
     sa.Column("remarks", sa.JSON(none_as_null=True)),
+    sa.Column("is_read", sa.Boolean, nullable=False, server_default=sa.true()),
     sa.Index("ix_ticks_moment", "book", "run", "at"),
+    sa.Index("ix_ticks_read", "book", "run", "is_read", "at", "sequence"),
 )
 
 events = sa.Table(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 _PART = re.compile(r"\w([\w .&'()+-]*[\w.)])?")
 """A name with any other kind of part, such as `long / short`, is one desk."""
@@ -23,6 +24,7 @@ def every_level(desks: Iterable[str | None]) -> tuple[str, ...]:
     return tuple(sorted(rank, key=lambda desk: [rank[each] for each in levels(desk)]))
 
 
+@lru_cache(maxsize=4096)
 def is_within(desk: str | None, whole: str | None) -> bool:
     """None is the whole book; or, for `desk`, a position that has none."""
     return whole is None or desk == whole or whole in levels(desk)

@@ -172,6 +172,10 @@ class Client:
         tick = {"factors": factors, "time": time, "source": source}
         return self._post(Receipt, _path(book, "/snapshots"), tick, safe=time is not None)
 
+    def record_batch(self, book: str, ticks: list[Any]) -> Receipt:
+        """Post many ticks at once. They are not retried, as some may have no time."""
+        return self._post(Receipt, _path(book, "/snapshots/batch"), {"ticks": ticks}, safe=False)
+
     def tick(
         self,
         factors: dict[str, float],

@@ -2,13 +2,14 @@
 
 import threading
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from typing import TypeVar
+from typing import Any
 
 from app.catalog import Catalog
 from app.feed.alerts import night_alerts, status_events
+from app.feed.intake import Intake
 from app.feed.reading import aged, read
 from app.feed.schemas import (
     AnyEvent,
@@ -23,13 +24,12 @@ from app.feed.schemas import (
 )
 from app.feed.state import FeedState
 from models_store.feeds import Strike, TickRecord
-from riskcore.errors import InputError, StoreError, TailwatchError
-from riskcore.monitor import RiskRequest
-from riskcore.monitor.quotes import implied_vols, quoted_options
+from riskcore.errors import Faults, InputError, StoreError, TailwatchError
+from riskcore.monitor.requests import AnyRequest
 
-AnyRequest = TypeVar("AnyRequest", bound=RiskRequest)
 _MOST_EVENTS = 500
 _TURN_SECONDS = 15
+_MOST_FAULTS = 100
 _OF_THE_FEED = ("stale", "stale_fixing", "inferred", "suspect", "missed_roll")
 
 
@@ -43,25 +43,28 @@ class Feed:
 
     def record(self, book: str, tick: Tick) -> Receipt:
         """When this returns, the tick and any event that it caused are on disk."""
+        return self.record_all(book, [tick], key="")
+
+    def record_all(self, book: str, ticks: Sequence[Tick], key: str = "ticks") -> Receipt:
+        """All or none, with one reading after the last. Each counts for barriers and fixings.
+
+        A fault is placed under `key` and its tick's index, or alone if `key` is empty.
+        """
         now = datetime.now(UTC)
         with self._turn(book):
             while True:
-                state = self.state(book)
-                at, values, unused = _checked(state, tick, now)
-                if self._has(state, at, values):
-                    return Receipt(
-                        **dict(self.reading(book)), repeat=bool(values), late=[], unused=unused
-                    )
-                late = state.recorder.record(state.market_data, at, values, now.timestamp())
-                state.received, state.source = now.timestamp(), tick.source
-                suspects = state.market_data.suspects
-                doubts = {
-                    n: suspects[n]["cause"] for n in values if n in suspects and n not in late
-                }
-                remarks = {"suspect": doubts} if doubts else None
-                made = TickRecord(state.sequence + 1, at, now.timestamp(), values, remarks)
-                if reading := self.save(state, tick=made):
-                    return Receipt(**dict(aged(reading)), repeat=False, late=late, unused=unused)
+                intake, faults = Intake(self.store, self.state(book), now), Faults()
+                for index, tick in enumerate(ticks):
+                    with faults.under(*((key, index) if key else ())):
+                        intake.take(tick)
+                    if len(faults) > _MOST_FAULTS:
+                        break
+                faults.check()
+                outcome: dict[str, Any] = {"late": list(intake.late), "unused": intake.unused}
+                if not intake.ticks:
+                    return Receipt(**dict(self.reading(book)), repeat=intake.repeated, **outcome)
+                if reading := self.save(intake.state, intake.ticks):
+                    return Receipt(**dict(aged(reading)), repeat=False, **outcome)
 
     def reading(self, book: str) -> Reading:
         """By the live version and its record. What is new in those may be an event too."""
@@ -146,10 +149,10 @@ class Feed:
         return FeedState.of(self.store, self.catalog.live(book, live, revision), stored)
 
     def save(
-        self, state: FeedState, tick: TickRecord | None = None, strike: Strike | None = None
+        self, state: FeedState, ticks: Sequence[TickRecord] = (), strike: Strike | None = None
     ) -> Reading | None:
         """Store a changed state with its reading and events. None if another writer came first."""
-        monitor, reading = state.recorder.monitor, read(state, state.sequence + 1)
+        monitor, reading = state.recorder.monitor, read(state, state.sequence + (len(ticks) or 1))
         changes, bands = status_events(reading, monitor.limits, state.bands)
         events = [each.model_dump(mode="json") for each in changes]
         start, sessions = monitor.profile.start, monitor.profile.clock.sessions
@@ -163,9 +166,7 @@ class Feed:
             mode="json"
         )
         record = state.record(document, bands)
-        saved = self.store.feeds.save(
-            reading.book, record, events, (tick, point) if tick else None, strike
-        )
+        saved = self.store.feeds.save(reading.book, record, events, ticks, point, strike)
         return reading if saved else None
 
     @contextmanager
@@ -177,31 +178,3 @@ class Feed:
             yield
         finally:
             lock.release()
-
-    def _has(self, state: FeedState, at: float, values: Mapping[str, float]) -> bool:
-        """Whether these are the last values that it was given for this very moment."""
-        if values and at > (state.market_data.at or 0.0):
-            return False
-        known: dict[str, float] = {}
-        for tick in self.store.feeds.ticks(state.recorder.monitor.profile.name, state.run, at, at):
-            known |= tick.standing
-        return values.items() <= known.items()
-
-
-def _checked(
-    state: FeedState, tick: Tick, now: datetime
-) -> tuple[float, dict[str, float], dict[str, str]]:
-    """Its moment and values, with options' quotes as volatilities; and the quotes of no use."""
-    recorder, monitor = state.recorder, state.recorder.monitor
-    own = monitor.snapshots.names
-    lines = quoted_options(monitor, (name for name in tick.factors if name not in own))
-    rest = {name: value for name, value in tick.factors.items() if name not in lines}
-    at, values = recorder.check(tick.time, rest, now)
-    if not lines:
-        return at, values, {}
-    prices = state.market_data.latest | {
-        name: [x, at, now.timestamp()] for name, x in values.items()
-    }
-    view = recorder.view(state.market_data, recorder.years(at), prices)
-    vols, unused = implied_vols(monitor, view.time, view.factors, tick.factors, lines)
-    return at, vols | values, unused

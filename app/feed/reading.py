@@ -12,14 +12,7 @@ def read(state: FeedState, sequence: int) -> Reading:
     recorder, monitor = state.recorder, state.recorder.monitor
     view = recorder.view(state.market_data)
     request = RiskRequest(factors={}).completed(view.time, view.factors, view.caveats)
-    risk, *desks = (
-        monitor.risk(request.model_copy(update={"desk": d})) for d in monitor.profile.portfolios
-    )
-    ahead = [
-        monitor.risk(request.model_copy(update={"desk": desk, "ahead": span}))
-        for span in monitor.fitted.spans
-        for desk in monitor.profile.portfolios
-    ]
+    (risk, *desks), *by_span = monitor.risk_of_all(request)
     at, book = recorder.newest(state.market_data), monitor.fitted.book
     clock = monitor.profile.clock
     return Reading(
@@ -38,7 +31,7 @@ def read(state: FeedState, sequence: int) -> Reading:
         factors=view.factors,
         risk=risk,
         desks=desks,
-        ahead=ahead,
+        ahead=[answer for answers in by_span for answer in answers],
         start=clock.describe(0.0) if clock.as_of else "time 0",
         horizon=clock.describe(monitor.profile.horizon),
         spans=list(map(clock.describe_span, monitor.fitted.spans)),

@@ -22,6 +22,10 @@ class Tick(Terms):
     """A label for where it came from, which the dashboard shows."""
 
 
+class Ticks(Terms):
+    ticks: list[Tick] = Field(min_length=1, max_length=10_000)
+
+
 class Reading(Answer):
     """A book's risk at its feed's newest time; at time 0 until there is a tick."""
 

@@ -1,6 +1,7 @@
 """A feed's state, as it is stored and as the live version sees it."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from models_store import Store
@@ -10,6 +11,8 @@ from riskcore.monitor import Monitor
 from riskcore.monitor.market_data import MarketData
 from riskcore.monitor.record import same_timeline
 from riskcore.monitor.recorder import Recorder
+
+_recorder_of = lru_cache(maxsize=16)(Recorder)
 
 
 @dataclass
@@ -30,7 +33,7 @@ class FeedState:
     @classmethod
     def of(cls, store: Store, monitor: Monitor, stored: FeedRecord | None) -> "FeedState":
         """Brought up to a version and its record."""
-        recorder = Recorder(monitor)
+        recorder = _recorder_of(monitor)
         if stored is None:
             return cls(recorder)
         saved = dict(stored.state)
@@ -67,7 +70,7 @@ class FeedState:
         return found
 
     def record(self, reading: dict[str, Any], bands: dict[str, Band]) -> FeedRecord:
-        """To be stored as the next in sequence."""
+        """To be stored under its reading's sequence number."""
         monitor = self.recorder.monitor
         saved = {
             "origin": monitor.profile.origin,
@@ -80,4 +83,4 @@ class FeedState:
             "reading": reading,
             "overdue": self.overdue,
         }
-        return FeedRecord(self.run, self.sequence + 1, monitor.version, saved)
+        return FeedRecord(self.run, reading["sequence"], monitor.version, saved)

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from datetime import date
-from typing import Any, TypeVar
+from typing import Any
 
 from app.report.schemas import (
     BookReport,
@@ -30,8 +30,8 @@ from riskcore.monitor import (
     stress,
 )
 from riskcore.monitor.answers import Difference
+from riskcore.monitor.requests import AnyRequest
 
-AnyRequest = TypeVar("AnyRequest", bound=RiskRequest)
 _CONTRIBUTORS = 5
 
 

@@ -8,7 +8,7 @@ from starlette.types import Receive, Scope, Send
 
 from app.feed.broadcast import broadcast
 from app.feed.corrections import list_ticks, strike
-from app.feed.schemas import Broadcast, History, Overview, Reading, Receipt, Tick, TickList
+from app.feed.schemas import Broadcast, History, Overview, Reading, Receipt, Tick, TickList, Ticks
 from app.guard.bodies import Bounded
 from app.problems import RESPONSES, Refusal
 from app.routes import actor_of, caller_of, needs, service_of
@@ -51,6 +51,12 @@ class _Counted(EventStream):
 def record(book: str, body: Tick, request: Request) -> Receipt:
     """Record a tick, whole or partial, and get the risk that follows."""
     return service_of(request).feed.record(book, body)
+
+
+@router.post("/books/{book}/snapshots/batch", dependencies=needs("write"))
+def record_batch(book: str, body: Ticks, request: Request) -> Receipt:
+    """Record many ticks in order, and get the risk after the last. If any is wrong, none is."""
+    return service_of(request).feed.record_all(book, body.ticks)
 
 
 @router.post("/ticks", dependencies=needs("write"))

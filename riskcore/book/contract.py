@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 from riskcore.arrays import Floats
@@ -116,6 +117,12 @@ def valuation_of(
         remembered |= each.context.remembered
     shared = replace(context.apart(), tables=tables, remembered=remembered)
     return Valuation([*held, *(each.position for each in contracts)], shared, column)
+
+
+@lru_cache(maxsize=32)
+def joint_valuation(contracts: tuple[Contract, ...]) -> Valuation:
+    """Of contracts alone. A ticket needs it for their marks, and again for their scenarios."""
+    return valuation_of(contracts, contracts[0].context, contracts[0].valuation.column)
 
 
 def bare_context(

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.book.contract import Contract, valuation_of
+from riskcore.book.contract import Contract, joint_valuation
 from riskcore.book.valuation import Valuation
 
 Line = int | Contract
@@ -83,8 +83,7 @@ class Portfolio:
 
     @cached_property
     def contract_valuation(self) -> Valuation:
-        first = next(iter(self.contracts))
-        return valuation_of(list(self.contracts), first.context, first.valuation.column)
+        return joint_valuation(tuple(self.contracts))
 
     @cached_property
     def _units(self) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -118,6 +118,9 @@ class Clock:
 
     def years(self, when: float | str | datetime) -> float:
         """Years since time 0. Raises `ValueError` with the cause if `when` is no such time."""
+        return _years(self, when) if isinstance(when, str) else self._years(when)
+
+    def _years(self, when: float | str | datetime) -> float:
         if isinstance(when, datetime):
             return self._at_moment(when)
         if isinstance(when, str):
@@ -156,7 +159,7 @@ class Clock:
         sessions = self.require_sessions(unix_time)
         if unix_time > sessions.seconds[-1] + _A_NIGHT:
             return math.inf  # Past the calendar, and so past any horizon.
-        return float(np.interp(unix_time, sessions.seconds, sessions.elapsed)) / self.days_a_year
+        return _elapsed(sessions, unix_time) / self.days_a_year
 
     def moment(self, years: float) -> float:
         """The first Unix time at which a dated book's clock shows this time."""
@@ -230,6 +233,15 @@ class Clock:
             last = sessions.day(-1)
             raise ValueError(f"{moment.isoformat()} is past the calendar's last day, {last}")
         return years
+
+
+# A book has few distinct expiries, and a feed asks about the same few moments many times over.
+_years = lru_cache(maxsize=4096)(Clock._years)
+
+
+@lru_cache(maxsize=4096)
+def _elapsed(sessions: Sessions, unix_time: float) -> float:
+    return float(np.interp(unix_time, sessions.seconds, sessions.elapsed))
 
 
 def timestamp_of(text: str) -> datetime | None:

@@ -80,10 +80,7 @@ class AmericanPricer(EuropeanPricer):
         due = position.dividends_due(context)
         dividends = np.array([years[0] - due.times + OVERNIGHT, due.amounts / position.strike])
         sign = SIGNS[position.right]
-        premiums = [
-            exercise_premium(sign, logs, years, vol, *market, exercises, dividends) for vol in vols
-        ]
-        return np.stack(premiums, axis=1)
+        return exercise_premium(sign, logs, years, vols, *market, exercises, dividends)
 
 
 class BermudanPricer(AmericanPricer):

@@ -21,7 +21,6 @@ from riskcore.instruments.bond import Bond
 from riskcore.monitor.exposures import (
     CurrencyRow,
     DeskRow,
-    Explained,
     PeriodPnl,
     PositionRow,
     PositionsAnswer,
@@ -52,7 +51,7 @@ class Lot:
 
 class _Row(NamedTuple):
     names: dict[str, Any]
-    figures: Floats
+    figures: list[float]
     """Its sums, and then its causes."""
     key_rates: dict[str, float]
 
@@ -68,12 +67,14 @@ def positions(
     rows = list(_rows(monitor, book, query))
     figures = np.array([each.figures for each in rows])
 
+    on_curves = any(each.key_rates for each in rows)
+
     def total(chosen: list[bool] | list[int]) -> dict[str, Any]:
         key_rates: dict[str, float] = defaultdict(float)
-        for index in np.arange(len(rows))[chosen].tolist():
+        for index in np.arange(len(rows))[chosen].tolist() if on_curves else ():
             for name, amount in rows[index].key_rates.items():
                 key_rates[name] += amount
-        return _fields(figures[chosen].sum(axis=0), key_rates)
+        return _fields(figures[chosen].sum(axis=0).tolist(), key_rates)
 
     def grouped(key: str) -> dict[str | None, list[int]]:
         groups: dict[str | None, list[int]] = defaultdict(list)
@@ -148,7 +149,12 @@ def _rows(monitor: Monitor, book: Book, query: ResolvedRequest) -> Iterator[_Row
     new = (
         np.array(greeks(portfolio.contract_valuation, time, state)) if portfolio.contracts else now
     )
-    opening, causes = _opening(book), _causes(book, time, state, Greeks(*now))
+    causes = _causes(book, time, state, Greeks(*now))
+    held, held_causes, opening_marks = (
+        now.T.tolist(),
+        causes.T.tolist(),
+        _opening(book).mark.tolist(),
+    )
     context, factors = book.context, monitor.profile.named(state)
     slopes: dict[Line, dict[str, float]] = dict(enumerate(dv01s(book.valuation, time, state)))
     if portfolio.contracts:
@@ -157,19 +163,21 @@ def _rows(monitor: Monitor, book: Book, query: ResolvedRequest) -> Iterator[_Row
         )
     paid: dict[str | None, float] = defaultdict(float)
     for (line, desk), lot in lots_of(monitor, query).items():
-        own = now[:, line] if isinstance(line, int) else new[:, portfolio.contracts[line]]
+        own = held[line] if isinstance(line, int) else new[:, portfolio.contracts[line]].tolist()
         mark, units, position = own[0], lot.opening + lot.traded, lot.position
-        before, explained = 0.0, np.zeros(len(causes))
+        before, explained = 0.0, [0.0] * len(causes)
         if isinstance(line, int):
-            before, explained = lot.opening * opening.mark[line], lot.opening * causes[:, line]
+            before = lot.opening * opening_marks[line]
+            explained = [lot.opening * each for each in held_causes[line]]
         quotes, unit = position.quotes_per_unit(time, context), position.currency_in(context)
         own_mark = mark / context.conversion(unit, factors)
+        terms = vars(position)
         names = {
             "id": lot.label,
             "desk": desk,
             "underlying": position.underlying_name,
             "type": position.type,
-            "expiry": str(getattr(position, "expiry", getattr(position, "maturity", ""))) or None,
+            "expiry": str(terms.get("expiry") or terms.get("maturity", "")) or None,
             "quantity": units * quotes / position.multiplier,
             "multiplier": position.multiplier,
             "mark": position.price_at(own_mark, time, context),
@@ -179,10 +187,10 @@ def _rows(monitor: Monitor, book: Book, query: ResolvedRequest) -> Iterator[_Row
             else None,
         }
         trades = lot.traded * mark - lot.cost - lot.dividends
-        sums = units * mark, units * mark - before - lot.cost, *(units * own[1:5])
+        sums = units * mark, units * mark - before - lot.cost, *(units * each for each in own[1:5])
         paid[desk] += lot.cost
         key_rates = {name: units * slope for name, slope in slopes[line].items()}
-        yield _Row(names, np.array([*sums, *explained, trades, lot.dividends]), key_rates)
+        yield _Row(names, [*sums, *explained, trades, lot.dividends], key_rates)
 
     owed: dict[str | None, float] = defaultdict(float)
     for fill in portfolio.fills:
@@ -202,7 +210,7 @@ def _rows(monitor: Monitor, book: Book, query: ResolvedRequest) -> Iterator[_Row
             "mark": 1,
         }
         sums_and_causes = [-amount, interest, 0, 0, 0, theta, 0, 0, 0, 0, 0, 0, interest, 0]
-        yield _Row(names, np.array(sums_and_causes), {})
+        yield _Row(names, sums_and_causes, {})
 
 
 @lru_cache(maxsize=8)
@@ -243,11 +251,11 @@ def _causes(book: Book, time: float, state: Floats, now: Greeks) -> Floats:
     )
 
 
-def _fields(figures: Floats, key_rates: dict[str, float]) -> dict[str, Any]:
-    numbers = (figures + 0.0).tolist()
+def _fields(figures: list[float], key_rates: dict[str, float]) -> dict[str, Any]:
+    numbers = [each + 0.0 for each in figures]
     sums: dict[str, Any] = dict(zip(_SUMS, numbers, strict=False))
     causes = dict(zip(_CAUSES, numbers[len(_SUMS) :], strict=True))
-    explained = Explained(**causes, rest=sums["pnl"] - sum(causes.values()))
+    explained = causes | {"rest": sums["pnl"] - sum(causes.values())}
     return sums | {
         "vega": None if math.isnan(sums["vega"]) else sums["vega"],
         "explained": explained,

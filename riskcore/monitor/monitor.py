@@ -96,6 +96,23 @@ class Monitor:
         query = self.resolve(request, now)
         return self.answer(query, self.loss(query))
 
+    def risk_of_all(self, request: RiskRequest) -> list[list[RiskAnswer]]:
+        """To the horizon and then over each of the book's spans: the book's, and each desk's.
+
+        The snapshot is read and marked once, and a VaR limit uses the first span's own losses.
+        """
+        market, spans = self.resolver.market(request, None), (None, *self.fitted.spans)
+        by_desk = []
+        for desk in self.profile.portfolios:
+            asked = (request.model_copy(update={"desk": desk, "ahead": span}) for span in spans)
+            queries = [self.resolver.resolve(each, None, market) for each in asked]
+            losses = list(map(self.loss, queries))
+            first_span = losses[1] if len(losses) > 1 else None
+            by_desk.append(
+                [self.answer(*each, first_span) for each in zip(queries, losses, strict=True)]
+            )
+        return list(map(list, zip(*by_desk, strict=True)))
+
     def distribution(
         self, request: DistributionRequest, now: datetime | None = None
     ) -> DistributionAnswer:
@@ -172,8 +189,16 @@ class Monitor:
         ]
         return np.concatenate(losses)
 
-    def answer(self, query: ResolvedRequest, loss: Distribution | Odds) -> RiskAnswer:
-        """Read every measure off a forecast, and set them against the limits."""
+    def answer(
+        self,
+        query: ResolvedRequest,
+        loss: Distribution | Odds,
+        first_span: Distribution | Odds | None = None,
+    ) -> RiskAnswer:
+        """Read every measure off a forecast, and set them against the limits.
+
+        A limit on VaR needs the loss over the `first_span`, which is worked out unless given.
+        """
         limits, level, desk = self.limits, query.request.level, query.portfolio.desk
         share = 1.0 if query.span is None else query.span / self.profile.horizon
         definition = limits.shortfall_for(desk, query.request.shortfall, share)
@@ -185,7 +210,7 @@ class Monitor:
         uses: dict[Breach, float] = {"probability": probability.value / query.limit.probability}
         var_limit = None
         if limited := self.resolver.for_var_limit(query):
-            own = loss if limited.span == query.span else self.loss(limited)
+            own = loss if limited.span == query.span else first_span or self.loss(limited)
             assert isinstance(own, Distribution)
             var = value_at_risk(own, DEFAULT_LEVEL)
             caveats += _near_limit("VaR", var, limited.threshold)

@@ -6,6 +6,7 @@ to that edge and turns to the gradient there (Hasofer and Lind 1974), until the 
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy.special import logit
@@ -21,6 +22,8 @@ from riskcore.monitor.sensitivity import free_columns, moved, slopes
 FARTHEST = 12.0
 _RADII = (0.5, 1.0, 2.0, 3.0, 4.5, 6.5, 9.0, FARTHEST)
 _TURNS = 12
+_ROUGH = 0.15
+"""Enough to choose among the directions that the search may start from."""
 _WORST_PATHS = 3
 
 
@@ -51,10 +54,11 @@ class Nearest:
         leading = np.linalg.eigh(self._root)[1][:, -1]
         downhill = self._gradient(origin)
         starts = [downhill, leading, -leading, *(worst @ np.linalg.pinv(self._root))]
-        edges = [edge for edge in map(self._edge, starts) if edge is not None]
+        rough = partial(self._edge, precision=_ROUGH)
+        edges = [edge for edge in map(rough, starts) if edge is not None]
         if not edges:  # A hedged book's weak spot may lie along none of those, but uphill of one.
             far = (FARTHEST * each / (np.linalg.norm(each) or 1.0) for each in starts)
-            turned = (self._edge(self._gradient(each)) for each in far)
+            turned = (rough(self._gradient(each)) for each in far)
             edges = [edge for edge in turned if edge is not None]
         distinct: list[Floats] = []
         for edge in sorted(edges, key=np.linalg.norm):
@@ -64,6 +68,8 @@ class Nearest:
         return None if best is None else (float(np.linalg.norm(best)), self._state(best))
 
     def _descend(self, edge: Floats) -> Floats:
+        exact = self._edge(edge, float(np.linalg.norm(edge)))
+        edge = edge if exact is None else exact
         for _ in range(_TURNS):
             radius = float(np.linalg.norm(edge))
             gradient = self._gradient(edge)
@@ -82,8 +88,10 @@ class Nearest:
                 break
         return edge
 
-    def _edge(self, direction: Floats, within: float = FARTHEST) -> Floats | None:
-        """The first dangerous point that way, to a thousandth of its distance."""
+    def _edge(
+        self, direction: Floats, within: float = FARTHEST, precision: float = 1e-3
+    ) -> Floats | None:
+        """The first dangerous point that way, to this share of its distance."""
         if not direction.any():
             return None
         unit = direction / np.linalg.norm(direction)
@@ -94,24 +102,30 @@ class Nearest:
             low, below = high, above
         else:
             return None
-        while high - low > max(1e-3 * high, 1e-6):
-            share = min(max(below / (below - above), 0.05), 0.95) if low else 0.5
-            middle = low + share * (high - low)
+        was_over = None
+        while high - low > (near := max(precision * high, 1e-6)):
+            # False position, with the Illinois rule for an end that stays put.
+            middle = low + (below / (below - above) if low else 0.5) * (high - low)
+            middle = min(max(middle, low + near / 2), high - near / 2)
             excess = self._excess(middle * unit)
-            if excess > 0:
-                high, above = middle, excess
+            kept = 0.5 if was_over == (excess > 0) else 1.0
+            if was_over := excess > 0:
+                high, above, below = middle, excess, kept * below
             else:
-                low, below = middle, excess
+                low, below, above = middle, excess, kept * above
         return high * unit
 
     def _state(self, z: Floats) -> Floats:
         steps = zip(self._columns, (self._spreads * (self._root @ z)).tolist(), strict=True)
         return moved(self._monitor, self._query, dict(steps))
 
+    def _at(self, z: Floats) -> ResolvedRequest:
+        return self._monitor.resolver.at_state(self._query, self._state(z))
+
     def _excess(self, z: Floats) -> float:
         """Positive where the book is dangerous, and nearly straight in the move near there."""
         query = self._query
-        loss = self._monitor.loss(self._monitor.resolver.at_state(query, self._state(z)))
+        loss = self._monitor.loss(self._at(z))
         found = (
             loss.of(query.threshold)
             if isinstance(loss, Odds)
@@ -120,8 +134,8 @@ class Nearest:
         return float(logit(min(max(found.value, 1e-9), 1 - 1e-9)) - logit(query.limit.probability))
 
     def _gradient(self, z: Floats) -> Floats:
-        monitor, state = self._monitor, self._state(z)
-        query = monitor.resolver.at_state(self._query, state)
+        monitor, query = self._monitor, self._at(z)
+        state = query.snapshot.state
         forecast = monitor.forecast(query)
         loss, masses = forecast.loss, None
         if isinstance(loss, Distribution):

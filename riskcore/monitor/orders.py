@@ -14,7 +14,7 @@ from riskcore.dynamics.state import INSTANT
 from riskcore.errors import Faults, InputError
 from riskcore.measures import Caveat
 from riskcore.monitor.answers import Answer
-from riskcore.monitor.contracts import NewPosition
+from riskcore.monitor.contracts import Named, NewPosition
 from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.resolved import ResolvedRequest
 from riskcore.schema import Number, Terms, name_or
@@ -62,11 +62,16 @@ class Ticket:
         cls, monitor: Monitor, query: ResolvedRequest, orders: Sequence[Order], key: str
     ) -> "Ticket":
         """Faults are placed under `key`, the request's name for the list."""
-        faults, checked, factors = Faults(), [], monitor.profile.named(query.snapshot.state)
+        faults, factors = Faults(), monitor.profile.named(query.snapshot.state)
+        found, checked = {}, []
         for index, order in enumerate(orders):
+            with faults.under(key, index, "position"):
+                found[index] = _find(monitor, query, factors, order)
+        query.mark_together(each.line for each in found.values())
+        for index, named in found.items():
             with faults.under(key, index):
-                checked.append(_check(monitor, query, factors, order))
-        faults.check()
+                checked.append(_priced(monitor, query, factors, named, orders[index].price))
+        Faults(sorted(faults, key=lambda fault: fault.location[1])).check()
         fills = [fill for fill, _ in checked]
         caveats: tuple[Caveat, ...] = ()
         if query.marks is None and any(isinstance(fill.line, Contract) for fill in fills):
@@ -100,23 +105,30 @@ class Ticket:
         ]
 
 
-def _check(
+def _find(
     monitor: Monitor, query: ResolvedRequest, factors: Mapping[str, float], order: Order
+) -> Named:
+    time, desk, asked = query.snapshot.time, query.portfolio.desk, order.position
+    if order.price is not None:
+        asked = monitor.contracts.as_traded(asked, desk, order.price, time, factors)
+    named = monitor.contracts.find(asked, desk)
+    if isinstance(named.line, Contract):
+        check_still_open(named.line, time)
+    return named
+
+
+def _priced(
+    monitor: Monitor,
+    query: ResolvedRequest,
+    factors: Mapping[str, float],
+    named: Named,
+    price: float | None,
 ) -> tuple[Fill, float]:
     """Its fill for a quantity of 1, and its price."""
     book, time, desk = monitor.fitted.book, query.snapshot.time, query.portfolio.desk
-    faults = Faults()
-    with faults.under("position"):
-        named = order.position
-        if order.price is not None:
-            named = monitor.contracts.as_traded(named, desk, order.price, time, factors)
-        label, line, multiplier, position = monitor.contracts.find(named, desk)
-        if isinstance(line, Contract):
-            check_still_open(line, time)
-        elif desk is None:
-            desk = monitor.profile.holdings[line].desk
-    faults.check()
-    price = value = order.price
+    (label, line, multiplier, position), value = named, price
+    if desk is None and isinstance(line, int):
+        desk = monitor.profile.holdings[line].desk
     if book and position:
         conversion = book.context.conversion(position.currency_in(book.context), factors)
         if price is None:
@@ -135,7 +147,7 @@ def check_still_open(contract: Contract, time: float) -> None:
     if expiry <= time + INSTANT:
         when = context.clock.describe(expiry)
         raise InputError.at("", f"expires at {when}, which is not after the snapshot")
-    for variable in position.inputs(context):
+    for variable in contract.valuation.inputs[0]:
         if variable.follows and variable.fixed_at <= time + INSTANT:
             when = context.clock.describe(variable.fixed_at)
             raise InputError.at("", f"has a fixing at {when}, which is not after the snapshot")

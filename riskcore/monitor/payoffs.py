@@ -62,8 +62,7 @@ def pnl_curve(
     for state, move in zip(states, moves.tolist(), strict=True):
         moved = Shock(relative={request.factor: move}).moved(profile.variables, values)
         state[:] = list((values | moved).values())
-        for fixing, price in monitor.snapshots.followers(time):
-            state[fixing] = state[price]
+        monitor.snapshots.follow_prices(state, time)
         monitor.snapshots.raise_flags(state, time)
     pnl = -monitor.instant_losses(query, states)
     time_values = _time_values(monitor, query, set(moved), states)

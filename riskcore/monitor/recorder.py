@@ -1,6 +1,7 @@
 """Recording ticks for one version, and reading a snapshot from what they have said."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 
@@ -38,6 +39,9 @@ class Recorder:
             for date in each.dates
             if INSTANT < date <= monitor.profile.horizon + INSTANT
         }
+        self._fixings_of: dict[str, list[tuple[str, float]]] = defaultdict(list)
+        for key, (name, date) in self._fixings.items():
+            self._fixings_of[name].append((key, date))
         self._free = {v.name: v for v in variables if v.moves_freely}
         self._stock_of = {
             v.name: variables[book.process.track_of[column].drivers[0]].name
@@ -94,12 +98,9 @@ class Recorder:
             quote, spot = latest.get(name), latest.get(stock)
             if quote and spot and self.start <= spot[1] <= quote[1]:
                 market_data.anchors[name] = [spot[0], quote[1]]
-        for key, (name, date) in self._fixings.items():
-            if (
-                name in values
-                and years <= date + INSTANT
-                and not self._has_reopened(name, at, date)
-            ):
+        fixings = ((name, *each) for name in values for each in self._fixings_of.get(name, ()))
+        for name, key, date in fixings:
+            if years <= date + INSTANT and not self._has_reopened(name, at, date):
                 if key in market_data.fixings and market_data.fixings[key][1] == wrong.get(name):
                     del market_data.fixings[key]
                 self._offer(market_data.fixings, key, [values[name], at, received])

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import Annotated, Any, Literal, Self, cast
+from typing import Annotated, Any, Literal, Self, TypeVar, cast
 
 from pydantic import Field, PlainValidator, Strict
 
@@ -90,6 +90,9 @@ class RiskRequest(Terms):
     def caveats(self) -> tuple[Caveat, ...]:
         # Read directly: pydantic's way to a private attribute takes several microseconds.
         return cast(dict[str, tuple[Caveat, ...]], self.__pydantic_private__)["_caveats"]
+
+
+AnyRequest = TypeVar("AnyRequest", bound=RiskRequest)
 
 
 class DistributionRequest(RiskRequest):

@@ -1,13 +1,14 @@
 """A request with all that is needed to answer it."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.book import Limit, Portfolio
+from riskcore.book.contract import Contract, joint_valuation
 from riskcore.book.portfolio import Fill, Line
 from riskcore.measures import Caveat
 from riskcore.models.base import Ahead
@@ -25,6 +26,8 @@ class Marks:
     """Of one unit of each of its positions."""
     current_loss: float
     """The portfolio's, with its fills."""
+    of_contracts: dict[Contract, float] = field(default_factory=dict)
+    """Those of the new contracts that have been asked for."""
 
     @classmethod
     def of(cls, portfolio: Portfolio, snapshot: Snapshot, rate: float, values: Floats) -> "Marks":
@@ -67,7 +70,18 @@ class ResolvedRequest:
             return 0.0
         if isinstance(line, int):
             return float(self.marks.values[line])
-        return line.mark(self.snapshot.time, self.snapshot.state)
+        if line not in self.marks.of_contracts:
+            return line.mark(self.snapshot.time, self.snapshot.state)
+        return self.marks.of_contracts[line]
+
+    def mark_together(self, lines: Iterable[Line]) -> None:
+        """Value the new contracts among these in one call, which is quicker than one by one."""
+        contracts = tuple(dict.fromkeys(each for each in lines if isinstance(each, Contract)))
+        if self.marks and contracts:
+            values = joint_valuation(contracts).values(
+                self.snapshot.time, self.snapshot.state[None]
+            )
+            self.marks.of_contracts.update(zip(contracts, values[0].tolist(), strict=True))
 
     def loss_so_far(self, fills: Sequence[Fill]) -> float:
         """On these fills alone: what was paid for them, with interest, less their worth."""
@@ -77,7 +91,7 @@ class ResolvedRequest:
     def with_fills(self, fills: Sequence[Fill]) -> "ResolvedRequest":
         marks = self.marks
         if marks:
-            marks = Marks(marks.values, marks.current_loss + self.loss_so_far(fills))
+            marks = replace(marks, current_loss=marks.current_loss + self.loss_so_far(fills))
         return replace(self, portfolio=self.portfolio.with_fills(fills), marks=marks)
 
     def change(self, fills: Sequence[Fill]) -> Change:

@@ -5,6 +5,8 @@ from copy import copy
 from dataclasses import replace
 from datetime import date, datetime
 
+import numpy as np
+
 from riskcore.actions import Action, shares_after, split_name
 from riskcore.arrays import Floats
 from riskcore.book import Limit, Portfolio
@@ -19,9 +21,11 @@ from riskcore.monitor.deliveries import Deliveries
 from riskcore.monitor.requests import RiskRequest
 from riskcore.monitor.resolved import Marks, ResolvedRequest
 from riskcore.monitor.scores import Validation
-from riskcore.monitor.snapshot import SnapshotReader
+from riskcore.monitor.snapshot import Snapshot, SnapshotReader
 
 _MOST_LEFT_OUT = 5
+MarkedSnapshot = tuple[Snapshot, Floats, list[str]]
+"""With one unit's value of each position, and the ids of those whose tables end short of it."""
 
 
 class Resolver:
@@ -71,14 +75,16 @@ class Resolver:
         symbols = {each.symbol for each in self.splits if each.date <= day}
         return {each: shares_after(self.splits, each, date.min, day) for each in symbols}
 
-    def resolve(self, request: RiskRequest, now: datetime | None) -> ResolvedRequest:
-        """Check a request, and mark the book at its snapshot."""
+    def resolve(
+        self, request: RiskRequest, now: datetime | None, market: MarkedSnapshot | None = None
+    ) -> ResolvedRequest:
+        """Check a request, and mark the book at its snapshot, unless given that `market`."""
         book, horizon = self._fitted.book, self._profile.horizon
         method = self.method(request)
         portfolio, caveats = self._profile.portfolio(request.desk), self._standing
         if self.splits:
             request, caveats = self._restated(request, now)
-        snapshot = self.snapshots.read(request, now)
+        snapshot, values, beyond = market or self._marked(request, now)
         time, known, delivered = snapshot.time, snapshot.remembered, tuple[Item, ...]()
         if self._deliveries and request.deliver:
             delivered = self._deliveries.by(time, snapshot.state, known, request.fills)
@@ -95,8 +101,8 @@ class Resolver:
         if self._profile.span:
             caveats += self._profile.span.caveats(time, snapshot.state, self._profile.names)
         if book:
-            values, beyond = book.valuation.marks(snapshot.time, snapshot.state)
             if snapshot.settled:
+                values = values.copy()
                 portfolio = self._settle(portfolio, snapshot.settled, values, method)
             marks = Marks.of(portfolio, snapshot, book.context.rate, values)
             if beyond:
@@ -122,6 +128,16 @@ class Resolver:
             delivered,
         )
 
+    def market(self, request: RiskRequest, now: datetime | None) -> MarkedSnapshot:
+        """What questions share when they differ only in their desk and span."""
+        return self._marked(self._restated(request, now)[0] if self.splits else request, now)
+
+    def _marked(self, request: RiskRequest, now: datetime | None) -> MarkedSnapshot:
+        book, snapshot = self._fitted.book, self.snapshots.read(request, now)
+        if book is None:
+            return snapshot, np.empty(0), []
+        return snapshot, *book.valuation.marks(snapshot.time, snapshot.state)
+
     def method(self, request: RiskRequest) -> str:
         """The one that is to answer."""
         models = self._fitted.models
@@ -140,11 +156,12 @@ class Resolver:
         return request.method
 
     def at_state(self, query: ResolvedRequest, state: Floats) -> ResolvedRequest:
-        """The same question of another state at the same time."""
+        """The same question of another state at the same time, for its loss alone."""
         book, time = self._fitted.book, query.snapshot.time
         self.snapshots.raise_flags(state, time)
         moved = replace(query, snapshot=replace(query.snapshot, state=state))
-        if book and not query.snapshot.settled:
+        needs_marks = query.span is not None or query.final
+        if book and needs_marks and not query.snapshot.settled:
             values = book.valuation.values(time, state[None])[0]
             moved.marks = Marks.of(query.portfolio, moved.snapshot, query.rate, values)
         return moved

@@ -39,8 +39,7 @@ def moved(monitor: Monitor, query: ResolvedRequest, steps: Mapping[int, float]) 
         low, high = variable.bounds
         value = variable.value(max(coordinate, 0.0) if variable.kind == "variance" else coordinate)
         state[column] = min(max(value, low), high)
-    for column, price in monitor.snapshots.followers(query.snapshot.time):
-        state[column] = state[price]
+    monitor.snapshots.follow_prices(state, query.snapshot.time)
     return state
 
 

@@ -8,7 +8,7 @@ from datetime import datetime
 
 import numpy as np
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, integers
 from riskcore.dynamics.clock import timestamp_of
 from riskcore.dynamics.state import INSTANT
 from riskcore.dynamics.trackers import Knock, Tracker
@@ -51,6 +51,9 @@ class SnapshotReader:
         self._variables = {variable.name: variable for variable in profile.variables}
         self._column = {name: column for column, name in enumerate(self._variables)}
         self._fixings = [variable for variable in profile.variables if variable.follows]
+        pairs = [(self._column[v.name], self._column[str(v.follows)]) for v in self._fixings]
+        self._followers = integers(pairs).reshape(-1, 2).T
+        self._fixed_at = np.array([variable.fixed_at for variable in self._fixings])
         self._floors, self._ceilings = np.array([v.bounds for v in profile.variables]).T
         trackers = fitted.book.process.trackers if fitted.book else []
         self._knocks = [each for each in trackers if isinstance(each, Knock)]
@@ -128,10 +131,10 @@ class SnapshotReader:
         names = (knock.variable.name for knock in self._knocks)
         return {name: 1.0 for name in names if snapshot.state[self._column[name]]}
 
-    def followers(self, time: float) -> list[tuple[int, int]]:
-        """The column of each fixing that is still to come, with that of the price it follows."""
-        coming = (each for each in self._fixings if each.fixed_at > time + INSTANT)
-        return [(self._column[each.name], self._column[str(each.follows)]) for each in coming]
+    def follow_prices(self, state: Floats, time: float) -> None:
+        """Set each fixing that is still to come to the price that it follows."""
+        fixings, prices = self._followers[:, self._fixed_at > time + INSTANT]
+        state[fixings] = state[prices]
 
     def _settled(self, values: dict[str, float], time: float) -> dict[int, bool]:
         """Takes the defaults out of `values`. Before the horizon, a 0 says nothing."""

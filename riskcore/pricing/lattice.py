@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from riskcore.arrays import Flags, Floats
+from riskcore.arrays import Flags, Floats, Integers
 from riskcore.compiled import kernel
 
 _STEPS = 100
@@ -16,17 +16,47 @@ _JUMP_POINTS, _JUMP_WEIGHTS = np.polynomial.hermite_e.hermegauss(31)
 
 
 @kernel
-def _solve(bands: Floats, step: float, values: Floats) -> None:
-    """Replace `values` by the solution x of (1 - step·L)·x = values, for tridiagonal L."""
-    size = len(values)
-    ratios = np.empty(size)
-    ratio = last = 0.0
+def _step(
+    bands: Floats,
+    jumps: Floats,
+    step: float,
+    implicit: float,
+    values: Floats,
+    pressure: Floats,
+    work: Floats,
+) -> None:
+    """Take both sets of `values` on by one step, of which so much is implicit.
+
+    With L the tridiagonal `bands`, that solves (1 - implicit·L)·x = known. Each innermost loop is
+    over the volatilities, whose recurrences are independent and so can be vectorised.
+    """
+    (_, size, count), ratios, pivots = values.shape, work[2], work[3]
+    lower, middle, upper, explicit = bands[0], bands[1], bands[2], step - implicit
     for i in range(size):
-        pivot = 1 / (1 - step * bands[1, i] + step * bands[0, i] * ratio)
-        ratio = ratios[i] = -step * bands[2, i] * pivot
-        last = values[i] = (values[i] + step * bands[0, i] * last) * pivot
-    for i in range(size - 2, -1, -1):
-        values[i] -= ratios[i] * values[i + 1]
+        before, inner = ratios[max(i - 1, 0)], implicit if i else 0.0
+        for k in range(count):
+            pivots[i, k] = 1 / (1 - implicit * middle[i, k] + inner * lower[i, k] * before[k])
+        for k in range(count):
+            ratios[i, k] = -implicit * upper[i, k] * pivots[i, k]
+    for row in range(2):
+        v, known, pushed = values[row], work[row], row * step
+        for i in range(size):
+            below, above = v[max(i - 1, 0)], v[min(i + 1, size - 1)]
+            for k in range(count):
+                slope = lower[i, k] * below[k] + middle[i, k] * v[i, k] + upper[i, k] * above[k]
+                known[i, k] = v[i, k] + explicit * slope + pushed * pressure[i, k]
+        for i in range(len(jumps)):
+            for j in range(size):
+                if jumps[i, j] != 0:
+                    for k in range(count):
+                        known[i, k] += step * jumps[i, j] * v[j, k]
+        for i in range(size):
+            before, inner = v[max(i - 1, 0)], implicit if i else 0.0
+            for k in range(count):
+                v[i, k] = (known[i, k] + inner * lower[i, k] * before[k]) * pivots[i, k]
+        for i in range(size - 2, -1, -1):
+            for k in range(count):
+                v[i, k] -= ratios[i, k] * v[i + 1, k]
 
 
 @kernel
@@ -38,45 +68,37 @@ def _march(
     times: Floats,
     exercise: Flags,
     american: bool,
+    kept: Integers,
 ) -> Floats:
-    """The premium at each of `times`, which are years to expiry.
+    """The premium at those of `times`, in years to expiry, whose place in `kept` is not -1.
 
     Exercise gains `gains` at each price, and one of `escrows` at each time. Those have two rows,
-    for just after and just before any dividend at that time.
+    for just after and just before any dividend at that time. The shape is (kept, prices, vols).
     """
-    size, smooth_from = len(gains), 3
-    values, pressure = np.empty((2, size)), np.zeros(size)
-    premiums, known = np.zeros((len(times), size)), np.empty(size)
+    (_, size, count), smooth_from = bands.shape, 3
+    values, pressure = np.empty((2, size, count)), np.zeros((size, count))
+    premiums, work = np.zeros((kept.max() + 1, size, count)), np.zeros((4, size, count))
     for i in range(size):
-        values[0, i] = values[1, i] = max(gains[i], 0.0)
+        values[:, i] = max(gains[i], 0.0)
+    held, free = values[1], values[0]
     for n in range(1, len(times)):
         step = times[n] - times[n - 1]
         implicit = step if n < smooth_from else step / 2  # Two implicit steps damp a kink.
-        for row in range(2):
-            v = values[row]
-            for i in range(size):
-                slope = (
-                    bands[0, i] * v[max(i - 1, 0)]
-                    + bands[1, i] * v[i]
-                    + bands[2, i] * v[min(i + 1, size - 1)]
-                )
-                known[i] = v[i] + (step - implicit) * slope + row * step * pressure[i]
-            for i in range(len(jumps)):
-                for j in range(size):
-                    known[i] += step * jumps[i, j] * v[j]
-            _solve(bands, implicit, known)
-            for i in range(size):
-                v[i] = known[i]
+        _step(bands, jumps, step, implicit, values, pressure, work)
         is_paid = escrows[1, n] != escrows[0, n]
-        smooth_from = n + 3 if is_paid else smooth_from
-        for i in range(size):
-            free, payoff = values[1, i], max(gains[i] + escrows[0, n], 0.0)
-            if american:
-                values[1, i] = max(free - step * pressure[i], payoff)
-                pressure[i] = 0.0 if is_paid else max(pressure[i] + (payoff - free) / step, 0.0)
-            if exercise[n] or (american and is_paid):
-                values[1, i] = max(values[1, i], gains[i] + escrows[1, n], 0.0)
-            premiums[n, i] = max(values[1, i] - values[0, i], 0.0)
+        smooth_from, rate = n + 3 if is_paid else smooth_from, 1 / step
+        for i in range(size if american else 0):
+            payoff, stays = max(gains[i] + escrows[0, n], 0.0), 0.0 if is_paid else 1.0
+            for k in range(count):
+                waiting = held[i, k]
+                held[i, k] = max(waiting - step * pressure[i, k], payoff)
+                pressure[i, k] = stays * max(pressure[i, k] + (payoff - waiting) * rate, 0.0)
+        for i in range(size if exercise[n] or (american and is_paid) else 0):
+            for k in range(count):
+                held[i, k] = max(held[i, k], gains[i] + escrows[1, n], 0.0)
+        for i in range(size if kept[n] >= 0 else 0):
+            for k in range(count):
+                premiums[kept[n], i, k] = max(held[i, k] - free[i, k], 0.0)
     return premiums
 
 
@@ -84,14 +106,14 @@ def exercise_premium(
     sign: float,
     logs: Floats,
     years: Floats,
-    vol: float,
+    vols: Floats,
     rate: float,
     dividend: float,
     jumps: tuple[float, float, float],
     exercises: Floats | None,
     dividends: Floats,
 ) -> Floats:
-    """The value over the European's, at these log prices and years to expiry; (years, logs).
+    """The value over the European's, at these log prices and years to expiry; (years, vols, logs).
 
     `exercises` are the years to expiry at which a Bermudan may be exercised; None is American.
     `dividends` has two rows: the years to expiry at each, and its amount. With any, the price is
@@ -103,11 +125,14 @@ def exercise_premium(
     gaps = np.diff(prices)
     down, up = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
     drift = carry * prices
-    diffusion = np.maximum((vol * prices) ** 2, np.maximum(drift * up, -drift * down))  # Monotone.
+    diffusion = np.maximum(
+        np.outer(vols, prices) ** 2, np.maximum(drift * up, -drift * down)
+    )  # Monotone.
     lower = (diffusion - drift * up) / (down * (down + up))
     upper = (diffusion + drift * down) / (up * (down + up))
-    lower[0], upper[0], lower[-1], upper[-1] = 0.0, drift[0] / up[0], -drift[-1] / down[-1], 0.0
-    bands = np.array([lower, -lower - upper - rate, upper])
+    lower[:, 0], upper[:, 0] = 0.0, drift[0] / up[0]
+    lower[:, -1], upper[:, -1] = -drift[-1] / down[-1], 0.0
+    bands = np.array([lower, -lower - upper - rate, upper]).transpose(0, 2, 1).copy()
 
     matrix = np.zeros((len(prices) if jump_rate else 0, len(prices)))
     if jump_rate:
@@ -129,5 +154,10 @@ def exercise_premium(
     waits = times[:, None] - paid_at
     escrows = np.array([(due * np.exp(-rate * waits)) @ amounts for due in (waits > 0, waits >= 0)])
     gains, on_dates = sign * (prices - 1), np.isin(times, dates)
-    premiums = _march(bands, matrix, gains, sign * escrows, times, on_dates, exercises is None)
-    return premiums[times.searchsorted(years.round(9))]
+    wanted, places = np.unique(times.searchsorted(years.round(9)), return_inverse=True)
+    kept = np.full(len(times), -1)
+    kept[wanted] = np.arange(len(wanted))
+    premiums = _march(
+        bands, matrix, gains, sign * escrows, times, on_dates, exercises is None, kept
+    )
+    return premiums[places].transpose(0, 2, 1).copy()

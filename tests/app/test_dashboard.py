@@ -286,7 +286,7 @@ def test_every_view_fits_and_has_no_serious_barrier(page, client, width, theme):
     ]
     for path in [*(f"#/{view}" for view in ("", "reports", *views)), f"v1/reports/{report}/html"]:
         page.goto(f"{client.url}/{path}")
-        expect(page.locator("main table, main p.soft").first).to_be_visible()
+        expect(page.locator("main table, main p.soft").filter(visible=True).first).to_be_visible()
         expect(page.get_by_text("Loading…").filter(visible=True)).to_have_count(0)
         found = Axe().run(page).response["violations"]
         assert [

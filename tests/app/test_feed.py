@@ -7,7 +7,7 @@ import pytest
 from app.catalog import Catalog
 from app.feed import Feed
 from app.feed.schemas import Tick
-from tailwatch import InputError, RiskRequest, Store, build, make_book
+from tailwatch import Client, InputError, RiskRequest, Store, build, make_book
 from tests.books import book, codes, dated_book
 
 TICKS = [
@@ -151,3 +151,25 @@ def test_history_is_thinned_paged_and_forgotten(feed):
     assert feed.store.feeds.forget(time.time() - 60) == 0
     assert feed.store.feeds.forget(time.time() + 1) == 25
     assert (feed.history("test").points, feed.reading("test").sequence) == ([], 25)
+
+
+def test_a_batch_leaves_the_feed_as_its_ticks_would_one_by_one(store, serve):
+    for name in ("single", "batched"):
+        build(make_book(dated_book(name=name)), store)
+    path = [("02T10:00", 100.5), ("02T10:01", 91.0), ("02T10:02", 99.0), ("03T16:00", 103.0)]
+    path += [("06T10:00", 104.0), ("06T10:00", 104.0), ("02T11:00", 98.0)]
+    ticks = [{"time": f"2020-01-{at}-05:00", "factors": {"A": a, "B": a / 2}} for at, a in path]
+    with Client(str(serve(store).base_url)) as client:
+        for tick in ticks:
+            single = client.record("single", **tick)
+        with pytest.raises(InputError, match=r"ticks\[7\]\.factors\.A"):
+            client.record_batch("batched", [*ticks, ticks[0] | {"factors": {"A": -1}}])
+        assert client.reading("batched").sequence == 0
+
+        batched = client.record_batch("batched", ticks)
+        assert (batched.factors["out.knocked"], batched.late) == (1, ["A", "B"])
+        assert (batched.factors, batched.sequence) == (single.factors, single.sequence)
+        assert batched.risk.var == single.risk.var
+        assert client.record_batch("batched", ticks).repeat
+        assert [point.sequence for point in client.history("batched").points] == [6]
+        assert client.strike("batched", 2).factors["out.knocked"] == 0

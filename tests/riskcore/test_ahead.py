@@ -237,7 +237,7 @@ def test_an_imported_cube_has_none(store, tmp_path):
     with pytest.raises(InputError, match=r"limit\.var: needs risk from now"):
         import_cube(folder, store, name="walk", options={"limit.var": 3})
     import_cube(folder, store, name="walk", limit=5, promote=False)
-    with pytest.raises(InputError, match="values at its horizon alone"):
+    with pytest.raises(InputError, match="fitted to its horizon alone"):
         ask(store.load("walk", 1), ahead=0.01)
 
 

@@ -48,8 +48,10 @@ def test_the_multi_asset_desk_trades_reports_and_rolls(store):
     list(islice(live_through_days(feed, ticks=2), 3))
     assert feed.reading(DESK).start == "the close of 2025-04-01"
     assert [each.state for each in list_fills(feed, DESK, 9).fills] == ["rolled"]
-    day = days_of(store, DESK, None, 9, 252).days[-1]
-    assert day.pnl == pytest.approx(
-        read_book(store.path / "demo/desk.yaml").terms.carried.pnl[0].pnl, abs=0.01
-    )
-    assert day.forecast > 0
+    rolled = read_book(store.path / "demo/desk.yaml").terms.carried.pnl[0].desks
+    days = {desk: days_of(store, DESK, desk, 9, 252).days[-1] for desk in rolled}
+    for desk in ("equities/us", "equities/europe", "energy", "rates"):
+        assert days[desk].pnl == pytest.approx(rolled[desk], abs=0.01)
+    # The roll makes new lattices: a thousandth of a cent for each of 15,500 American options.
+    assert days["equities/options"].pnl == pytest.approx(rolled["equities/options"], abs=0.155)
+    assert all(day.forecast > 0 for day in days.values())

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from riskcore.arrays import Floats, Integers, integers
-from riskcore.book.contract import Contract, valuation_of
+from riskcore.book.contract import Contract, joint_valuation, valuation_of
 from riskcore.book.portfolio import Line
 from riskcore.errors import listing
 from riskcore.instruments.stock import Stock
@@ -16,6 +16,7 @@ from riskcore.measures import Caveat
 from riskcore.models.replay.layout import Layout
 from riskcore.models.replay.revaluation import Revaluation
 from riskcore.models.replay.surfaces import SNAPSHOT_REACH, Surface
+from riskcore.models.replay.tabulation import Tabulation
 from riskcore.pricing.tables import Totals
 from riskcore.scenarios.lattice import NODES
 from riskcore.scenarios.moves import Moves
@@ -62,7 +63,11 @@ class Basket:
             self._revalued_prices = columns[columns >= 0]
         if contracts:  # Valued with what is held, they share its tables.
             own = [book.positions[position] for position in held]
-            valuation = valuation_of(list(contracts), book.context, book.process.column, own)
+            valuation = (
+                valuation_of(list(contracts), book.context, book.process.column, own)
+                if own
+                else joint_valuation(tuple(contracts))
+            )
             self._revaluation = Revaluation(valuation, np.arange(len(amounts)), amounts)
         elif held:
             self._revaluation = Revaluation(book.valuation, positions, amounts)
@@ -89,6 +94,12 @@ class Basket:
         for surface, pieces in self._stepped:
             surface.subtract(losses, pieces, surface.coordinates(moves))
         return self._revaluation.subtract(losses, moves) if self._revaluation else 0.0
+
+    def sole_tabulation(self, moves: Moves) -> Tabulation | None:
+        """As a `Revaluation` has it."""
+        if self._surfaces or not self._revaluation:
+            return None
+        return self._revaluation.sole_tabulation(moves)
 
     def caveats(self, state: Floats) -> tuple[Caveat, ...]:
         """A warning if the state is beyond its surfaces, or as far out without them."""

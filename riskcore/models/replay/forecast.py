@@ -13,6 +13,7 @@ from riskcore.measures import Distribution
 from riskcore.models.forecast import Change, ScenarioForecast
 from riskcore.models.replay.basket import Basket
 from riskcore.models.replay.layout import Layout
+from riskcore.models.replay.tabulation import Tabulation
 from riskcore.scenarios.moves import Moves
 
 
@@ -23,8 +24,8 @@ class ReplayForecast(ScenarioForecast):
     moves: Moves
     stored: bool
     """Whether the span ends at the horizon, where the stored surfaces serve."""
-    basket_on: Callable[[Track], Basket]
-    """Gives what the portfolio holds on one factor."""
+    basket_on: Callable[[Track | None], Basket]
+    """Gives what the portfolio holds on one factor, or all that it holds."""
 
     def after(self, change: Change) -> "ReplayForecast":
         """Only what is traded is valued."""
@@ -64,6 +65,8 @@ class ReplayForecast(ScenarioForecast):
         self, masses: Floats, states: Mapping[int, tuple[Floats, Floats]]
     ) -> dict[int, Floats]:
         masses, moves = self._where_massed(masses)
+        if tabulation := self.basket_on(None).sole_tabulation(moves):
+            return _shifts_together(tabulation, masses, moves, states)
         found = {}
         for column, (start, end) in states.items():
             track = moves.process.track_of[column]
@@ -79,3 +82,24 @@ class ReplayForecast(ScenarioForecast):
     def _where_massed(self, masses: Floats) -> tuple[Floats, Moves]:
         chosen = np.flatnonzero(masses.any(axis=0))
         return masses[:, chosen], self.moves.of_some(chosen)
+
+
+def _shifts_together(
+    tabulation: Tabulation,
+    masses: Floats,
+    moves: Moves,
+    states: Mapping[int, tuple[Floats, Floats]],
+) -> dict[int, Floats]:
+    """No position is on two factors, so one pass moves every price, and one every volatility."""
+    found, tracks = {}, moves.process.track_of
+    for place in {tracks[column].drivers.index(column) for column in states}:
+        columns = [each for each in states if tracks[each].drivers.index(each) == place]
+        moved = np.tile(moves.state, (2, 1))
+        for column in columns:
+            moved[:, column] = [state[column] for state in states[column]]
+        starts, ends = (tabulation.by_price(moves.from_state(state)) for state in moved)
+        for column in columns:
+            price = tracks[column].drivers[0]
+            gaps = ends[price] - starts[price] if price in ends else np.zeros(masses.shape[1])
+            found[column] = masses @ gaps
+    return found

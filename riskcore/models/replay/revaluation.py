@@ -106,6 +106,13 @@ class Revaluation:
                 losses[block] -= values @ self._full_units
         return grain
 
+    def sole_tabulation(self, moves: Moves) -> Tabulation | None:
+        """If that, in the book's own currency, values all that a move in a factor can change."""
+        home, foreign, _, _ = self._regime(moves)
+        if self._full or foreign or not home or home.on_curve or not home.tabulation:
+            return None
+        return home.tabulation if home.tabulation.is_blended else None
+
     def _regime(self, moves: Moves) -> _Regime:
         edges = moves.time + INSTANT, moves.until - INSTANT, moves.until + INSTANT
         key = tuple(

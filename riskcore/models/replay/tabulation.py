@@ -36,6 +36,8 @@ _SMOOTHEST = 0.5
 """In the log price. Even a share's value bends over this much."""
 _STEPPED_BANDS = 4
 _NONE = -1
+_Run = tuple[Codes, Integers, Singles, Singles]
+_Lookups = tuple[Floats, Singles, tuple[float, float, int], tuple[float, float, int]]
 
 
 class _Held(NamedTuple):
@@ -155,11 +157,14 @@ class Tabulation:
         terms: list[Term] = []
         self._sampled: list[tuple[int, float]] = []
         """The tables whose moves are no blend of stored rows, and so are worked out in full."""
+        self._terms_of: dict[int, slice] = {}
         for column, own_dates in needed.items():
             if moves.is_blend(column, [date for date in own_dates if date < math.inf]):
+                first = len(terms)
                 if (column, math.inf) in self._cubics.place:
                     terms += moves.vol_terms(tracks[column].drivers[1])
                 terms += moves.price_terms(column, own_dates)
+                self._terms_of[column] = slice(first, len(terms))
             else:
                 self._sampled += ((column, date) for date in sorted(own_dates))
         self._blends = Blends.of(terms)
@@ -182,6 +187,30 @@ class Tabulation:
 
     def subtract(self, losses: Floats, moves: Moves) -> None:
         """Take the positions' value at the span's end in each scenario off `losses`."""
+        runs, tables, middles = self._tabulate(moves)
+        if len(middles):
+            losses -= middles.sum()
+        for run in runs:
+            subtract_tables(losses, *run, *tables)
+
+    @property
+    def is_blended(self) -> bool:
+        return not self._sampled
+
+    def by_price(self, moves: Moves) -> dict[int, Floats]:
+        """If it `is_blended`: the same for the positions on each price apart, by its column."""
+        ((codes, terms, keeps, adds),), tables, middles = self._tabulate(moves)
+        found = {}
+        for column, own in self._terms_of.items():
+            row = self._cubics.place.get((column, math.inf))
+            found[column] = np.full(codes.shape[1], 0.0 if row is None else -middles[row])
+            subtract_tables(
+                found[column], codes, terms[:, own].copy(), keeps[own], adds[own], *tables
+            )
+        return found
+
+    def _tabulate(self, moves: Moves) -> tuple[list[_Run], _Lookups, Floats]:
+        """The arguments of `subtract_tables`, and what each cubic table leaves out."""
         curves = _Scales(*moves.scales(self._curves.columns, self._curves.dates))
         prices = _Scales(*moves.scales(self._cubics.columns))
         vols = _Scales(*moves.scales(self._vol_columns))
@@ -190,18 +219,14 @@ class Tabulation:
             terms = self._terms.copy()
             terms[0], keeps, adds = moves.weights(self._blends)
             runs.append((moves.scenarios.codes, terms, keeps, adds))
-
-        curve_tables = self._curve_tables(moves, curves)
-        cubic_tables, middle, bands = self._cubic_tables(moves, prices, vols)
-        if middle:
-            losses -= middle
+        cubic_tables, middles, bands = self._cubic_tables(moves, prices, vols)
         axis = BEND, self.nodes.edge, len(self.nodes.grids[0])
         across = float(bands.moves[0]), float(bands.moves[3] - bands.moves[0]), bands.bands
-        for codes, terms, keeps, adds in runs:
-            weights = keeps.astype(np.float32), (CODE * adds).astype(np.float32)
-            subtract_tables(
-                losses, codes, terms, *weights, curve_tables, cubic_tables, axis, across
-            )
+        singles = [
+            (codes, terms, keeps.astype(np.float32), (CODE * adds).astype(np.float32))
+            for codes, terms, keeps, adds in runs
+        ]
+        return singles, (self._curve_tables(moves, curves), cubic_tables, axis, across), middles
 
     def _curve_tables(self, moves: Moves, scales: _Scales) -> Floats:
         """Shape (tables, nodes)."""
@@ -214,12 +239,12 @@ class Tabulation:
 
     def _cubic_tables(
         self, moves: Moves, prices: _Scales, vols: _Scales
-    ) -> tuple[Singles, float, VolNodes]:
-        """Shape (tables, bands·nodes·4); and their total at the middle, which they leave out so
-        that a single's digits go to what changes."""
+    ) -> tuple[Singles, Floats, VolNodes]:
+        """Shape (tables, bands·nodes·4); and each one's value at the middle, which it leaves out
+        so that a single's digits go to what changes."""
         nodes, count = self.nodes, len(self._cubics.place)
         if not count:
-            return np.empty((0, 0), np.float32), 0.0, vol_nodes(1)
+            return np.empty((0, 0), np.float32), np.empty(0), vol_nodes(1)
         bands = bands_for(float(vols.spreads.max()), moves.has_fat_tails)
         if self._sampled:
             bands = max(bands, _STEPPED_BANDS)
@@ -230,12 +255,11 @@ class Tabulation:
             is_root = [moves.process.variables[c].kind == "variance" for c in self._vol_columns]
             levels[is_root] = np.maximum(coordinates[is_root], 0.0)
         sharp, smooth = self._cubics.totals(moves, nodes, prices, levels)
-        middle = 0.0
+        middle = np.zeros(count)
 
         def as_cubics(totals: Floats) -> Singles:
-            nonlocal middle
             middles = totals[:, totals.shape[1] // 2, totals.shape[2] // 2]
-            middle += float(middles.sum())
+            middle[:] += middles
             cubics = across.to_cubics @ (totals - middles[:, None, None])
             by_band = cubics.reshape(count * bands, 4, -1).transpose(0, 2, 1)
             return np.ascontiguousarray(by_band, np.float32)

@@ -1,0 +1,122 @@
+"""The options desk in process: beside simulating on demand, and each question in plain queries."""
+
+import tempfile
+from functools import partial
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from app.catalog import Catalog
+from app.feed import Feed
+from app.feed.schemas import Tick
+from benchmarks.ahead import options_desk, snapshots
+from benchmarks.americans import ENGINES, revalued
+from benchmarks.brute_force import errors, rms
+from benchmarks.harness import interleaved, median_ms, print_table, timed
+from offline_jobs.simulate import sample_losses
+from riskcore import monitor as core
+from riskcore.instruments.early_exercise import American
+from tailwatch import RiskRequest, Store, build
+
+_PATHS, _BLOCKS = 2**17, 16
+
+
+def peers(monitor, cases):
+    """NumPy gets the paths that it needs to equal our error, in probability and CVaR together.
+
+    Our error is taken with the brute force's own noise in it, which favours the peers.
+    """
+    book, whole, ours, theirs, seconds = (
+        monitor.fitted.book,
+        monitor.profile.portfolios[None],
+        [],
+        [],
+        0,
+    )
+    for seed, (time, state, factors) in enumerate(cases[:8]):
+        rng = np.random.default_rng(seed)
+        losses, took = timed(partial(sample_losses, book, whole, time, state, _PATHS, rng))
+        limit, blocks = np.quantile(losses, 0.9), rng.permutation(losses).reshape(_BLOCKS, -1)
+        found = errors(
+            monitor.risk(RiskRequest(time=time, factors=factors, threshold=limit)), losses
+        )
+        cvars = np.sort(blocks)[:, -blocks.shape[1] // 100 :].mean(axis=1) / losses.std()
+        ours.append([found[0], found[2]])
+        theirs.append([(blocks >= limit).mean(axis=1).std(ddof=1), cvars.std(ddof=1)])
+        seconds += took / 8
+    paths = _PATHS / _BLOCKS * np.prod(rms(theirs) / rms(ours))
+    puts = [each for each in book.positions if isinstance(each, American) and each.right == "put"]
+    alive = [each for each in puts if each.expiry_time(book.context) > book.context.horizon]
+    engine, quantlib = ENGINES["fixed point, fast scheme"], 0.0
+    for put in alive:
+        years, spot = put.expiry_time(book.context) - book.context.horizon, put.strike
+        prices = (spot * np.linspace(0.9, 1.1, 50)).tolist()
+        quantlib += revalued(engine, spot, years, book.context.rate, put.vol, prices)[1] / 50
+    ms = median_ms(monitor.risk, [RiskRequest(time=t, factors=f) for t, _, f in cases])
+    rows = [["Tailwatch", "", ms, 1]]
+    for name, a_path in (("NumPy", seconds / _PATHS), (f"QuantLib, {len(alive)} puts", quantlib)):
+        rows.append(
+            [
+                name,
+                f"{paths:,.0f}",
+                f"{1000 * a_path * paths:,.0f}",
+                f"{1000 * a_path * paths / ms:,.0f}",
+            ]
+        )
+    title = "At errors of {:.4f} in probability and {:.3f} in CVaR".format(*rms(ours))
+    print_table(title, ["", "Paths", "ms", "/ ours"], rows)
+
+
+def questions(store, monitor, cases):
+    stocks = [each for each in monitor.profile.variables if each.kind == "price"]
+    feed, numbers = Feed(Catalog(store)), count(1)
+
+    def what_if(kind, is_new):
+        def ask(market):
+            shift = next(numbers) / 1000 * is_new
+            terms = {"type": kind, "right": "put", "expiry": "2020-02-21"}
+            puts = (
+                terms | {"underlying": v.name, "strike": 0.95 * v.initial + shift}
+                for v in stocks[:10]
+            )
+            trades = [{"position": put, "quantity": 1} for put in puts]
+            return core.what_if(monitor, core.WhatIfRequest(**market, trades=trades))
+
+        return ask
+
+    def tick(market):
+        prices = {each.name: market["factors"][each.name] for each in stocks}
+        return feed.record("desk", Tick(time=1e-7 * next(numbers), factors=prices))
+
+    calls = {
+        "A plain query": lambda market: monitor.risk(RiskRequest(**market)),
+        "A tick, with eight readings, on disk": tick,
+        "What-if of ten new American puts, asked about before": what_if("american", False),
+        "The same, never seen": what_if("american", True),
+        "What-if of ten European puts, never seen": what_if("european", True),
+        "Explain": lambda market: core.explain(monitor, core.ExplainRequest(**market)),
+        "Positions": lambda market: core.positions(monitor, RiskRequest(**market)),
+        "The default stress": lambda market: core.stress(monitor, core.StressRequest(**market)),
+    }
+    markets = [{"time": time, "factors": factors} for time, _, factors in cases]
+    interleaved(list(calls.values()), markets[:2])
+    times = interleaved(list(calls.values()), markets, run=5)
+    ratios = np.median(times.reshape(len(calls), 5, -1), axis=2)
+    ratios /= ratios[0]
+    rows = [
+        [name, np.median(own), f"{ratio.mean():.1f} ± {ratio.std(ddof=1) / 5**0.5:.1f}"]
+        for name, own, ratio in zip(calls, times, ratios, strict=True)
+    ]
+    print_table("The desk's questions", ["", "ms", "In plain queries"], rows)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, Store(folder) as opened:
+        build(desk := options_desk(Path(folder)), opened)
+        served, asked = opened.load("desk"), snapshots(desk, 50, seed=1)
+        with threadpool_limits(1):
+            served.warm()
+            peers(served, asked)
+            questions(opened, served, asked)
