@@ -88,7 +88,7 @@ def questions(store, monitor, cases):
 
     def tick(market):
         prices = {each.name: market["factors"][each.name] for each in stocks}
-        return feed.record("desk", Tick(time=1e-7 * next(numbers), factors=prices))
+        return feed.record("desk", Tick(time=market["time"], factors=prices))
 
     calls = {
         "A plain query": lambda market: monitor.risk(RiskRequest(**market)),
@@ -101,7 +101,9 @@ def questions(store, monitor, cases):
         "The default stress": lambda market: core.stress(monitor, core.StressRequest(**market)),
     }
     markets = [{"time": time, "factors": factors} for time, _, factors in cases]
+    markets.sort(key=lambda market: market["time"])
     interleaved(list(calls.values()), markets[:2])
+    feed.restart("desk")
     times = interleaved(list(calls.values()), markets, run=5)
     ratios = np.median(times.reshape(len(calls), 5, -1), axis=2)
     ratios /= ratios[0]

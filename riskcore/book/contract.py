@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 from riskcore.arrays import Floats
@@ -28,7 +28,8 @@ class Contract:
     """Its position has no quantity. It is valued on the book's states, as a held one is."""
 
     position: Position
-    valuation: Valuation
+    context: Context
+    column: Mapping[str, int]
 
     @classmethod
     def of(cls, position: Position, context: Context, column: Mapping[str, int]) -> "Contract":
@@ -39,16 +40,15 @@ class Contract:
         context = context.apart()
         Faults([*position.factor_faults(context), *position.faults(context)]).check()
         INSTRUMENTS[position.type].table(position, context)
-        return cls(position, Valuation([position], context, column))
+        return cls(position, context, column)
 
-    @property
-    def context(self) -> Context:
-        return self.valuation.context
+    @cached_property
+    def valuation(self) -> Valuation:
+        return Valuation([self.position], self.context, self.column)
 
-    def remembering(self, known: Mapping[str, float], column: Mapping[str, int]) -> "Contract":
+    def remembering(self, known: Mapping[str, float]) -> "Contract":
         """With these of its fixings, averages and flags, now that it has been held for a while."""
-        context = replace(self.context, remembered=known)
-        return Contract(self.position, Valuation([self.position], context, column))
+        return replace(self, context=replace(self.context, remembered=known))
 
     def mark(self, time: float, state: Floats) -> float:
         """One unit's value in one of the book's states."""
@@ -122,7 +122,7 @@ def valuation_of(
 @lru_cache(maxsize=32)
 def joint_valuation(contracts: tuple[Contract, ...]) -> Valuation:
     """Of contracts alone. A ticket needs it for their marks, and again for their scenarios."""
-    return valuation_of(contracts, contracts[0].context, contracts[0].valuation.column)
+    return valuation_of(contracts, contracts[0].context, contracts[0].column)
 
 
 def bare_context(

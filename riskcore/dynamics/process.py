@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, Integers
 from riskcore.dynamics.base import Coordinates, Factor, Step
 from riskcore.dynamics.diffusion import Diffusion
 from riskcore.dynamics.dividends import Payouts
@@ -105,6 +105,12 @@ class Process:
             paid = payouts.get(factor.name)
             self.tracks.append(Track(factor, drivers, following, columns, horizon, later, paid))
         self.track_of = {column: track for track in self.tracks for column in track.columns}
+
+    @cached_property
+    def columns_of(self) -> dict[str, Integers]:
+        """Those of the prices, and those of the implied volatilities."""
+        kinds = np.array([variable.kind for variable in self.variables])
+        return {kind: np.flatnonzero(kinds == kind) for kind in ("price", "vol")}
 
     @cached_property
     def mixing(self) -> Floats:

@@ -52,6 +52,10 @@ class European(Option):
         if on_futures and self.settlement not in (None, "cash"):
             yield Fault(("settlement",), "must be cash for an option on a future")
 
+    def is_in_the_money(self, price: float) -> bool:
+        """At expiry, it is then exercised."""
+        return SIGNS[self.right] * (price - self.strike) > 0
+
     def age(self, period: Period) -> Aged:
         expiry = self.expiry_time(period.context)
         if self.settlement in (None, "cash") or not period.covers(expiry):
@@ -63,7 +67,7 @@ class European(Option):
                 return Aged.paid(expiry, payoff, f"expired at the opening price of {price:g}")
             note = "settles on the opening price, but the close is used, as the prices have no Open"
             return replace(super().age(period), note=note)
-        if sign * (period.close(self.underlying, expiry) - self.strike) <= 0:
+        if not self.is_in_the_money(period.close(self.underlying, expiry)):
             return super().age(period)
         paid = Aged.paid(expiry, -sign * self.strike, "was exercised")
         return replace(paid, delivery=Delivery(expiry, sign))
@@ -80,6 +84,7 @@ class EuropeanPricer(OptionPricer):
     def __init__(self, positions: Sequence[Option], context: Context) -> None:
         super().__init__(positions, context)
         self._factor = self.equities[0]
+        self._is_lognormal = bool(self._factor.diffusions)
         self._parameters = np.array([factor.option_parameters() for factor in self.equities]).T
         self._terms = np.column_stack(
             [
@@ -122,7 +127,7 @@ class EuropeanPricer(OptionPricer):
         return values * self.growth(market)
 
     def add_totals(self, grid: MarketGrid, totals: Floats) -> None:
-        if not self._factor.diffusions:
+        if not self._is_lognormal:
             super().add_totals(grid, totals)
             return
         if self.is_plain:
@@ -193,7 +198,7 @@ class EuropeanPricer(OptionPricer):
 
     def _vol_coordinates(self, market: Market) -> Floats:
         """A table is even in an implied volatility's log, and in a variance's root."""
-        return np.log(market.vol) if self._factor.diffusions else market.vol
+        return np.log(market.vol) if self._is_lognormal else market.vol
 
     @classmethod
     def tabulate(cls, position: Option, context: Context) -> PricingTable | None:
@@ -236,7 +241,7 @@ class EuropeanPricer(OptionPricer):
 
     def nested(self, market: Market, paths: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """The mean discounted payoff, with its pathwise delta (Broadie and Glasserman 1996)."""
-        if self._corrections or not (self._factor.diffusions and self.is_plain):
+        if self._corrections or not (self._is_lognormal and self.is_plain):
             return super().nested(market, paths, rng)
         option, names = self.vanilla_inputs(market), list(self.context.factors)
         spread = option.vol * np.sqrt(option.years)

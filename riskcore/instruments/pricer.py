@@ -101,7 +101,7 @@ class Pricer(ABC):
     def add_totals(self, grid: MarketGrid, totals: Floats) -> None:
         """Add the value of the grid's positions, whose only inputs are a price and a volatility."""
         some = self
-        if len(grid.positions) < len(self.positions):
+        if not np.array_equal(grid.positions, np.arange(len(self.positions))):
             some = type(self)([self.positions[i] for i in grid.positions.tolist()], self.context)
         prices = grid.prices[grid.rows].T
         holdings = np.equal.outer(np.arange(len(totals)), grid.rows) * grid.units

@@ -1,7 +1,7 @@
 """What every model provides, and what it is fitted from."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -65,6 +65,12 @@ class Forecaster(ABC):
         self, training: Training, time: float, state: Floats, ahead: Ahead | None = None
     ) -> Forecast:
         """The same, with the means to ask about positions."""
+
+    def of_desks(
+        self, time: float, state: Floats, parts: Sequence[tuple[Portfolio, Ahead | None]]
+    ) -> list[Distribution] | None:
+        """The losses of some of its desks over one span, if one pass can serve them all."""
+        return None
 
 
 class FittedModel(ABC):

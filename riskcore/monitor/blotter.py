@@ -250,7 +250,7 @@ class Blotter:
         if isinstance(line, int):
             return line
         own = {v.name: known[v.name] for v in line.position.inputs(line.context) if v.name in known}
-        return line.remembering(own, line.valuation.column) if own else line
+        return line.remembering(own) if own else line
 
 
 def _undone(item: Item) -> Item:

@@ -100,7 +100,7 @@ class Deliveries:
         context, items = self._book.context, []
         for lot, price, conversion in zip(self._lots, prices, conversions, strict=False):
             stock, sign = lot.option.underlying, SIGNS[lot.option.right]
-            if sign * (price - lot.option.strike) > 0 and (fills or not lot.is_fill):
+            if lot.option.is_in_the_money(price) and (fills or not lot.is_fill):
                 line, label = self._blotter.stock(stock, lot.desk)
                 share = self._blotter.position(line)
                 assert share is not None

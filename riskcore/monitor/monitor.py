@@ -1,6 +1,6 @@
 """Answers questions from one version of one book."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from copy import copy
 from datetime import datetime
 from functools import lru_cache
@@ -102,16 +102,27 @@ class Monitor:
         The snapshot is read and marked once, and a VaR limit uses the first span's own losses.
         """
         market, spans = self.resolver.market(request, None), (None, *self.fitted.spans)
-        by_desk = []
-        for desk in self.profile.portfolios:
-            asked = (request.model_copy(update={"desk": desk, "ahead": span}) for span in spans)
-            queries = [self.resolver.resolve(each, None, market) for each in asked]
-            losses = list(map(self.loss, queries))
-            first_span = losses[1] if len(losses) > 1 else None
-            by_desk.append(
-                [self.answer(*each, first_span) for each in zip(queries, losses, strict=True)]
-            )
-        return list(map(list, zip(*by_desk, strict=True)))
+        asked = [
+            [
+                self.resolver.resolve(request.model_copy(update=update), None, market)
+                for update in ({"desk": desk, "ahead": span} for desk in self.profile.portfolios)
+            ]
+            for span in spans
+        ]
+        losses = list(map(self._losses_of_all, asked))
+        first_span = losses[1] if len(spans) > 1 else [None] * len(losses[0])
+        return [
+            list(map(self.answer, *each, first_span)) for each in zip(asked, losses, strict=True)
+        ]
+
+    def _losses_of_all(self, queries: list[ResolvedRequest]) -> Sequence[Distribution | Odds]:
+        """For the book and then its desks, all over one span."""
+        whole, snapshot = queries[0], queries[0].snapshot
+        if len(queries) > 1 and not whole.final and self.counts_fills(whole):
+            parts = [(query.portfolio, query.ahead) for query in queries]
+            if together := self._forecaster(whole).of_desks(snapshot.time, snapshot.state, parts):
+                return together
+        return list(map(self.loss, queries))
 
     def distribution(
         self, request: DistributionRequest, now: datetime | None = None

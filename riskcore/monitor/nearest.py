@@ -6,7 +6,7 @@ to that edge and turns to the gradient there (Hasofer and Lind 1974), until the 
 """
 
 import math
-from functools import partial
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.special import logit
@@ -54,12 +54,10 @@ class Nearest:
         leading = np.linalg.eigh(self._root)[1][:, -1]
         downhill = self._gradient(origin)
         starts = [downhill, leading, -leading, *(worst @ np.linalg.pinv(self._root))]
-        rough = partial(self._edge, precision=_ROUGH)
-        edges = [edge for edge in map(rough, starts) if edge is not None]
+        edges = self._rough_edges(starts)
         if not edges:  # A hedged book's weak spot may lie along none of those, but uphill of one.
             far = (FARTHEST * each / (np.linalg.norm(each) or 1.0) for each in starts)
-            turned = (rough(self._gradient(each)) for each in far)
-            edges = [edge for edge in turned if edge is not None]
+            edges = self._rough_edges(map(self._gradient, far))
         distinct: list[Floats] = []
         for edge in sorted(edges, key=np.linalg.norm):
             if all(edge @ other < 0.5 * other @ other for other in distinct):
@@ -67,8 +65,19 @@ class Nearest:
         best = min(map(self._descend, distinct[:3]), key=lambda z: z @ z, default=None)
         return None if best is None else (float(np.linalg.norm(best)), self._state(best))
 
+    def _rough_edges(self, directions: Iterable[Floats]) -> list[Floats]:
+        """Once one is found, the others are first looked for about as far out."""
+        edges: list[Floats] = []
+        for direction in directions:
+            nearest = min((float(np.linalg.norm(each)) for each in edges), default=0.0)
+            radii = [radius for radius in _RADII if radius >= min(0.8 * nearest, FARTHEST)]
+            if (edge := self._edge(direction, radii, _ROUGH)) is not None:
+                edges.append(edge)
+        return edges
+
     def _descend(self, edge: Floats) -> Floats:
-        exact = self._edge(edge, float(np.linalg.norm(edge)))
+        radius = float(np.linalg.norm(edge))
+        exact = self._edge(edge, ((1 - _ROUGH) * radius, radius))
         edge = edge if exact is None else exact
         for _ in range(_TURNS):
             radius = float(np.linalg.norm(edge))
@@ -77,7 +86,7 @@ class Nearest:
                 break
             aim = gradient / np.linalg.norm(gradient)
             tries = (
-                self._edge(edge / radius + share * (aim - edge / radius), radius)
+                self._edge(edge / radius + share * (aim - edge / radius), (0.8 * radius, radius))
                 for share in (1, 0.4)
             )
             nearer = next((z for z in tries if z is not None and z @ z < edge @ edge), None)
@@ -89,14 +98,14 @@ class Nearest:
         return edge
 
     def _edge(
-        self, direction: Floats, within: float = FARTHEST, precision: float = 1e-3
+        self, direction: Floats, radii: Iterable[float], precision: float = 1e-3
     ) -> Floats | None:
-        """The first dangerous point that way, to this share of its distance."""
+        """The first dangerous point that way, to this share of its distance, by trying `radii`."""
         if not direction.any():
             return None
         unit = direction / np.linalg.norm(direction)
         low, below = 0.0, -math.inf
-        for high in _RADII if within == FARTHEST else (0.8 * within, within):
+        for high in radii:
             if (above := self._excess(high * unit)) > 0:
                 break
             low, below = high, above

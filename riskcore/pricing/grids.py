@@ -3,8 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numba import carray, types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 from riskcore.arrays import Floats, Integers, integers
 from riskcore.compiled import kernel
@@ -21,8 +25,8 @@ class PricingTable:
 
     axes: Floats
     """Two dimensions."""
-    values: Floats
-    """Three dimensions, of which the first is time."""
+    values: NDArray[Any]
+    """Three dimensions, of which the first is time. They are singles or doubles."""
     error: float
     """For a regression: its held-out error in one unit's value."""
 
@@ -57,13 +61,32 @@ class TableAxes:
         """Of values per unit of strike, shape (times, vols, prices).
 
         They are kept over 1 + moneyness, which levels off on both sides and so can be held there.
+        Singles round a correction far less than interpolating does, and halve a book's memory.
         """
         extent = math.asinh(self.reach / self.width)
         uneven = self.times() if self.turns else ()
         axes = np.array(
             [[self.last_time, *self.vol_range, self.width, extent, self.final_time, *uneven]]
         )
-        return PricingTable(axes, values / (1 + np.exp(self.logs(values.shape[2]))), 0.0)
+        levelled = values / (1 + np.exp(self.logs(values.shape[2])))
+        return PricingTable(axes, levelled.astype(np.float32), 0.0)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _pointer(typing: Any, address: Any, like: Any) -> Any:
+    """To numbers of the same type as those of `like`."""
+    kind = types.CPointer(like.dtype)
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(kind))
+
+    return kind(address, like), build
+
+
+@kernel
+def _values_at(address: int, shape: Integers, like: NDArray[Any]) -> Any:
+    """A table's values, flat."""
+    return carray(_pointer(address, like), shape[0] * shape[1] * shape[2])
 
 
 @kernel
@@ -117,8 +140,8 @@ def _vol_cell(
 def _read(
     axes: Floats,
     shapes: Integers,
-    starts: Integers,
-    values: Floats,
+    addresses: Integers,
+    like: NDArray[Any],
     time: float,
     moneyness: Floats,
     vols: Floats,
@@ -127,12 +150,13 @@ def _read(
     for p in range(len(axes)):
         levels, prices = shapes[p, 1], shapes[p, 2]
         earlier, later = _time_cell(time, axes[p])
+        values = _values_at(addresses[p], shapes[p], like)
         for i in range(len(moneyness)):
             column, across = _price_cell(math.log(moneyness[i, p]), axes[p], prices)
             row, down = _vol_cell(vols[i, p], axes[p], levels)
             total = 0.0
             for j in range(min(levels, 4)):
-                first = starts[p] + (earlier * levels + row + j) * prices + column
+                first = (earlier * levels + row + j) * prices + column
                 for k in range(4):
                     value = (1 - later) * values[first + k] + later * values[
                         first + k + levels * prices
@@ -144,30 +168,36 @@ def _read(
 
 @kernel
 def _blend_rows(
-    out: Floats,
-    values: Floats,
+    out: NDArray[Any],
+    values: NDArray[Any],
     first: np.uint64,
     vol_stride: int,
     time_stride: int,
-    down: tuple[float, float, float, float],
-    later: float,
+    weights: NDArray[Any],
 ) -> None:
-    """Four volatilities at two times, along the prices from `first`."""
+    """Four volatilities at two times, along the prices from `first`.
+
+    The weights are of the four, and then of the later time. All has the precision of `values`.
+    """
     next_vol, next_time = np.uint64(vol_stride), np.uint64(time_stride)
-    for c in range(np.uint64(len(out))):
-        at, total = first + c, 0.0
-        for weight in down:
-            total += weight * (values[at] + later * (values[at + next_time] - values[at]))
-            at += next_vol
-        out[c] = total
+    w0, w1, w2, w3, later = weights[0], weights[1], weights[2], weights[3], weights[4]
+    for n in range(np.uint64(len(out))):
+        a = first + n
+        b = a + next_vol
+        c = b + next_vol
+        d = c + next_vol
+        now = w0 * values[a] + w1 * values[b] + w2 * values[c] + w3 * values[d]
+        then = w0 * values[a + next_time] + w1 * values[b + next_time]
+        then += w2 * values[c + next_time] + w3 * values[d + next_time]
+        out[n] = now + later * (then - now)
 
 
 @kernel
 def _read_grid(
     axes: Floats,
     shapes: Integers,
-    starts: Integers,
-    values: Floats,
+    addresses: Integers,
+    like: NDArray[Any],
     time: float,
     tables: Integers,
     strikes: Floats,
@@ -180,11 +210,12 @@ def _read_grid(
     count = log_prices.shape[1]
     found = np.empty((len(tables), vols.shape[1], count))
     columns, across = np.empty(count, np.uint64), np.empty((count, 4))
-    blended = np.empty(shapes[:, 2].max())
+    blended, down = np.empty(shapes[:, 2].max(), like.dtype), np.empty(5, like.dtype)
     for i in range(len(tables)):
         p, row, log_strike = tables[i], rows[i], math.log(strikes[i])
         own, levels, width = axes[p], shapes[p, 1], shapes[p, 2]
-        earlier, later = _time_cell(time, own)
+        values = _values_at(addresses[p], shapes[p], like)
+        earlier, down[4] = _time_cell(time, own)
         for n in range(count):
             columns[n], weights = _price_cell(log_prices[row, n] - log_strike, own, width)
             for k in range(4):
@@ -192,11 +223,9 @@ def _read_grid(
         low, high = np.int64(columns[0]), np.int64(columns[-1]) + 4
         used = blended[low:high]
         for v in range(vols.shape[1]):
-            level, down = _vol_cell(vols[row, v], own, levels)
-            first = np.uint64(starts[p] + (earlier * levels + level) * width + low)
-            _blend_rows(
-                used, values, first, width if levels > 1 else 0, levels * width, down, later
-            )
+            level, (down[0], down[1], down[2], down[3]) = _vol_cell(vols[row, v], own, levels)
+            first = np.uint64((earlier * levels + level) * width + low)
+            _blend_rows(used, values, first, width if levels > 1 else 0, levels * width, down)
             for n in range(count):
                 total = 0.0
                 for k in range(np.uint64(4)):
@@ -206,7 +235,10 @@ def _read_grid(
 
 
 class TableSet:
-    """Many positions' tables, read in one call."""
+    """Many positions' tables, read in one call.
+
+    The kernels get each one's address and not a copy, since a large book's take gigabytes.
+    """
 
     def __init__(self, tables: Sequence[PricingTable]) -> None:
         # A table that was stored before risk could be asked ahead ends at its `last_time`.
@@ -215,12 +247,18 @@ class TableSet:
             row[_AXES - 1] = table.axes[0, 0]
             row[: table.axes.shape[1]] = table.axes[0]
         self._shapes = integers([table.values.shape for table in tables])
-        self._starts = integers([0, *(table.values.size for table in tables)]).cumsum()
-        self._values = np.concatenate([table.values.ravel() for table in tables])
+        self._tables = tables
+        self._like = np.empty(0, np.result_type(*{table.values.dtype for table in tables}))
+        self._kept = [np.ascontiguousarray(table.values, self._like.dtype) for table in tables]
+        self._addresses = integers([values.ctypes.data for values in self._kept])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Addresses mean nothing to another process."""
+        return TableSet, (self._tables,)
 
     def read(self, time: float, moneyness: Floats, vols: Floats) -> Floats:
         """Per unit of strike. `vols` are coordinates; all have shape (states, positions)."""
-        tables = self._axes, self._shapes, self._starts, self._values
+        tables = self._axes, self._shapes, self._addresses, self._like
         return _read(
             *tables, float(time), np.ascontiguousarray(moneyness), np.ascontiguousarray(vols)
         )
@@ -232,6 +270,6 @@ class TableSet:
 
         The result is in money, with shape (tables, vols, prices).
         """
-        own = self._axes, self._shapes, self._starts, self._values
+        own = self._axes, self._shapes, self._addresses, self._like
         nodes = grid.log_prices, grid.prices, np.log(np.maximum(grid.vols, 1e-300))
         return _read_grid(*own, grid.time, tables, strikes, rows, *nodes)

@@ -18,9 +18,8 @@ def test_blending_and_looking_up(count):
     terms = np.array([[0, 1, -1, -1], [1, 0, -1, 0], [2, 0, 0, -1]]).T.copy()
     keeps, adds = np.float32([0, 0, 0.5]), np.float32([1, 1, 0.5]) / 1024
     losses, axis = np.zeros(count), (BEND, NODES.edge, size)
-    subtract_tables(
-        losses, codes, terms, keeps, adds, curves, cubics.reshape(1, -1), axis, (-3.0, 3.0, 2)
-    )
+    tables = curves, cubics.reshape(1, -1), axis, (-3.0, 3.0, 2)
+    subtract_tables(losses[None], np.zeros(3, np.int64), codes, terms, keeps, adds, *tables)
 
     def node(z):
         return ((z / (BEND + abs(z)) / NODES.edge + 1) * size / 2).astype(int).clip(0, size - 1)

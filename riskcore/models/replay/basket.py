@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from riskcore.arrays import Floats, Integers, integers
-from riskcore.book.contract import Contract, joint_valuation, valuation_of
+from riskcore.book.contract import Contract
 from riskcore.book.portfolio import Line
 from riskcore.errors import listing
 from riskcore.instruments.stock import Stock
 from riskcore.measures import Caveat
 from riskcore.models.replay.layout import Layout
-from riskcore.models.replay.revaluation import Revaluation
+from riskcore.models.replay.revaluation import revaluation_of
 from riskcore.models.replay.surfaces import SNAPSHOT_REACH, Surface
 from riskcore.models.replay.tabulation import Tabulation
 from riskcore.pricing.tables import Totals
@@ -55,22 +55,12 @@ class Basket:
             else:
                 held[line] += units
 
-        self._revaluation: Revaluation | None = None
+        revalued: list[tuple[Line, float]] = [*held.items(), *contracts.items()]
+        self._revaluation = revaluation_of(book, revalued) if revalued else None
         self._revalued_prices = integers([])
-        positions, amounts = integers(list(held)), np.array([*held.values(), *contracts.values()])
         if held:
-            columns = np.unique(book.valuation.outline.underlying[positions])
+            columns = np.unique(book.valuation.outline.underlying[list(held)])
             self._revalued_prices = columns[columns >= 0]
-        if contracts:  # Valued with what is held, they share its tables.
-            own = [book.positions[position] for position in held]
-            valuation = (
-                valuation_of(list(contracts), book.context, book.process.column, own)
-                if own
-                else joint_valuation(tuple(contracts))
-            )
-            self._revaluation = Revaluation(valuation, np.arange(len(amounts)), amounts)
-        elif held:
-            self._revaluation = Revaluation(book.valuation, positions, amounts)
 
         self._surfaces = list(weights)
         totals = [(surface, surface.weighted(each)) for surface, each in weights.items()]

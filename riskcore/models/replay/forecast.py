@@ -16,6 +16,9 @@ from riskcore.models.replay.layout import Layout
 from riskcore.models.replay.tabulation import Tabulation
 from riskcore.scenarios.moves import Moves
 
+_FEW_POSITIONS = 32
+"""Up to so many, pricing each in the tail's scenarios is as quick as making it a table."""
+
 
 @dataclass(eq=False)
 class ReplayForecast(ScenarioForecast):
@@ -46,6 +49,9 @@ class ReplayForecast(ScenarioForecast):
     def mean_values(self, masses: Floats) -> Floats:
         layout = self.layout
         masses, moves = self._where_massed(masses)
+        many = len(layout.book.positions) > _FEW_POSITIONS and not (self.stored and layout.surfaces)
+        if many and all(each.sole_tabulation(moves) for each in layout.each_position):
+            return np.hstack([masses @ each.by_owner(moves).T for each in layout.each_position])
         if not self.stored:
             blocks = layout.whole_pricing.values(moves)
             return np.sum([masses[:, block] @ values for block, values in blocks], axis=0)  # type: ignore[no-any-return]
@@ -91,15 +97,17 @@ def _shifts_together(
     states: Mapping[int, tuple[Floats, Floats]],
 ) -> dict[int, Floats]:
     """No position is on two factors, so one pass moves every price, and one every volatility."""
-    found, tracks = {}, moves.process.track_of
+    found, tracks, prices = {}, moves.process.track_of, moves.process.columns_of["price"]
     for place in {tracks[column].drivers.index(column) for column in states}:
         columns = [each for each in states if tracks[each].drivers.index(each) == place]
         moved = np.tile(moves.state, (2, 1))
         for column in columns:
             moved[:, column] = [state[column] for state in states[column]]
-        starts, ends = (tabulation.by_price(moves.from_state(state)) for state in moved)
+        gaps = np.zeros((len(prices), masses.shape[1]))
+        tabulation.subtract_by_price(gaps, moves.from_state(moved[0]))
+        gaps *= -1
+        tabulation.subtract_by_price(gaps, moves.from_state(moved[1]))
+        by_price = dict(zip(prices.tolist(), gaps @ masses.T, strict=True))
         for column in columns:
-            price = tracks[column].drivers[0]
-            gaps = ends[price] - starts[price] if price in ends else np.zeros(masses.shape[1])
-            found[column] = masses @ gaps
+            found[column] = by_price.get(tracks[column].drivers[0], np.zeros(len(masses))).copy()
     return found

@@ -1,21 +1,24 @@
 """A replay query: from a snapshot to the loss in every stored scenario."""
 
 import math
-from collections.abc import Iterable
-from functools import cache, partial
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, integers
 from riskcore.book import Portfolio
 from riskcore.book.contract import Contract
 from riskcore.book.portfolio import Line
+from riskcore.desks import is_within
 from riskcore.dynamics.process import Track
-from riskcore.measures import Distribution
+from riskcore.measures import Caveat, Distribution
 from riskcore.models.base import Ahead, Forecaster, Training
 from riskcore.models.replay.basket import Basket
 from riskcore.models.replay.forecast import ReplayForecast
 from riskcore.models.replay.layout import Layout
+from riskcore.models.replay.revaluation import Revaluation, revaluation_of
 from riskcore.scenarios.lattice import GRAIN
 from riskcore.scenarios.moves import Moves
 from riskcore.scenarios.stored import Scenarios
@@ -38,16 +41,48 @@ class ReplayForecaster(Forecaster):
 
     def loss_under(self, moves: Moves, ahead: Ahead | None) -> Distribution:
         """Under any moves of the book's own plan, whose scenarios need not be the stored ones."""
-        portfolio, weights = self._portfolio, moves.scenarios.weights
         basket = self._basket(ahead is None, None)
+        losses = np.full(len(moves.scenarios.weights), self._stake(self._portfolio, moves, ahead))
+        grain = basket.subtract(losses, moves)
+        return _distribution(losses, self._portfolio, moves, grain, basket.caveats(moves.state))
+
+    def of_desks(
+        self, time: float, state: Floats, parts: Sequence[tuple[Portfolio, Ahead | None]]
+    ) -> list[Distribution] | None:
+        """Not where a warning would have to be traced to its desks, or some value is not tabled."""
+        ahead = parts[0][1]
+        moves, basket = self._moves(time, state, ahead), self._basket(ahead is None, None)
+        if not basket.sole_tabulation(moves) or basket.caveats(state):
+            return None
+        desks, revaluation = self._by_desk
+        if not (tabulation := revaluation.sole_tabulation(moves)):
+            return None
+        members = [[is_within(desk, portfolio.desk) for desk in desks] for portfolio, _ in parts]
+        values = np.array(members, float) @ revaluation.by_owner(moves)
+        grain = tabulation.nodes.grain
+        return [
+            _distribution(self._stake(portfolio, moves, ahead) - own, portfolio, moves, grain, ())
+            for (portfolio, ahead), own in zip(parts, values, strict=True)
+        ]
+
+    def _stake(self, portfolio: Portfolio, moves: Moves, ahead: Ahead | None) -> float:
+        """The loss if all that a portfolio holds came to be worth nothing."""
         start = portfolio.value - (ahead.current_loss if ahead else 0.0)
-        paid = portfolio.cost * math.exp(self._layout.book.context.rate * moves.until)
-        losses = np.full(len(weights), start + paid)
-        grain = math.hypot(GRAIN, basket.subtract(losses, moves))
-        caveats = basket.caveats(moves.state)
-        return Distribution(
-            losses, weights, portfolio.resolution, grain, caveats, source=moves.source
-        )
+        return start + portfolio.cost * math.exp(self._layout.book.context.rate * moves.until)
+
+    @cached_property
+    def _by_desk(self) -> tuple[list[str | None], Revaluation]:
+        """The desks that hold anything of their own, and a revaluation with those as its owners."""
+        book, portfolio = self._layout.book, self._portfolio
+        held: dict[tuple[str | None, Line], float] = defaultdict(float)
+        for line in np.flatnonzero(portfolio.weights).tolist():
+            held[book.positions[line].desk, line] += portfolio.weights[line]
+        for fill in portfolio.fills:
+            held[fill.desk, fill.line] += fill.units
+        desks = list(dict.fromkeys(desk for desk, _ in held))
+        owners = integers([desks.index(desk) for desk, _ in held])
+        holdings = [(line, units) for (_, line), units in held.items()]
+        return desks, revaluation_of(book, holdings, owners)
 
     def _moves(self, time: float, state: Floats, ahead: Ahead | None) -> Moves:
         until = ahead.until if ahead else self._layout.book.context.horizon
@@ -64,10 +99,17 @@ class ReplayForecaster(Forecaster):
             contracts = (
                 each
                 for each in contracts
-                if any(name in (v.name, v.follows) for v in each.valuation.inputs[0])
+                if any(name in (v.name, v.follows) for v in each.position.all_inputs(each.context))
             )
         held: list[tuple[Line, float]] = [
             (each, portfolio.weights[each] + portfolio.traded.get(each, 0.0)) for each in positions
         ]
         held += ((each, portfolio.traded[each]) for each in contracts)
         return Basket(self._layout, (each for each in held if each[1]), stored=stored)
+
+
+def _distribution(
+    losses: Floats, portfolio: Portfolio, moves: Moves, grain: float, caveats: tuple[Caveat, ...]
+) -> Distribution:
+    weights, grain = moves.scenarios.weights, math.hypot(GRAIN, grain)
+    return Distribution(losses, weights, portfolio.resolution, grain, caveats, source=moves.source)

@@ -1,5 +1,6 @@
 """Which of a book's positions a replay model keeps surfaces for, and which factors it steps."""
 
+import math
 from collections import defaultdict
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from riskcore.book import Book
 from riskcore.book.valuation import column_of
 from riskcore.dynamics.historical_process import HistoricalProcess
 from riskcore.dynamics.process import Process, Track
-from riskcore.models.replay.revaluation import FullPricing
+from riskcore.models.replay.revaluation import FullPricing, Revaluation
 from riskcore.models.replay.surfaces import Surface
 from riskcore.scenarios.history_moves import HistoryMoves
 from riskcore.scenarios.history_plan import HistoryPlan
@@ -19,6 +20,7 @@ from riskcore.scenarios.moves import Moves
 from riskcore.scenarios.plan import ShockPlan
 from riskcore.scenarios.stored import Scenarios
 
+_POSITIONS_AT_ONCE = 256
 _TABLE_WORK = 3
 """The plain look-ups that one on the fast path costs as much as, with its blending."""
 
@@ -72,6 +74,15 @@ class Layout:
         if not self.surfaces:
             return self.unstored_pricing
         return FullPricing(self.book.positions, self.book.context)
+
+    @cached_property
+    def each_position(self) -> list[Revaluation]:
+        """One unit of each position as its own owner, a few hundred at a time."""
+        every = np.arange(len(self.book.positions))
+        return [
+            Revaluation(self.book.valuation, some, np.ones(len(some)), np.arange(len(some)))
+            for some in np.array_split(every, math.ceil(len(every) / _POSITIONS_AT_ONCE))
+        ]
 
     @cached_property
     def tables(self) -> int:

@@ -47,7 +47,8 @@ def refine_cubics(values: Singles, starts: Integers, weights: Singles) -> Single
 
 @kernel
 def subtract_tables(
-    losses: Floats,
+    totals: Floats,
+    targets: Integers,
     codes: Codes,
     terms: Integers,
     keeps: Singles,
@@ -57,8 +58,9 @@ def subtract_tables(
     axis: tuple[float, float, int],
     bands: tuple[float, float, int],
 ) -> None:
-    """Run the terms of some blends, and take what they look up off `losses`.
+    """Run the terms of some blends, and take what they look up off their `targets` among `totals`.
 
+    `totals` has a row of losses for each target.
     `terms` has four rows: the row of `codes`, whether it is a volatility's, and the curve and the
     cubic to look up once it is blended in, or -1. `axis` is the nodes' bend, edge and count, and
     `bands` where the first band starts, their width and their count.
@@ -72,6 +74,7 @@ def subtract_tables(
         last = first + 1
         while last < count and (keeps[last] != 0 or terms[1, last - 1] > terms[1, last]):
             last += 1
+        losses = totals[targets[first]]
         for start in range(0, len(losses), _AT_ONCE):
             size = min(_AT_ONCE, len(losses) - start)
             term = first - 1

@@ -7,6 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Integers, integers
+from riskcore.book import Book
+from riskcore.book.contract import Contract, joint_valuation, valuation_of
+from riskcore.book.portfolio import Line
 from riskcore.book.valuation import Valuation
 from riskcore.compiled import kernel
 from riskcore.dynamics.state import INSTANT
@@ -49,6 +52,7 @@ class _InCurrency(NamedTuple):
 
     certain: Valuation | None
     certain_units: Floats
+    certain_owners: Integers
     tabulation: Tabulation | None
     on_curve: CurveRevaluation | None
 
@@ -78,12 +82,20 @@ class Revaluation:
     fast path keeps to full pricing, and so to the answers that it has given.
     """
 
-    def __init__(self, valuation: Valuation, positions: Integers, units: Floats) -> None:
+    def __init__(
+        self,
+        valuation: Valuation,
+        positions: Integers,
+        units: Floats,
+        owners: Integers | None = None,
+    ) -> None:
+        """`owners` numbers the positions from 0, for `by_owner`."""
+        owners = np.zeros_like(positions) if owners is None else owners
         outline, self._valuation = valuation.outline, valuation
         simple = outline.is_constant[positions]
         if valuation.context.longest_span:
             simple = simple | (outline.underlying[positions] >= 0) | outline.is_bond[positions]
-        self._positions = positions[simple]
+        self._positions, self._owners = positions[simple], owners[simple]
         self._units = units[simple] * outline.unit_size[self._positions]
         self._dates = sorted(set(outline.expiry[self._positions].tolist()))
         self._regimes: dict[tuple[int, ...], _Regime] = {}
@@ -113,6 +125,18 @@ class Revaluation:
             return None
         return home.tabulation if home.tabulation.is_blended else None
 
+    def by_owner(self, moves: Moves) -> Floats:
+        """If it has a `sole_tabulation`: each owner's value; shape (owners, scenarios)."""
+        home, count = self._regime(moves).home, self._owners.max() + 1
+        assert home is not None
+        assert home.tabulation is not None
+        values = np.zeros((count, len(moves.scenarios.weights)))
+        if home.certain:
+            marks = home.certain.values(moves.until, moves.state[None], converted=False)[0]
+            values -= np.bincount(home.certain_owners, marks * home.certain_units, count)[:, None]
+        home.tabulation.subtract_by_owner(values, moves)
+        return np.negative(values, out=values)
+
     def _regime(self, moves: Moves) -> _Regime:
         edges = moves.time + INSTANT, moves.until - INSTANT, moves.until + INSTANT
         key = tuple(
@@ -136,7 +160,11 @@ class Revaluation:
 
     def _part(self, chosen: Flags, moves: Moves) -> _InCurrency:
         valuation, outline = self._valuation, self._valuation.outline
-        positions, units = self._positions[chosen], self._units[chosen]
+        positions, units, owners = (
+            self._positions[chosen],
+            self._units[chosen],
+            self._owners[chosen],
+        )
         expiries = outline.expiry[positions]
         certain = outline.is_constant[positions] | (expiries <= moves.time + INSTANT)
         tabled = ~certain & ~outline.is_bond[positions]
@@ -144,13 +172,33 @@ class Revaluation:
         return _InCurrency(
             valuation.of_some(positions[certain]) if certain.any() else None,
             units[certain],
-            Tabulation(valuation, positions[tabled], units[tabled], moves)
+            owners[certain],
+            Tabulation(valuation, positions[tabled], units[tabled], owners[tabled], moves)
             if tabled.any()
             else None,
             CurveRevaluation(valuation.of_some(positions[curved]), units[curved], moves)
             if curved.any()
             else None,
         )
+
+
+def revaluation_of(
+    book: Book, holdings: Sequence[tuple[Line, float]], owners: Integers | None = None
+) -> Revaluation:
+    """Of some units of a book's positions and of new contracts, which then share their tables."""
+    lines = [line for line, _ in holdings]
+    held = list(dict.fromkeys(line for line in lines if isinstance(line, int)))
+    contracts = tuple(dict.fromkeys(line for line in lines if isinstance(line, Contract)))
+    units = np.array([units for _, units in holdings])
+    if not contracts:
+        return Revaluation(book.valuation, integers(lines), units, owners)
+    if held:
+        own = [book.positions[position] for position in held]
+        valuation = valuation_of(contracts, book.context, book.process.column, own)
+    else:
+        valuation = joint_valuation(contracts)
+    place = {line: index for index, line in enumerate((*held, *contracts))}
+    return Revaluation(valuation, integers([place[line] for line in lines]), units, owners)
 
 
 @kernel

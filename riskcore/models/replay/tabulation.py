@@ -30,12 +30,13 @@ from riskcore.scenarios.lattice import CODE, to_codes
 from riskcore.scenarios.moves import Moves
 
 _STEPPED_EXTENT = 30.0
-_DENSITY, _DENSITY_FOR_FEW, _FEW_TABLES = 512, 2048, 8
-"""With few tables, nothing evens out the rounding to their nodes."""
+_DENSITY, _DENSITY_FOR_FEW, _FEW_PRICES = 512, 2048, 8
+"""In a book with few prices, nothing evens out the rounding to their nodes."""
 _SMOOTHEST = 0.5
 """In the log price. Even a share's value bends over this much."""
 _STEPPED_BANDS = 4
 _NONE = -1
+_Key = tuple[int, int, float]
 _Run = tuple[Codes, Integers, Singles, Singles]
 _Lookups = tuple[Floats, Singles, tuple[float, float, int], tuple[float, float, int]]
 
@@ -64,15 +65,18 @@ class _Tables:
         valuation: Valuation,
         positions: Integers,
         units: Floats,
+        owners: Integers,
         dates: Floats,
         displacements: Floats,
     ) -> None:
         outline = valuation.outline
-        keys = list(zip(outline.underlying[positions].tolist(), dates.tolist(), strict=True))
+        columns = outline.underlying[positions].tolist()
+        keys = list(zip(owners.tolist(), columns, dates.tolist(), strict=True))
         self.place = {key: row for row, key in enumerate(dict.fromkeys(keys))}
-        """Each table's row, by its price's column and its date; infinity is the span's end."""
-        self.columns = integers([column for column, _ in self.place])
-        self.dates = np.array([date for _, date in self.place])
+        """Each table's row, by its owner, price's column and date; infinity is the span's end."""
+        self.owners = integers([owner for owner, _, _ in self.place])
+        self.columns = integers([column for _, column, _ in self.place])
+        self.dates = np.array([date for _, _, date in self.place])
         rows = integers([self.place[key] for key in keys])
         self.marking_vols = np.empty((len(self.place), 1))
         self._held = []
@@ -133,56 +137,75 @@ class _Tables:
 
 
 class Tabulation:
-    """Some positions' tables, for all spans that have the same dates within them."""
+    """Some positions' tables, for all spans that have the same dates within them.
+
+    Positions with different `owners`, which are numbers from 0, share no table. The nodes depend on
+    the book and not on the positions, so that the parts of a portfolio add up to it.
+    """
 
     def __init__(
-        self, valuation: Valuation, positions: Integers, units: Floats, moves: Moves
+        self,
+        valuation: Valuation,
+        positions: Integers,
+        units: Floats,
+        owners: Integers,
+        moves: Moves,
     ) -> None:
-        outline = valuation.outline
-        expiries, columns = outline.expiry[positions], outline.underlying[positions]
+        outline, process = valuation.outline, moves.process
+        expiries = outline.expiry[positions]
+        places = owners * len(process.variables) + outline.underlying[positions]
         alive = expiries > moves.until + INSTANT
         # A share goes on its options' table, which saves a pass over the scenarios.
-        with_vol: Flags = alive & np.isin(columns, columns[alive & outline.has_vol[positions]])
+        with_vol: Flags = alive & np.isin(places, places[alive & outline.has_vol[positions]])
         dates = np.where(expiries < moves.until - INSTANT, expiries, math.inf)
         self._curves, self._cubics = (
-            _Tables(valuation, positions[own], units[own], dates[own], moves.process.displacements)
+            _Tables(
+                valuation,
+                positions[own],
+                units[own],
+                owners[own],
+                dates[own],
+                process.displacements,
+            )
             for own in (~with_vol, with_vol)
         )
-        tracks = moves.process.track_of
+        tracks = process.track_of
         self._vol_columns = integers([tracks[c].drivers[1] for c in self._cubics.columns.tolist()])
 
         needed = defaultdict(set)
-        for column, date in (*self._curves.place, *self._cubics.place):
-            needed[column].add(date)
+        for owner, column, date in (*self._curves.place, *self._cubics.place):
+            needed[owner, column].add(date)
         terms: list[Term] = []
-        self._sampled: list[tuple[int, float]] = []
+        lookups: list[tuple[int, int]] = []
+        targets: list[tuple[int, int]] = []
+        self._sampled: list[_Key] = []
         """The tables whose moves are no blend of stored rows, and so are worked out in full."""
-        self._terms_of: dict[int, slice] = {}
-        for column, own_dates in needed.items():
-            if moves.is_blend(column, [date for date in own_dates if date < math.inf]):
-                first = len(terms)
-                if (column, math.inf) in self._cubics.place:
-                    terms += moves.vol_terms(tracks[column].drivers[1])
-                terms += moves.price_terms(column, own_dates)
-                self._terms_of[column] = slice(first, len(terms))
-            else:
-                self._sampled += ((column, date) for date in sorted(own_dates))
+        for (owner, column), own_dates in needed.items():
+            if not moves.is_blend(column, [date for date in own_dates if date < math.inf]):
+                self._sampled += ((owner, column, date) for date in sorted(own_dates))
+                continue
+            own = list(moves.price_terms(column, own_dates))
+            if (owner, column, math.inf) in self._cubics.place:
+                own = moves.vol_terms(tracks[column].drivers[1]) + own
+            terms += own
+            lookups += (self._lookups(term, owner, own_dates) for term in own)
+            targets += [(owner, column)] * len(own)
         self._blends = Blends.of(terms)
-        lookups = [self._lookups(term, needed[term.driver]) for term in terms]
         self._terms = np.vstack(
             [self._blends.rows, self._blends.is_vol, integers(lookups).reshape(-1, 2).T]
         )
-        gaussian = all(tracks[column].factor.diffusions for column, _ in self._sampled)
-        few = len(self._curves.place) + len(self._cubics.place) <= _FEW_TABLES
+        self._term_owners, self._term_prices = integers(targets).reshape(-1, 2).T.copy()
+        gaussian = all(tracks[column].factor.diffusions for _, column, _ in self._sampled)
+        few = len(process.columns_of["price"]) <= _FEW_PRICES
         self._extent = moves.extent if gaussian else _STEPPED_EXTENT
         self.nodes = price_nodes(self._extent, _DENSITY_FOR_FEW if few else _DENSITY)
 
-    def _lookups(self, term: Term, dates: set[float]) -> tuple[int, int]:
+    def _lookups(self, term: Term, owner: int, dates: set[float]) -> tuple[int, int]:
         """The curve and the cubic that are read once a term has been blended in."""
         if not term.completes:
             return _NONE, _NONE
         near = (d for d in dates if d == term.date or abs(d - term.date) <= INSTANT)
-        key = term.driver, next(near, math.nan)
+        key = owner, term.driver, next(near, math.nan)
         return self._curves.place.get(key, _NONE), self._cubics.place.get(key, _NONE)
 
     def subtract(self, losses: Floats, moves: Moves) -> None:
@@ -191,23 +214,28 @@ class Tabulation:
         if len(middles):
             losses -= middles.sum()
         for run in runs:
-            subtract_tables(losses, *run, *tables)
+            subtract_tables(losses[None], np.zeros(len(run[2]), np.int64), *run, *tables)
 
     @property
     def is_blended(self) -> bool:
         return not self._sampled
 
-    def by_price(self, moves: Moves) -> dict[int, Floats]:
-        """If it `is_blended`: the same for the positions on each price apart, by its column."""
-        ((codes, terms, keeps, adds),), tables, middles = self._tabulate(moves)
-        found = {}
-        for column, own in self._terms_of.items():
-            row = self._cubics.place.get((column, math.inf))
-            found[column] = np.full(codes.shape[1], 0.0 if row is None else -middles[row])
-            subtract_tables(
-                found[column], codes, terms[:, own].copy(), keeps[own], adds[own], *tables
-            )
-        return found
+    def subtract_by_owner(self, losses: Floats, moves: Moves) -> None:
+        """If it `is_blended`: the same with a row of `losses` for each owner."""
+        self._subtract_apart(losses, moves, self._term_owners, self._cubics.owners)
+
+    def subtract_by_price(self, losses: Floats, moves: Moves) -> None:
+        """Likewise with a row for each of the book's prices, in order."""
+        prices = moves.process.columns_of["price"]
+        targets = (prices.searchsorted(each) for each in (self._term_prices, self._cubics.columns))
+        self._subtract_apart(losses, moves, *targets)
+
+    def _subtract_apart(
+        self, losses: Floats, moves: Moves, of_terms: Integers, of_cubics: Integers
+    ) -> None:
+        (run,), tables, middles = self._tabulate(moves)
+        losses -= np.bincount(of_cubics, middles, len(losses))[:, None]
+        subtract_tables(losses, of_terms, *run, *tables)
 
     def _tabulate(self, moves: Moves) -> tuple[list[_Run], _Lookups, Floats]:
         """The arguments of `subtract_tables`, and what each cubic table leaves out."""
@@ -231,6 +259,8 @@ class Tabulation:
     def _curve_tables(self, moves: Moves, scales: _Scales) -> Floats:
         """Shape (tables, nodes)."""
         nodes, curves = self.nodes, self._curves
+        if not curves.place:
+            return np.empty((0, len(nodes.starts)))
         sharp, smooth = curves.totals(moves, nodes, scales, curves.marking_vols)
         tables = np.zeros((len(curves.place), len(nodes.starts))) if sharp is None else sharp[:, 0]
         if smooth is not None:
@@ -245,7 +275,10 @@ class Tabulation:
         nodes, count = self.nodes, len(self._cubics.place)
         if not count:
             return np.empty((0, 0), np.float32), np.empty(0), vol_nodes(1)
-        bands = bands_for(float(vols.spreads.max()), moves.has_fat_tails)
+        widest, every = float(vols.spreads.max()), moves.process.columns_of["vol"]
+        if not self._sampled and not np.array_equal(every, self._vol_columns):
+            widest = moves.scales(every)[1].max(initial=widest)
+        bands = bands_for(widest, moves.has_fat_tails)
         if self._sampled:
             bands = max(bands, _STEPPED_BANDS)
         across = vol_nodes(bands, moves.has_fat_tails)
@@ -291,7 +324,7 @@ class Tabulation:
                 spread = max(np.ptp(moved) / (2 * VOL_REACH), 1e-12)
                 vols.centres[cubic], vols.spreads[cubic] = centre, spread
                 add_row(moved, centre, spread, True, _NONE, _NONE)
-            moved = moves.log_price(*key)
+            moved = moves.log_price(*key[1:])
             centre = moved.mean()
             spread = max(moved.std(), np.abs(moved - centre).max() / self._extent, 1e-12)
             for scales, row in ((curves, curve), (prices, cubic)):
