@@ -35,7 +35,7 @@ def main(folder, stocks):
         plain = [RiskRequest(**body) for body in requests(example("forty-straddles"), 50, seed=1)]
         calls = [lambda pair: desk.risk(pair[0]), lambda pair: straddles.risk(pair[1])]
         took, peer = np.median(interleaved(calls, list(zip(own, plain, strict=True)), 10), axis=1)
-        found = rms([error(desk, None, 2**14, case) for case in enumerate(cases[:3])])
+        found = rms([error(desk, None, 2**16, case) for case in enumerate(cases[:3])])
     header = [
         "init, s",
         "build, s",

@@ -154,6 +154,13 @@ class Clock:
             return f"the close of {sessions.day(index)}"
         return "1 year" if years == 1 else f"{years:.10g} years"
 
+    def describe_moment(self, years: float) -> str:
+        """The same for a snapshot's time, which in a dated book may be any time of day."""
+        described = self.describe(years)
+        if self.sessions is None or described.startswith("the close"):
+            return described
+        return f"{datetime.fromtimestamp(round(self.moment(years)), UTC):%Y-%m-%d %H:%M:%S} UTC"
+
     def at_second(self, unix_time: float) -> float:
         """A dated book's time in years; 0 before time 0."""
         sessions = self.require_sessions(unix_time)

@@ -25,6 +25,7 @@ from tailwatch.cli import (
     report,
     risk,
     roll,
+    sample,
     serve,
     snapshot,
     stress,
@@ -44,7 +45,7 @@ cli = typer.Typer(
     rich_markup_mode="markdown",
 )
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Start": [serve.demo, init.init, build.build, serve.serve],
+    "Start": [serve.demo, sample.sample, init.init, build.build, serve.serve],
     "Ask": [
         risk.risk,
         positions.positions,

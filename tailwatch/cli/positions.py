@@ -28,7 +28,7 @@ def positions(question: Question) -> None:
             money(x, scale) for x in (row.value, row.pnl, row.delta, row.gamma, row.vega, row.theta)
         ]
 
-    when = monitor.profile.clock.describe(answer.time)
+    when = monitor.profile.clock.describe_moment(answer.time)
     print(f"{answer.book}, version {answer.version}, at {when}. A gain is positive.\n")
     rows = (
         [p.id, p.desk or "", f"{p.quantity:,.8g}", money(p.mark), *figures(p)]

@@ -101,7 +101,7 @@ class Question:
         if self.as_json:
             print_json(answer)
             return False
-        when = monitor.profile.clock.describe(risk.time)
+        when = monitor.profile.clock.describe_moment(risk.time)
         if risk.ahead is not None:
             when += f", over the next {monitor.profile.clock.describe_span(risk.ahead)}"
         print(f"{risk.book}, version {risk.version}, by {risk.method}, at {when}:\n")

@@ -113,8 +113,8 @@ def print_scores(card: "ModelCard", validation: "Validation", *, by_time: bool) 
         print(f"Brute force's own noise is {overall.probability_noise:.4f} in RMSE{tails}.")
     if recent := validation.backtest:
         print(
-            f"On the last {recent.days} days these positions would have lost more than their 99% "
-            f"VaR on {recent.exceptions}: Basel's {recent.traffic_light} zone."
+            f"These positions would have lost more than their 99% VaR on {recent.exceptions} of "
+            f"the last {recent.days} days: Basel's {recent.traffic_light} zone."
         )
     if check := validation.shortfall_check:
         verdict = "agrees with" if check.agrees else "DISAGREES with"

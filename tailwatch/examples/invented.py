@@ -98,7 +98,7 @@ class InventedDesk:
             ("ecb", self.euro_rates),
             ("yields", self.yields),
         ):
-            _write_table(folder / f"{name}.csv", table, last or self.as_of)
+            write_table(folder / f"{name}.csv", table, last or self.as_of)
 
     def positions(self, *, options: bool = True) -> str:
         """As CSV, on four desks."""
@@ -155,7 +155,7 @@ def _market(count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     return moves, sizes
 
 
-def _write_table(path: Path, table: Mapping[str, Mapping[date, float]], last: date) -> None:
+def write_table(path: Path, table: Mapping[str, Mapping[date, float]], last: date) -> None:
     days = sorted({day for own in table.values() for day in own if day <= last})
     with path.open("w", newline="") as file:
         rows = ([day, *(own.get(day, "") for own in table.values())] for day in days)

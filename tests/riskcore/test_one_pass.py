@@ -44,6 +44,7 @@ def test_every_desk_s_reading_is_its_own_answer(store, time, monkeypatch):
     served = store.load(name)
     asked = RiskRequest(time=time, factors={"A": 97, "B": 52}, fill="book", deliver=True)
     with monkeypatch.context() as patch:
+        patch.setattr("riskcore.models.replay.forecaster.FEW_PRICES", 0)
         patch.delattr(ReplayForecaster, "loss_under")  # No desk is worked out by itself.
         together = [answer for answers in served.risk_of_all(asked) for answer in answers]
     assert len(together) == 10

@@ -19,6 +19,7 @@ from riskcore.models.replay.basket import Basket
 from riskcore.models.replay.forecast import ReplayForecast
 from riskcore.models.replay.layout import Layout
 from riskcore.models.replay.revaluation import Revaluation, revaluation_of
+from riskcore.models.replay.tabulation import FEW_PRICES
 from riskcore.scenarios.lattice import GRAIN
 from riskcore.scenarios.moves import Moves
 from riskcore.scenarios.stored import Scenarios
@@ -49,7 +50,12 @@ class ReplayForecaster(Forecaster):
     def of_desks(
         self, time: float, state: Floats, parts: Sequence[tuple[Portfolio, Ahead | None]]
     ) -> list[Distribution] | None:
-        """Not where a warning would have to be traced to its desks, or some value is not tabled."""
+        """Not where a warning would have to be traced to its desks, or some value is not tabled.
+
+        Nor with few prices: a pass for each desk is then brief, and has a plain query's digits.
+        """
+        if len(self._layout.book.process.columns_of["price"]) <= FEW_PRICES:
+            return None
         ahead = parts[0][1]
         moves, basket = self._moves(time, state, ahead), self._basket(ahead is None, None)
         if not basket.sole_tabulation(moves) or basket.caveats(state):

@@ -30,7 +30,7 @@ from riskcore.scenarios.lattice import CODE, to_codes
 from riskcore.scenarios.moves import Moves
 
 _STEPPED_EXTENT = 30.0
-_DENSITY, _DENSITY_FOR_FEW, _FEW_PRICES = 512, 2048, 8
+_DENSITY, _DENSITY_FOR_FEW, FEW_PRICES = 512, 2048, 8
 """In a book with few prices, nothing evens out the rounding to their nodes."""
 _SMOOTHEST = 0.5
 """In the log price. Even a share's value bends over this much."""
@@ -196,7 +196,7 @@ class Tabulation:
         )
         self._term_owners, self._term_prices = integers(targets).reshape(-1, 2).T.copy()
         gaussian = all(tracks[column].factor.diffusions for _, column, _ in self._sampled)
-        few = len(process.columns_of["price"]) <= _FEW_PRICES
+        few = len(process.columns_of["price"]) <= FEW_PRICES
         self._extent = moves.extent if gaussian else _STEPPED_EXTENT
         self.nodes = price_nodes(self._extent, _DENSITY_FOR_FEW if few else _DENSITY)
 
