@@ -13,7 +13,7 @@ from riskcore.dynamics import Variable
 from riskcore.dynamics.clock import Clock
 from riskcore.dynamics.gbm import Gbm
 from riskcore.errors import Faults, InputError, choices
-from riskcore.instruments import INSTRUMENTS, Context, Position
+from riskcore.instruments import INSTRUMENTS, Context, Inputs, Position
 from riskcore.instruments.option import Option
 from riskcore.instruments.schedule import schedule_years
 from riskcore.schema import validate
@@ -41,6 +41,10 @@ class Contract:
         Faults([*position.factor_faults(context), *position.faults(context)]).check()
         INSTRUMENTS[position.type].table(position, context)
         return cls(position, context, column)
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        return self.position.all_inputs(self.context)
 
     @cached_property
     def valuation(self) -> Valuation:

@@ -147,7 +147,7 @@ def check_still_open(contract: Contract, time: float) -> None:
     if expiry <= time + INSTANT:
         when = context.clock.describe(expiry)
         raise InputError.at("", f"expires at {when}, which is not after the snapshot")
-    for variable in contract.position.all_inputs(contract.context):
+    for variable in contract.inputs:
         if variable.follows and variable.fixed_at <= time + INSTANT:
             when = context.clock.describe(variable.fixed_at)
             raise InputError.at("", f"has a fixing at {when}, which is not after the snapshot")

@@ -29,11 +29,11 @@ class ReplayForecast(ScenarioForecast):
     """Whether the span ends at the horizon, where the stored surfaces serve."""
     basket_on: Callable[[Track | None], Basket]
     """Gives what the portfolio holds on one factor, or all that it holds."""
+    basket_of: Callable[[tuple[tuple[Line, float], ...]], Basket]
 
     def after(self, change: Change) -> "ReplayForecast":
         """Only what is traded is valued."""
-        trades = zip(change.lines, change.units.tolist(), strict=True)
-        basket = Basket(self.layout, trades, stored=self.stored)
+        basket = self.basket_of(tuple(zip(change.lines, change.units.tolist(), strict=True)))
         losses = self.loss.losses + change.cost
         basket.subtract(losses, self.moves)
         caveats = self.loss.caveats + basket.caveats(self.moves.state)

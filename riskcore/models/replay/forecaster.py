@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -24,11 +24,15 @@ from riskcore.scenarios.lattice import GRAIN
 from riskcore.scenarios.moves import Moves
 from riskcore.scenarios.stored import Scenarios
 
+_KEPT_TICKETS = 16
+
 
 class ReplayForecaster(Forecaster):
     def __init__(self, layout: Layout, scenarios: Scenarios, portfolio: Portfolio) -> None:
         self._layout, self._scenarios, self._portfolio = layout, scenarios, portfolio
         self._basket = cache(self._new_basket)
+        # A trader's ticket is asked about again at every tick.
+        self._ticket = lru_cache(_KEPT_TICKETS)(partial(Basket, layout))
 
     def __call__(self, time: float, state: Floats, ahead: Ahead | None = None) -> Distribution:
         return self.loss_under(self._moves(time, state, ahead), ahead)
@@ -38,7 +42,8 @@ class ReplayForecaster(Forecaster):
     ) -> ReplayForecast:
         moves, stored = self._moves(time, state, ahead), ahead is None
         by_track = partial(self._basket, stored)
-        return ReplayForecast(self.loss_under(moves, ahead), self._layout, moves, stored, by_track)
+        loss, of_trades = self.loss_under(moves, ahead), partial(self._ticket, stored=stored)
+        return ReplayForecast(loss, self._layout, moves, stored, by_track, of_trades)
 
     def loss_under(self, moves: Moves, ahead: Ahead | None) -> Distribution:
         """Under any moves of the book's own plan, whose scenarios need not be the stored ones."""
@@ -103,9 +108,7 @@ class ReplayForecaster(Forecaster):
             positions = self._layout.positions_on.get(track, ())
             name = process.variables[track.drivers[0]].name
             contracts = (
-                each
-                for each in contracts
-                if any(name in (v.name, v.follows) for v in each.position.all_inputs(each.context))
+                each for each in contracts if any(name in (v.name, v.follows) for v in each.inputs)
             )
         held: list[tuple[Line, float]] = [
             (each, portfolio.weights[each] + portfolio.traded.get(each, 0.0)) for each in positions
