@@ -66,12 +66,14 @@ def test_the_manual_s_commands_and_requests_work_on_its_desk(run, tmp_path, stor
     http = serve(store)
     curl = shlex.split(blocks("sh", "monitoring")[0])
     http.post(urlsplit(curl[1]).path, json=json.loads(curl[-1])).raise_for_status()
+    batch = json.loads(blocks("json", "monitoring")[0])
     http.post(
         "/v1/books/desk/what-if", json=json.loads(blocks("json", "what-if")[0])
     ).raise_for_status()
     session = blocks("pycon", "api")[0].replace("http://127.0.0.1:8000", str(http.base_url))
     example = doctest.DocTestParser().get_doctest(session + ">>> client.close()", {}, "", "", 0)
     assert doctest.DocTestRunner().run(example).failed == 0
+    http.post("/v1/books/desk/snapshots/batch", json=batch).raise_for_status()
     follow("what-if")
     follow("record")
     for day, move in (("2020-01-02", 1.01), ("2020-01-03", 0.99)):
@@ -79,3 +81,23 @@ def test_the_manual_s_commands_and_requests_work_on_its_desk(run, tmp_path, stor
     history.to_csv(tmp_path / "closes.csv")
     follow("report", codes=(0, 4))
     follow("production")
+
+
+def test_the_walk_through_prints_what_it_shows(run):
+    """Apart from its figures, whose last digits may differ from one machine to another."""
+
+    def words(line):
+        return re.sub(r"-?\d[\d,.]*|─+", "#", line).split()
+
+    for block in blocks("console", "walk-through"):
+        for command, *shown in map(str.splitlines, block.split("$ tailwatch ")[1:]):
+            outcome = run(*shlex.split(command))
+            assert outcome.code == 0, (command, outcome.err)
+            printed = list(map(words, (outcome.out + outcome.err).splitlines()))
+            assert [line for line in shown if line != "..." and words(line) not in printed] == []
+    assert run("sample").code == 2  # The folder is no longer empty.
+    request, answer = map(json.loads, blocks("json", "api"))
+    Path("request.json").write_text(json.dumps(request))
+    given = json.loads(run("risk", "desk", "--request", "request.json", "--json").out)
+    assert given.keys() == answer.keys()
+    assert given["var"] == pytest.approx(answer["var"], abs=4 * answer["std_error"]["var"])
