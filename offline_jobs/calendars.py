@@ -1,5 +1,6 @@
 """Trading sessions, from the exchange-calendars package."""
 
+import warnings
 from collections.abc import Callable
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
@@ -11,6 +12,9 @@ import numpy as np
 from riskcore.arrays import Floats, Integers, integers
 from riskcore.dynamics.clock import TRADING_DAYS, Sessions
 from riskcore.errors import InputError, choices
+
+# pandas hides this itself, but in a way that another thread can undo.
+warnings.filterwarnings("ignore", "Non-vectorized DateOffset")
 
 _SPAN = timedelta(days=366 * 30)
 _YEARS = range(1900, 2200)

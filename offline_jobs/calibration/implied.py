@@ -87,8 +87,8 @@ def implied_dynamics(
     notes = []
     if terms:
         notes.append(
-            "A question gives implied volatilities too, and the feed infers those that it is not "
-            f"given: {listing(f'{t}.vol' for t in terms)}."
+            f"Snapshots also have {listing(f'{t}.vol' for t in terms)}. The feed infers any of "
+            "these implied volatilities that it is not given."
         )
     if borrowed := [ticker for ticker in history if ticker not in given.own]:
         notes.append(

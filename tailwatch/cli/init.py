@@ -133,13 +133,11 @@ def init(
     if as_json:
         print_json(summary)
         return
-    print(
-        f"Read {counted(draft.rows, 'holding')}, and {draft.calibration.returns:,} "
-        f"returns up to {clock.as_of}."
-    )
+    returns = len(book.history.closes) - 1 if book.history else draft.calibration.returns
+    print(f"Read {counted(draft.rows, 'holding')}, and {returns:,} returns up to {clock.as_of}.")
     if book.history:
         notes.append(
-            f"Scenarios are from its history since {book.history.day(0)}, which is beside it."
+            f"Scenarios are from the closes since {book.history.day(0)}, saved beside the book."
         )
     for line in note_lines(notes):
         print(line)
