@@ -13,7 +13,14 @@ from numba import njit
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, which lets them vectorise; NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+# What a kernel calls is inlined. Otherwise a function has a copy in each of its callers, the copies
+# may sum in different orders, and the one that runs is whichever the process loaded first.
+_OPTIONS = {
+    "nogil": True,
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "forceinline": True,
+}
 
 
 def kernel(function: Function) -> Function:

@@ -63,7 +63,8 @@ def test_a_cluster_that_loses_a_worker_builds_what_this_machine_does(store, tmp_
 
         remote = build(make_book(data), store, scheduler=address, progress=progress)
         assert [worker.poll() for worker in workers] == [-9, None]
-    assert (remote.files, remote.card) == (local.files, local.card)
+    assert remote.files == local.files
+    assert remote.card == local.card
 
 
 def test_no_scheduler_is_a_clear_failure(store, monkeypatch):
