@@ -20,24 +20,25 @@ from riskcore import monitor as core
 from riskcore.instruments.early_exercise import American
 from tailwatch import RiskRequest, Store, build
 
-_PATHS, _BLOCKS = 2**17, 16
+_PATHS, _BLOCKS, _COMPARED = 2**17, 16, 32
 
 
 def peers(monitor, cases):
     """NumPy gets the paths that it needs to equal our error, in probability and CVaR together.
 
-    Our error is taken with the brute force's own noise in it, which favours the peers.
+    Our error is taken with the brute force's own noise in it, which favours the peers. All three
+    are timed at each snapshot in turn, and a ratio's error is by bootstrap over the snapshots.
     """
-    book, whole, ours, theirs, seconds = (
-        monitor.fitted.book,
-        monitor.profile.portfolios[None],
-        [],
-        [],
-        0,
-    )
-    for seed, (time, state, factors) in enumerate(cases[:8]):
+    book, whole = monitor.fitted.book, monitor.profile.portfolios[None]
+    requests = [RiskRequest(time=time, factors=factors) for time, _, factors in cases]
+    puts = [each for each in book.positions if isinstance(each, American) and each.right == "put"]
+    alive = [each for each in puts if each.expiry_time(book.context) > book.context.horizon]
+    ours, theirs, ms = [], [], []
+    for seed, (time, state, factors) in enumerate(cases[:_COMPARED]):
         rng = np.random.default_rng(seed)
         losses, took = timed(partial(sample_losses, book, whole, time, state, _PATHS, rng))
+        answer = median_ms(monitor.risk, requests[seed::_COMPARED])
+        ms.append([answer, 1000 * took / _PATHS, 1000 * quantlib_seconds(book, alive)])
         limit, blocks = np.quantile(losses, 0.9), rng.permutation(losses).reshape(_BLOCKS, -1)
         found = errors(
             monitor.risk(RiskRequest(time=time, factors=factors, threshold=limit)), losses
@@ -45,28 +46,32 @@ def peers(monitor, cases):
         cvars = np.sort(blocks)[:, -blocks.shape[1] // 100 :].mean(axis=1) / losses.std()
         ours.append([found[0], found[2]])
         theirs.append([(blocks >= limit).mean(axis=1).std(ddof=1), cvars.std(ddof=1)])
-        seconds += took / 8
-    paths = _PATHS / _BLOCKS * np.prod(rms(theirs) / rms(ours))
-    puts = [each for each in book.positions if isinstance(each, American) and each.right == "put"]
-    alive = [each for each in puts if each.expiry_time(book.context) > book.context.horizon]
-    engine, quantlib = ENGINES["fixed point, fast scheme"], 0.0
-    for put in alive:
-        years, spot = put.expiry_time(book.context) - book.context.horizon, put.strike
-        prices = (spot * np.linspace(0.9, 1.1, 50)).tolist()
-        quantlib += revalued(engine, spot, years, book.context.rate, put.vol, prices)[1] / 50
-    ms = median_ms(monitor.risk, [RiskRequest(time=t, factors=f) for t, _, f in cases])
-    rows = [["Tailwatch", "", ms, 1]]
-    for name, a_path in (("NumPy", seconds / _PATHS), (f"QuantLib, {len(alive)} puts", quantlib)):
-        rows.append(
-            [
-                name,
-                f"{paths:,.0f}",
-                f"{1000 * a_path * paths:,.0f}",
-                f"{1000 * a_path * paths / ms:,.0f}",
-            ]
-        )
+    ours, theirs, ms = np.array(ours), np.array(theirs), np.array(ms)
+
+    def compared(some):
+        paths = _PATHS / _BLOCKS * np.prod(rms(theirs[some]) / rms(ours[some]))
+        spent = ms[some].mean(axis=0) * [1, paths, paths]
+        return paths, spent, spent / spent[0]
+
+    paths, spent, ratios = compared(slice(None))
+    draws = np.random.default_rng(0).integers(_COMPARED, size=(1000, _COMPARED))
+    spreads = np.std([compared(some)[2] for some in draws], axis=0)
+    rows = [["Tailwatch", "", spent[0], 1]] + [
+        [name, f"{paths:,.0f}", f"{spent[n]:,.0f}", f"{ratios[n]:,.0f} ± {spreads[n]:,.0f}"]
+        for n, name in enumerate(("NumPy", f"QuantLib, {len(alive)} puts"), start=1)
+    ]
     title = "At errors of {:.4f} in probability and {:.3f} in CVaR".format(*rms(ours))
     print_table(title, ["", "Paths", "ms", "/ ours"], rows)
+
+
+def quantlib_seconds(book, puts):
+    """To value these at the horizon on one path."""
+    engine, seconds = ENGINES["fixed point, fast scheme"], 0.0
+    for put in puts:
+        years, spot = put.expiry_time(book.context) - book.context.horizon, put.strike
+        prices = (spot * np.linspace(0.9, 1.1, 50)).tolist()
+        seconds += revalued(engine, spot, years, book.context.rate, put.vol, prices)[1] / 50
+    return seconds
 
 
 def questions(store, monitor, cases):
@@ -117,8 +122,8 @@ def questions(store, monitor, cases):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, Store(folder) as opened:
         build(desk := options_desk(Path(folder)), opened)
-        served, asked = opened.load("desk"), snapshots(desk, 50, seed=1)
+        served = opened.load("desk")
         with threadpool_limits(1):
             served.warm()
-            peers(served, asked)
-            questions(opened, served, asked)
+            peers(served, snapshots(desk, 25 * _COMPARED, seed=2))
+            questions(opened, served, snapshots(desk, 50, seed=1))
