@@ -12,7 +12,7 @@ _TITLES = {
     "pnl": "P&L",
     "limit_loss": "Loss limit",
     "limit_probability": "Chance allowed",
-    "utilisation": "Chance over that allowed",
+    "utilisation": "Chance of breach ÷ chance allowed",
     "level": "Confidence",
     "exceedance_probability": "Chance of breach",
     "var": "VaR",
@@ -38,7 +38,7 @@ _TITLES = {
 _PREFIXES = {"change_in_": "Change in ", "pnl_": "P&L from ", "var_change_": "VaR change from "}
 _TO_THE_HORIZON = ("var", "cvar", "shortfall", "expected_loss")
 _FORMATS = {"report": "0", "version": "0", "quantity": "General", "level_at_close": "General"}
-_FORMATS |= {"mark": "#,##0.00##", "utilisation": "0%", "level": "0.0%"}
+_FORMATS |= {"mark": "#,##0.00##", "utilisation": "0.00", "level": "0.0%"}
 _MONEY = "#,##0.00;[Red]-#,##0.00"
 
 

@@ -75,12 +75,12 @@ def _probability(value: float, error: float) -> str:
     return f"{value:.{decimals}%} ± {error:.{decimals}%}"
 
 
-def _limit_use(answer: "RiskAnswer") -> str:
-    if answer.utilisation is None:
+def _allowed(answer: "RiskAnswer") -> str:
+    if answer.limit_probability is None:
         return "-"
-    use = f"{answer.utilisation:.0%}"
+    allowed = f"{100 * answer.limit_probability:.10g}%"
     is_nearer = answer.utilisation == answer.worst_utilisation
-    return f"{use}, warning" if answer.band == "warning" and is_nearer else use
+    return f"{allowed}, warning" if answer.band == "warning" and is_nearer else allowed
 
 
 def _history_error(answer: "RiskAnswer", scale: float) -> str:
@@ -127,7 +127,7 @@ def print_risks(answers: Sequence["RiskAnswer"], names: Sequence[str] = ()) -> N
             answer.status + (f", {answer.rating}" if answer.rating else ""),
             money(answer.threshold, scale),
             _probability(answer.exceedance_probability, errors.exceedance_probability),
-            _limit_use(answer),
+            _allowed(answer),
             _var_limit(answer, scale),
             *figures,
             _history_error(answer, scale),
@@ -135,7 +135,7 @@ def print_risks(answers: Sequence["RiskAnswer"], names: Sequence[str] = ()) -> N
         ]
 
     level = f"{100 * answers[0].level:.10g}%"
-    labels = ["Status", "Threshold", "P(loss ≥ threshold)", "Chance over that allowed"]
+    labels = ["Status", "Threshold", "P(loss ≥ threshold)", "Chance allowed"]
     labels += ["VaR from now, against its limit"]
     labels += [f"VaR {level}", f"CVaR {level}", "Shortfall", "Expected P&L"]
     labels += ["With other days: VaR, CVaR", "P&L so far"]

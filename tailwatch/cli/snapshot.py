@@ -83,7 +83,10 @@ def history(
         for p in found.points
         if not p.struck
     )
-    print_table(["Time", "Status", "Probability", "VaR", "CVaR", "P&L so far"], rows, labels=2)
+    if found.points:
+        print_table(["Time", "Status", "Probability", "VaR", "CVaR", "P&L so far"], rows, labels=2)
+    else:
+        print(f"The feed of {name} has no tick since it last started.")
     events: list[StatusEvent | AlertEvent] = [*found.events, *found.alerts]
     for event in sorted(events, key=lambda each: each.id):
         print(event_line(event))

@@ -54,3 +54,10 @@ def test_the_feed_from_the_command_line(run):
     assert "no recent price for B" in run("risk", "test", "--feed").out
     assert "test: clear to breach" in run("history", "test").out
     assert json.loads(run("snapshot", "test", "--restart", "--json").out)["time"] == 0
+
+
+def test_a_chance_stands_beside_the_chance_allowed_and_an_empty_feed_says_so(run):
+    assert "Chance allowed 5%" in " ".join(
+        run("risk", "test", "--time", "1d", "--set", "A=99").out.split()
+    )
+    assert "has no tick" in run("history", "test").out
