@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from itertools import chain, islice
 
 import numpy as np
 
@@ -38,14 +39,16 @@ class Calibration:
 
 def unfit(series: dict[date, float], as_of: date) -> str | None:
     """Why no volatility can be had from a stock's closes up to a day, if none can."""
-    known = [close for day, close in series.items() if day <= as_of]
     if as_of not in series:
         last = max((day for day in series if day <= as_of), default=None)
         cause = f"has no close on {as_of}, the book's date"
         return f"{cause}; its last is {last}" if last else cause
-    if len(known) <= _FEWEST_RETURNS:
-        return f"has only {len(known)} closes, and {_FEWEST_RETURNS + 1} are needed"
-    return "has closes that never vary" if min(known) == max(known) else None
+    known = (close for day, close in series.items() if day <= as_of)
+    first = list(islice(known, _FEWEST_RETURNS + 1))
+    if len(first) <= _FEWEST_RETURNS:
+        return f"has only {len(first)} closes, and {_FEWEST_RETURNS + 1} are needed"
+    varies = any(close != first[0] for close in chain(first, known))
+    return None if varies else "has closes that never vary"
 
 
 def calibrate(

@@ -175,8 +175,8 @@ def _fit(expiries: list[Marked]) -> FittedSurface:
         return np.concatenate([weights * gaps(smiles), *priors], axis=-1)
 
     def jacobian(parameters: Floats) -> Floats:
-        moved = residuals(parameters + 1e-6 * np.eye(len(parameters)))
-        return (moved - residuals(parameters)).T / 1e-6
+        moved = residuals(parameters + 1e-6 * np.eye(len(parameters) + 1, len(parameters)))
+        return np.transpose(moved[:-1] - moved[-1:]) / 1e-6
 
     middles = [
         each.vols[np.abs(np.log(each.strikes / each.entry["forward"])).argmin()]
@@ -185,7 +185,9 @@ def _fit(expiries: list[Marked]) -> FittedSurface:
     roots = np.maximum.accumulate(np.sqrt(times) * middles)
     steps = np.maximum(np.diff(roots, prepend=0.0), 0.02 * roots)
     start = np.log(np.outer([0.2, 0.5, 2.7], steps)).ravel()
-    best = least_squares(residuals, start, jacobian, ftol=1e-4, max_nfev=60).x
+    best = least_squares(
+        residuals, start, jacobian, method="lm", x_scale=1.0, ftol=1e-4, max_nfev=60
+    ).x
     smiles = smiles_of(best).without_arbitrage()
     counted = np.flatnonzero(weights >= weights.max() / 2)
     errors = gaps(smiles)[counted]

@@ -151,7 +151,9 @@ class Table:
                 self._check_size(line, len(cells))
                 if not filled:
                     continue
-                again = name in map(fold, filled) and not any(map(is_number, filled[:1]))
+                # A row may hold a thousand figures, which are slow to fold and are no titles.
+                titles = (cell for cell in filled if not cell[0].isdigit() or name[:1].isdigit())
+                again = not is_number(filled[0]) and name in map(fold, titles)
                 again = again or (self._layout.has_numbers and not any(map(is_number, filled)))
                 if again and (new_key := self._layout.key(trimmed, [])) is not None:
                     if kept and sum(map(bool, map(trim, kept[-1][1]))) == 1:
