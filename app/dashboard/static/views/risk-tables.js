@@ -30,7 +30,7 @@ export function contributors(rows, money) {
 }
 
 const doubt = (risk) => (risk.warnings.some((warning) => warning.code === "outside_range") ? "?" : "");
-const odds = (risk) => `${risk.band === "clear" ? "" : `${MARKS[risk.band]} `}${risk.exceedance_probability < 0.001 ? 0 : plain(100 * risk.exceedance_probability, risk.exceedance_probability > 0.995 ? 3 : 2)}%${doubt(risk)}`;
+const odds = (risk) => `${risk.band === "clear" ? "" : `${MARKS[risk.band]} `}${risk.exceedance_probability < 0.001 ? "<0.1" : plain(100 * risk.exceedance_probability, risk.exceedance_probability > 0.995 ? 3 : 2)}%${doubt(risk)}`;
 
 export function grid({ grid: { rows, columns, cells }, current_loss: soFar }, money) {
   const moves = ({ relative, absolute }) => [...relative.map((move) => `${signed(100 * move)}%`), ...absolute.map(signed)];

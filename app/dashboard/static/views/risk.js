@@ -108,7 +108,7 @@ export function risk(body, context) {
         if (!view.down || view.down === view.across) return "A stress grid needs two different factors.";
         const grid = { rows: tables.axis(view.down, detail, [-2, 0, 2, 4]), columns: tables.axis(view.across, detail, [-4, -2, 0, 2, 4]) };
         const answer = await ask(reading, "stress", { desk, grid, shocks: [], nearest: false });
-        const key = `${grid.columns.factor} across, ${grid.rows.factor} down. Each cell has the P&L at once, and then the chance of breach ${words.by}.`;
+        const key = `${grid.columns.factor} across, ${grid.rows.factor} down. Each cell has the P&L at once, and then the chance of breach ${words.by}.${scopeOf(reading).var_limit ? " ✕ marks where that chance or the VaR would be over its limit." : ""}`;
         return { body: [h("p.soft", key), tables.grid(answer, money)] };
       },
     },
