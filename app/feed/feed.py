@@ -25,6 +25,7 @@ from app.feed.schemas import (
 from app.feed.state import FeedState
 from models_store.feeds import Strike, TickRecord
 from riskcore.errors import Faults, InputError, StoreError, TailwatchError
+from riskcore.monitor.recorder import Recorder
 from riskcore.monitor.requests import AnyRequest
 
 _MOST_EVENTS = 500
@@ -40,6 +41,7 @@ class Feed:
         self.catalog, self.store = catalog, catalog.store
         self._turns: dict[str, threading.Lock] = defaultdict(threading.Lock)
         self._followed: dict[str, tuple[int, int]] = {}
+        self._recorders: dict[str, Recorder] = {}
 
     def record(self, book: str, tick: Tick) -> Receipt:
         """When this returns, the tick and any event that it caused are on disk."""
@@ -146,7 +148,10 @@ class Feed:
         """The stored state, as the live version sees it."""
         self.catalog.get(book)  # So that only the name of a book reaches the database.
         live, revision, stored = self.store.feeds.find(book)
-        return FeedState.of(self.store, self.catalog.live(book, live, revision), stored)
+        monitor, recorder = self.catalog.live(book, live, revision), self._recorders.get(book)
+        if recorder is None or recorder.monitor is not monitor:
+            recorder = self._recorders[book] = Recorder(monitor)
+        return FeedState.of(self.store, recorder, stored)
 
     def save(
         self, state: FeedState, ticks: Sequence[TickRecord] = (), strike: Strike | None = None

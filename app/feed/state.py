@@ -1,18 +1,14 @@
 """A feed's state, as it is stored and as the live version sees it."""
 
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any
 
 from models_store import Store
 from models_store.feeds import FeedRecord
 from riskcore.models.limits import Band
-from riskcore.monitor import Monitor
 from riskcore.monitor.market_data import MarketData
 from riskcore.monitor.record import same_timeline
 from riskcore.monitor.recorder import Recorder
-
-_recorder_of = lru_cache(maxsize=16)(Recorder)
 
 
 @dataclass
@@ -31,9 +27,9 @@ class FeedState:
     """The time 0 of the last version whose missed roll was announced."""
 
     @classmethod
-    def of(cls, store: Store, monitor: Monitor, stored: FeedRecord | None) -> "FeedState":
+    def of(cls, store: Store, recorder: Recorder, stored: FeedRecord | None) -> "FeedState":
         """Brought up to a version and its record."""
-        recorder = _recorder_of(monitor)
+        monitor = recorder.monitor
         if stored is None:
             return cls(recorder)
         saved = dict(stored.state)
