@@ -1,13 +1,10 @@
 """The breaches and alerts that still need someone."""
 
-from pydantic import TypeAdapter
-
-from app.feed.schemas import AnyEvent
+from app.feed.schemas import AnyEvent, EventList
 from models_store import Store
 from riskcore.monitor.answers import Answer
 
 _LOOKED_AT = 2000
-_EVENTS = TypeAdapter(list[AnyEvent])
 
 
 class Incident(Answer):
@@ -26,7 +23,7 @@ def incidents(store: Store, book: str) -> list[Incident]:
     it has been acknowledged. What followed from a tick that was struck out does not count."""
     stored = [each.document for each in store.events.of_book(book, _LOOKED_AT)]
     found, later, breached = [], set[str | None](), set[str | None]()
-    for event in reversed(_EVENTS.validate_python(stored)):
+    for event in reversed(EventList.model_validate({"events": stored}).events):
         if event.struck:
             continue
         ongoing, counts = False, True
