@@ -12,7 +12,7 @@ from riskcore.models.limits import DEFAULT_LEVEL
 from riskcore.monitor import RiskAnswer
 from riskcore.monitor.answers import Answer, Difference, Histogram
 from riskcore.monitor.contributions import Contribution
-from riskcore.monitor.exposures import CurrencyRow, DeskRow, UnderlyingRow
+from riskcore.monitor.exposures import CurrencyRow, DeskRow, HeldPosition, UnderlyingRow
 from riskcore.schema import Confidence, Day, Name, Terms
 
 Outcome = Literal["safe", "dangerous", "incomplete"]
@@ -95,15 +95,9 @@ class Close(Answer):
     warnings: list[Caveat]
 
 
-class PositionLine(Answer):
+class PositionLine(HeldPosition):
     """The heart of a row of the positions answer."""
 
-    id: str
-    desk: str | None
-    underlying: str | None
-    type: str
-    expiry: str | None
-    quantity: float
     mark: float
     currency: str | None
     value: float

@@ -44,13 +44,18 @@ class Exposure(Answer):
     """That, by the rate that rises."""
 
 
-class PositionRow(Exposure):
+class HeldPosition(Answer):
+    """What is held, where, and how much of it."""
+
     id: str
     desk: str | None
     underlying: str | None
     type: str
     expiry: str | None
     quantity: float
+
+
+class PositionRow(HeldPosition, Exposure):
     multiplier: float
     mark: float
     """As it is quoted: in its own currency, and for a bond clean and per 100."""
