@@ -4,7 +4,7 @@ import { h } from "./dom.js";
 
 let loading;
 
-export const library = () =>
+const library = () =>
   (loading ??= new Promise((resolve, reject) => {
     const script = Object.assign(document.createElement("script"), { src: "libraries/plotly/plotly.min.js" });
     script.onload = () => resolve(window.Plotly);

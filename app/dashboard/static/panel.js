@@ -5,7 +5,7 @@ import { when } from "./format.js";
 import { keepFresh } from "./live.js";
 
 /** `load(reading)` gives `{chart}`, `{body}` or both; or a sentence, where there is nothing to show. */
-export function panel({ selector = "", title, controls = null, load }) {
+export function panel({ title, controls = null, load }) {
   const [chart, body] = [chartSpace(), h("div")];
   async function fetch(reading) {
     const found = await Promise.resolve(load(reading)).catch((error) => ({ error }));
@@ -17,7 +17,7 @@ export function panel({ selector = "", title, controls = null, load }) {
     }
     return { apply, error: found.error };
   }
-  return { element: card(selector, title, controls, chart, body), fetch };
+  return { element: card("", title, controls, chart, body), fetch };
 }
 
 /** A part that needs nothing but the reading. */
