@@ -26,6 +26,8 @@ from models_store import Store
 from riskcore.errors import InputError, TailwatchError
 
 _UNREAD_MILLISECONDS = 60_000
+KEEP_ALIVE_SECONDS = 75
+"""Longer than a load balancer's or a client's, so that they are the ones to hang up."""
 _LOGS = {
     "version": 1,
     "disable_existing_loggers": False,
@@ -77,7 +79,7 @@ def serve(store: Path, listener: socket.socket, workers: int = 1, remark: str = 
         log_config=_LOGS,
         access_log=False,
         server_header=False,
-        timeout_keep_alive=75,  # Longer than a load balancer's, so that it is the one to hang up.
+        timeout_keep_alive=KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=GRACE_SECONDS,
         timeout_worker_healthcheck=30,
     )

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import uvicorn
 
-from app.server import address_of, listen
+from app.server import KEEP_ALIVE_SECONDS, address_of, listen
 from app.settings import Settings
 from app.supervision import Protocol
 from tailwatch import create_app
@@ -19,7 +19,10 @@ from tailwatch import create_app
 def running(store, settings=None, port=0):
     app = create_app(store, settings or Settings(access_log=False))
     with listen("127.0.0.1", port) as listener:
-        server = uvicorn.Server(uvicorn.Config(app, log_config=None, http=Protocol))
+        config = uvicorn.Config(
+            app, log_config=None, http=Protocol, timeout_keep_alive=KEEP_ALIVE_SECONDS
+        )
+        server = uvicorn.Server(config)
         thread = threading.Thread(target=server.run, args=([listener],))
         address = address_of(listener)
         thread.start()
