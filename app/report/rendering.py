@@ -11,6 +11,7 @@ from app.report.schemas import BookReport, Report
 from app.report.sheets import to_csv
 from app.report.workbook import to_xlsx
 from riskcore.book.shocks import Shock
+from riskcore.dynamics.kinds import price_name
 from riskcore.monitor import RiskAnswer
 
 _MOST_MOVES = 3
@@ -115,7 +116,7 @@ def _ticks(low: float, high: float) -> list[float]:
 
 def _moves(shock: Shock) -> str:
     """A day of history moves every factor, so it is told by the range of its prices' moves."""
-    prices = [move for name, move in shock.relative.items() if not name.endswith(".vol")]
+    prices = [move for name, move in shock.relative.items() if name == price_name(name)]
     if len(prices) > _MOST_MOVES and not shock.absolute:
         return f"{min(prices):+.0%} to {max(prices):+.0%}".replace("-", "\N{MINUS SIGN}")
     moves = [f"{name} {100 * move:+.3g}%" for name, move in shock.relative.items()]

@@ -11,6 +11,7 @@ from riskcore.book import Book
 from riskcore.book.holidays import carried_over_holidays
 from riskcore.dynamics.filtered import is_enough
 from riskcore.dynamics.history import History
+from riskcore.dynamics.kinds import vol_name
 from riskcore.errors import listing
 from riskcore.feed.closes import (
     checked_spots,
@@ -31,7 +32,7 @@ def history_for(
     names = list(book.context.closing_variables)
     series = {name: closes[name] for name in names if name in closes}
     series |= {
-        f"{name}.vol": own for name, own in vols.items() if f"{name}.vol" in book.process.column
+        vol_name(name): own for name, own in vols.items() if vol_name(name) in book.process.column
     }
     history = history_of(series, calendar, day, book.history, book.context.shares)
     return (history, []) if is_enough(history, names) else (None, [TOO_SHORT])

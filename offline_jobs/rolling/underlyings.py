@@ -14,6 +14,7 @@ from offline_jobs.rolling.sources import Night
 from riskcore.book import Book, new_factors
 from riskcore.book.extension import Addition, extended, is_option, lacks_moving_vol
 from riskcore.dynamics.history import History
+from riskcore.dynamics.kinds import vol_name
 from riskcore.ledger.journal import PAYMENTS, BookedFill, Journal
 from riskcore.reference.actions import Action, ends
 from riskcore.reference.currencies import major_unit
@@ -170,7 +171,7 @@ def _renamed(history: History | None, renamed: Mapping[str, str]) -> History | N
     """With the old tickers' columns under the new as well."""
     if history is None:
         return None
-    pairs = ((new + end, old + end) for new, old in renamed.items() for end in ("", ".vol"))
+    pairs = [*renamed.items(), *((vol_name(new), vol_name(old)) for new, old in renamed.items())]
     copied = {new: history.column[old] for new, old in pairs if old in history.column}
     columns = history.column | copied
     return History(history.days, tuple(columns), history.closes[:, list(columns.values())])

@@ -9,6 +9,7 @@ from pydantic import Field, RootModel, WrapValidator, model_validator
 
 from riskcore.arrays import Floats
 from riskcore.dynamics import Factor
+from riskcore.dynamics.kinds import vol_name
 from riskcore.errors import Fault, Faults, InputError, choices, listing
 from riskcore.schema import Fraction, Name, Terms, validate
 
@@ -57,7 +58,7 @@ def correlation_matrix(written: Any, factors: Sequence[Factor], unsound: Collect
     Blocks may name the `unsound` factors, whose own faults are reported elsewhere.
     """
     variables = [variable for factor in factors for variable in factor.variables()]
-    spare = [f"{name}{suffix}" for name in sorted(unsound) for suffix in ("", ".vol")]
+    spare = [each for name in sorted(unsound) for each in (name, vol_name(name))]
     # No block may name a variance, which its rho ties to its price, or a credit factor.
     names = [
         variable.name if variable.kind not in ("variance", "credit") else ""

@@ -1,27 +1,17 @@
 """The numbers that describe the market at one time."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from riskcore.schema import LARGEST
+from riskcore.dynamics.kinds import KINDS, Kind
 
 INSTANT = 1e-10
 """Times closer than this, in years, are the same time: a few milliseconds at most."""
 
-Kind = Literal["free", "price", "vol", "variance", "rate", "fixing", "average", "flag", "credit"]
 Group = Literal["currencies", "commodities", "curve"]
 _ZERO_RATES = (-0.2, 0.6)
-_BOUNDS: dict[Kind, tuple[float, float]] = {
-    "free": (-math.inf, math.inf),
-    "vol": (1e-6, 10.0),
-    "variance": (0.0, 100.0),
-    "rate": (1e-9, 5.0),
-    "flag": (0.0, 1.0),
-    "credit": (-10.0, 10.0),
-}
 
 
 @dataclass(frozen=True)
@@ -39,6 +29,8 @@ class Variable:
     """For a rate or a commodity's price: what is added to make it positive."""
     group: Group | None = None
     """For a price that is not a share's or an index's, and for a zero rate."""
+    leads: bool = True
+    """For a secondary one: whether a shock to all of its kind moves it."""
 
     @property
     def is_share(self) -> bool:
@@ -48,7 +40,12 @@ class Variable:
     @property
     def moves_freely(self) -> bool:
         """Whether it is a factor's own value, and not something remembered of a path."""
-        return self.kind not in ("fixing", "average", "flag")
+        return not KINDS[self.kind].is_remembered
+
+    @property
+    def is_secondary(self) -> bool:
+        """Whether it is 0 at time 0, and stays there unless a snapshot gives it."""
+        return KINDS[self.kind].moves is not None
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -56,8 +53,8 @@ class Variable:
         if self.group == "curve":
             return _ZERO_RATES
         if self.kind != "rate" and self.displacement:
-            return -0.99 * self.displacement, math.inf
-        low, high = _BOUNDS.get(self.kind, (1 / LARGEST, math.inf))
+            return -0.99 * self.displacement, KINDS[self.kind].bounds[1]
+        low, high = KINDS[self.kind].bounds
         return low - self.displacement, high
 
     def objection(self, value: float) -> str | None:
@@ -84,9 +81,9 @@ class Variable:
 
     def coordinate(self, value: Any) -> Any:
         """The scale on which it moves evenly: a variance's root, or a positive thing's log."""
-        if self.kind in ("free", "flag", "credit"):
+        if (scale := KINDS[self.kind].scale) == "linear":
             return value
-        return np.sqrt(value) if self.kind == "variance" else np.log(value + self.displacement)
+        return np.sqrt(value) if scale == "root" else np.log(value + self.displacement)
 
     def stride(self, value: float, step: float) -> float:
         """How far it rises from `value` when its coordinate rises by `step`."""
@@ -94,6 +91,6 @@ class Variable:
 
     def value(self, coordinate: Any) -> Any:
         """The inverse of `coordinate`."""
-        if self.kind in ("free", "flag", "credit"):
+        if (scale := KINDS[self.kind].scale) == "linear":
             return coordinate
-        return coordinate**2 if self.kind == "variance" else np.exp(coordinate) - self.displacement
+        return coordinate**2 if scale == "root" else np.exp(coordinate) - self.displacement

@@ -10,6 +10,7 @@ from riskcore.book.contract import new_position
 from riskcore.dynamics import Equity
 from riskcore.dynamics.commodity import Commodity
 from riskcore.dynamics.fx import Fx
+from riskcore.dynamics.kinds import price_name
 from riskcore.errors import InputError
 from riskcore.instruments.months import month_of
 from riskcore.ledger.bookkeeper import Bookkeeper
@@ -170,4 +171,4 @@ def _in_pence(last: float, price: float) -> float:
 
 
 def _key(name: str) -> tuple[str, bool]:
-    return ticker_key(name.removesuffix(".vol")), name.endswith(".vol")
+    return ticker_key(price_name(name)), name != price_name(name)
