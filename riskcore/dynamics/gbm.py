@@ -12,6 +12,7 @@ from pydantic import Field
 from riskcore.arrays import Floats
 from riskcore.dynamics.base import Coordinates, Equity, Step, VanillaInputs
 from riskcore.dynamics.diffusion import Diffusion
+from riskcore.dynamics.kinds import vol_name
 from riskcore.dynamics.state import Variable
 from riskcore.dynamics.surface import VolSurface
 from riskcore.pricing.black_scholes import black_scholes
@@ -24,6 +25,8 @@ class ImpliedVol(Terms):
     reversion: Annotated[Number, Field(ge=0, le=100)]
     vol: Volatility
     """Of the log of the implied volatility."""
+    own: Annotated[Number, Field(ge=0, le=1)] | None = None
+    """If its history is a stand-in's: the share of its variance that is its own."""
 
     @property
     def diffusion(self) -> Diffusion:
@@ -60,7 +63,7 @@ class Gbm(Equity):
 
     @property
     def vol_variable(self) -> Variable | None:
-        return Variable(f"{self.name}.vol", self.marking_vol, "vol") if self.implied_vol else None
+        return Variable(vol_name(self.name), self.marking_vol, "vol") if self.implied_vol else None
 
     def step(self, state: Coordinates, step: Step) -> Coordinates:
         moves = zip(self.diffusions, state, step.shocks, strict=True)

@@ -99,10 +99,11 @@ class Process:
         self.tracks = []
         for factor, variables in zip(factors, own, strict=True):
             drivers = [self.column[variable.name] for variable in variables]
-            following = [each for each in trackers if each.underlying == factor.name]
+            name = variables[0].name  # A secondary factor may have the name of its underlying.
+            following = [each for each in trackers if each.underlying == name]
             columns = drivers + [self.column[each.variable.name] for each in following]
-            later = [each for each in self._later if each.underlying == factor.name]
-            paid = payouts.get(factor.name)
+            later = [each for each in self._later if each.underlying == name]
+            paid = payouts.get(name)
             self.tracks.append(Track(factor, drivers, following, columns, horizon, later, paid))
         self.track_of = {column: track for track in self.tracks for column in track.columns}
 
@@ -158,8 +159,10 @@ class Process:
             logs[:, self.column[name]] += payouts.fall(logs[:, self.column[name]], start, end)
         return logs
 
-    def inferred_vol(self, column: int, vol: float, log_return: Any, years: float) -> Any:
-        """An implied volatility that was `vol`, after this long and this move in its price.
+    def inferred_vol(
+        self, column: int, vol: float, log_return: Any, years: float, since: float = 0.0
+    ) -> Any:
+        """An implied volatility that was `vol` at `since`, after so long and a move in its price.
 
         It rises by -correlation·(its own volatility) times a fall, which is what its law gives
         while the price moves at that implied volatility. It falls ever more slowly in a rally.

@@ -24,6 +24,11 @@ _GREATEST_POWER = 1.5
 _ROUNDING = 1e-3
 
 
+def level_power(years: float, decay: float) -> float:
+    """How far the log volatility of an option with so long to run moves, for 1 in the level's."""
+    return float(min((A_MONTH / max(years, INSTANT)) ** decay, _GREATEST_POWER))
+
+
 class Smile(Terms):
     """One expiry of an SSVI surface."""
 
@@ -52,10 +57,6 @@ class VolSurface(Terms):
     decay: Annotated[Number, Field(ge=0, le=1)] = 0.4
     """An option's log volatility moves (a month / its life)^decay times as far as NAME.vol's."""
     fit: SurfaceFit | None = None
-
-    def power(self, years: float) -> float:
-        """That multiple, for an option with this long to run at time 0."""
-        return float(min((A_MONTH / max(years, INSTANT)) ** self.decay, _GREATEST_POWER))
 
     def expiries(self, clock: Clock) -> Floats:
         return np.array([clock.years(each.expiry) for each in self.smiles])
@@ -102,7 +103,9 @@ class VolSurface(Terms):
             cause = "allows arbitrage, in its own wings or against the expiry next to it"
             yield Fault(("smiles", int(wrong.argmax())), cause)
 
-    def later(self, clock: Clock, time: float, change: float) -> dict[str, Any] | None:
+    def later(
+        self, clock: Clock, time: float, change: float, decay: float
+    ) -> dict[str, Any] | None:
         """As a book of a later time writes it, once the implied volatility is so many times higher.
 
         It is None if every expiry has passed.
@@ -110,7 +113,7 @@ class VolSurface(Terms):
         expiries = self.expiries(clock)
         if not (alive := expiries > time + INSTANT).any():
             return None
-        moves = np.array([change ** self.power(years) for years in expiries])
+        moves = np.array([change ** level_power(years, decay) for years in expiries])
         scales = moves**2 * (1 - time / expiries)
         moved = Smiles(
             *((each * scales)[alive] for each in self._curves(expiries))
