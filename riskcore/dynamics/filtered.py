@@ -6,18 +6,27 @@ and the days smoothed so that the tail goes on past the worst of them.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from riskcore.arrays import Codes, Flags, Floats, Integers
 from riskcore.dynamics.diffusion import Diffusion
+from riskcore.dynamics.earnings import NO_JUMPS, Jumps
 from riskcore.dynamics.garch import filter_variances, step_paths, variances_after
 from riskcore.dynamics.history import History
-from riskcore.dynamics.residuals import at_current_correlation, borrowed, synchronised
-from riskcore.dynamics.state import Variable
+from riskcore.dynamics.kinds import KINDS, price_name
+from riskcore.dynamics.residuals import (
+    at_current_correlation,
+    borrowed,
+    day_sizes,
+    expected_missing,
+    precision,
+    synchronised,
+)
+from riskcore.dynamics.state import INSTANT, Variable
 from riskcore.seeds import stream
 
 WINDOW = 1250
@@ -36,6 +45,9 @@ _STRETCH = 0.08
 """The standard deviation of the log of a factor that a whole drawn day is multiplied by."""
 _CODES_A_DEVIATION = 1024
 _RIDGE = 1e-4
+_OWN_LINK = -0.3
+"""The correlation with its stock of a volatility's own part, beside its stand-in's."""
+_LEAST_POOL, _STRIDE = 1024, 389
 
 Columns = Integers | slice
 ALL = slice(None)
@@ -91,6 +103,13 @@ class FilteredHistory:
     seed: int
     closing: Mapping[str, float]
     """The hours by which each foreign market's price closes after the book."""
+    night: float = 0.0
+    """The share of a day's variance that comes at its opening."""
+    jumps: Jumps = NO_JUMPS
+    past_jumps: Mapping[str, Integers] = field(default_factory=dict)
+    """The days whose moves are left out, as ordinals."""
+    own_shares: Mapping[str, float] = field(default_factory=dict)
+    """For each implied volatility whose history is a stand-in's: as `ImpliedVol.own`."""
 
     @cached_property
     def names(self) -> list[str]:
@@ -98,8 +117,26 @@ class FilteredHistory:
 
     @cached_property
     def is_filtered(self) -> Flags:
-        """Whether each is a price or a zero rate, whose variance is filtered."""
-        return np.array([each.kind != "vol" for each in self.variables])
+        return np.array([KINDS[each.kind].is_filtered for each in self.variables])
+
+    @cached_property
+    def is_price(self) -> Flags:
+        """Whether each is a price or a zero rate."""
+        return np.array([KINDS[e.kind].is_filtered and not e.is_secondary for e in self.variables])
+
+    @cached_property
+    def is_invented(self) -> Flags:
+        """Whether each is neither of those, and has no history."""
+        return ~self.is_price & ~self._has_own
+
+    def days_to(self, years: Any) -> Any:
+        """The days' worth of variance from time 0 to these times."""
+        days = years * self.days_a_year
+        if not self.night:
+            return days
+        whole = np.floor(days + INSTANT)
+        is_open = days - whole > INSTANT * self.days_a_year
+        return whole + is_open * (self.night + (1 - self.night) * (days - whole))
 
     @cached_property
     def is_share(self) -> Flags:
@@ -129,9 +166,21 @@ class FilteredHistory:
 
     @cached_property
     def past(self) -> Floats:
-        """Each day's standardised moves, with what is missing borrowed; shape (days, variables)."""
+        """Each day's standardised moves, with one draw of what is invented; (days, variables)."""
+        past, rng = self._explained.copy(), stream(self.seed, "invented past")
+        noise = self.noise(rng, len(past))[: len(past)]
+        past[:, self.noisy] += day_sizes(past[:, self.is_price])[:, None] * noise
+        return past
+
+    @cached_property
+    def _explained(self) -> Floats:
+        """The same with only the part of each invented move that the rest imply."""
         logs, memory = self._logs, np.exp(-self.diffusion.reversion / self.days_a_year)
-        moves = np.where(self._has_own, logs[1:] - memory * logs[:-1], np.nan)[self._usable]
+        moves = np.where(self._has_own, logs[1:] - memory * logs[:-1], np.nan)
+        for name in self.past_jumps.keys() & set(self.names):
+            days = self.history.days[-len(moves) :]
+            moves[np.isin(days, self.past_jumps[name]), self.names.index(name)] = np.nan
+        moves = moves[self._usable]
         residuals = moves / np.sqrt(self.past_variances)
         for column in np.flatnonzero(~self.is_filtered & self._has_own).tolist():
             own = moves[:, column]
@@ -139,15 +188,64 @@ class FilteredHistory:
         residuals = residuals.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
         hours = np.array([self.closing.get(name, 0.0) for name in self.names])
         residuals = synchronised(residuals, hours, self.is_share)
-        prices, rng = np.flatnonzero(self.is_filtered), stream(self.seed, "borrowing")
-        among = self.correlation[np.ix_(prices, prices)]
-        residuals[:, prices] = borrowed(residuals[:, prices], among, rng)
-        return borrowed(residuals, self.correlation, rng)
+        rng = stream(self.seed, "borrowing")
+        for known in map(np.flatnonzero, (self.is_price, ~self.is_invented)):
+            among = self.correlation[np.ix_(known, known)]
+            residuals[:, known] = borrowed(residuals[:, known], among, rng)
+        if self.is_invented.any():
+            expected = expected_missing(residuals, self.is_invented, self._precision)
+            residuals[:, self.is_invented] = expected
+        for column, (of_its_history, of_its_price, _) in self._mixes.items():
+            price = residuals[:, self.names.index(price_name(self.names[column]))]
+            residuals[:, column] = of_its_history * residuals[:, column] + of_its_price * price
+        return residuals
+
+    @cached_property
+    def noisy(self) -> Integers:
+        """The variables that have a part which no day of the history gives."""
+        return np.union1d(np.flatnonzero(self.is_invented), list(self._mixes)).astype(np.int64)
+
+    def noise(self, rng: np.random.Generator, paths: int, order: Integers | None = None) -> Floats:
+        """A pool of that part, for so many paths; shape (pool, noisy variables).
+
+        With them in another `order`, the first ones get the numbers that they would alone.
+        """
+        root = self._noise_root if order is None else self._root_for(order)
+        return rng.standard_normal((len(root), max(paths, _LEAST_POOL))).T @ root.T
+
+    @cached_property
+    def _noise_root(self) -> Floats:
+        return self._root_for(self.noisy)
+
+    def _root_for(self, order: Integers) -> Floats:
+        covariance, is_invented = np.zeros((len(order), len(order))), self.is_invented[order]
+        if is_invented.any():
+            among = np.ix_(order[is_invented], order[is_invented])
+            covariance[np.ix_(is_invented, is_invented)] = np.linalg.inv(self._precision[among])
+        for place in np.flatnonzero(~is_invented).tolist():
+            covariance[place, place] = self._mixes[order[place]][2] ** 2 + 1e-12
+        return np.linalg.cholesky(covariance).astype(float)
+
+    @cached_property
+    def _precision(self) -> Floats:
+        return precision(self.correlation)
+
+    @cached_property
+    def _mixes(self) -> dict[int, Floats]:
+        """For a volatility with a stand-in: the weights of that, of its price, and of noise."""
+        mixes: dict[int, Floats] = {}
+        for name, share in self.own_shares.items():
+            column, price = self.names.index(name), self.names.index(price_name(name))
+            link = _OWN_LINK * self.is_share[price]
+            weights = np.sqrt([1 - share, share, share]) * [1, link, math.sqrt(1 - link**2)]
+            size = math.sqrt(1 + 2 * weights[0] * weights[1] * self.correlation[column, price])
+            mixes |= {column: weights / size} if share and self._has_own[column] else {}
+        return mixes
 
     @cached_property
     def residuals(self) -> Floats:
         """The days that scenarios are drawn from."""
-        return self.residuals_before(len(self.past))
+        return self.residuals_before(len(self._explained))
 
     @cached_property
     def sample_days(self) -> int:
@@ -156,23 +254,21 @@ class FilteredHistory:
 
     def residuals_before(self, end: int) -> Floats:
         """Those that would have been drawn from on the eve of one day of `past`."""
-        return self._as_of_now(self.past[max(end - WINDOW, 0) : end])
+        return self._as_of_now(self._explained[max(end - WINDOW, 0) : end])
 
     def residuals_beside(self, old: "FilteredHistory") -> Floats:
         """Of the variables that an older law lacks, on its days; shape (days, those).
 
         Each depends on the old law's residuals as it does on this law's for the same variables.
         """
-        own = self._as_of_now(self.past[old._usable[self._usable]][-WINDOW:])
+        own = self._as_of_now(self._explained[old._usable[self._usable]][-WINDOW:])
         shared = [self.names.index(name) for name in old.names]
         new = [column for column, name in enumerate(self.names) if name not in old.names]
         found, change = own[:, new], old.residuals - own[:, shared]
-        for is_price in set(self.is_filtered[new].tolist()):
-            known = old.is_filtered | (not is_price)
-            wanted, given = self.is_filtered[new] == is_price, own[:, shared][:, known]
-            gram = given.T @ given + _RIDGE * len(given) * np.eye(known.sum())
-            found[:, wanted] += change[:, known] @ np.linalg.solve(gram, given.T @ found[:, wanted])
-        return found
+        given = own[:, shared][:, old.is_price]
+        gram = given.T @ given + _RIDGE * len(given) * np.eye(given.shape[1])
+        beside: Floats = found + change[:, old.is_price] @ np.linalg.solve(gram, given.T @ found)
+        return beside
 
     def _as_of_now(self, window: Floats) -> Floats:
         window = at_current_correlation(window - window.mean(axis=0), np.flatnonzero(self.is_share))
@@ -188,21 +284,22 @@ class FilteredHistory:
 
     def variances_at(self, years: float, moves: Floats) -> Floats:
         """Of a day's move, once the coordinates have moved so far since time 0."""
-        after = variances_after(
-            self.variances, self.long_runs, moves, years * self.days_a_year, self.is_share
-        )
-        return np.where(self.is_filtered, after, self.variances)
+        days = float(self.days_to(years))
+        if len(self.jumps.times):  # Most of a move over earnings is their jump.
+            usual = self.variances * days + 1e-300
+            jumped = self.jumps.between(np.arange(len(moves)), 0.0, years)[1]
+            moves = moves * np.sqrt(usual / (usual + jumped))
+        after = variances_after(self.variances, self.long_runs, moves, days, self.is_share)
+        return np.where(self.is_price, after, self.variances)
 
-    def step(
-        self, residuals: Floats, draws: DayDraws, variances: Floats, columns: Columns = ALL
-    ) -> Floats:
-        """A day's moves before any drift; shape (paths, columns). It moves `variances` on."""
-        kinds = self.long_runs[columns], self.is_filtered[columns], self.is_share[columns]
-        return step_paths(residuals, draws.days, draws.weights, variances, *kinds)
+    def days_of(self, residuals: Floats, rng: np.random.Generator, paths: int) -> "Days":
+        """Some residuals, made ready for so many paths to step through."""
+        sizes = day_sizes(residuals[:, self.is_price])
+        return Days(self, ALL, residuals, sizes, self.noisy, self.noise(rng, paths))
 
     @cached_property
     def _logs(self) -> Floats:
-        return self.history.logs(self.names, FILTERED_CLOSES)
+        return self.history.calm_logs(self.names, FILTERED_CLOSES, self.past_jumps)
 
     @cached_property
     def _filter(self) -> tuple[Floats, Floats]:
@@ -217,5 +314,33 @@ class FilteredHistory:
     @cached_property
     def _usable(self) -> Flags:
         """The days on which some price has a return of its own."""
-        known = np.isfinite(np.diff(self._logs, axis=0)) & self._has_own & self.is_filtered
+        known = np.isfinite(np.diff(self._logs, axis=0)) & self._has_own & self.is_price
         return np.asarray(known.any(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    """What some of a law's variables draw their moves from."""
+
+    law: FilteredHistory
+    columns: Columns
+    residuals: Floats
+    """Shape (days, columns)."""
+    sizes: Floats
+    """How large each day's moves were, which invented ones then are too."""
+    noisy: Integers
+    """Places among the columns."""
+    pool: Floats
+    """Shape (pool, noisy)."""
+
+    def step(self, draws: DayDraws, variances: Floats, number: int) -> Floats:
+        """A day's moves before any drift; shape (paths, columns). It moves `variances` on.
+
+        Each `number` takes other noise from the pool.
+        """
+        law, columns = self.law, self.columns
+        kinds = law.long_runs[columns], law.is_filtered[columns], law.is_share[columns]
+        places = np.full(variances.shape[1], -1)
+        places[self.noisy] = np.arange(len(self.noisy))
+        noise = self.sizes, np.ascontiguousarray(self.pool), places, number * _STRIDE
+        return step_paths(self.residuals, draws.days, draws.weights, *noise, variances, *kinds)

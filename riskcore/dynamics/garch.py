@@ -108,6 +108,10 @@ def step_paths(
     residuals: Floats,
     days: Integers,
     weights: Floats,
+    sizes: Floats,
+    pool: Floats,
+    places: Integers,
+    offset: int,
     variances: Floats,
     long_runs: Floats,
     filtered: Flags,
@@ -115,16 +119,21 @@ def step_paths(
 ) -> Floats:
     """One day's moves on many paths, with shape (paths, names) as `variances` has.
 
-    A path's shock is two days' residuals in its two `weights`. The `filtered` variances move on.
+    A path's shock is two days' residuals in its two `weights`. A name with a place in the
+    `pool` adds that noise, at the first day's size. The `filtered` variances move on.
     """
     moves = np.empty(variances.shape)
     for path in range(len(moves)):
         first, second = residuals[days[0, path]], residuals[days[1, path]]
+        noise, size = pool[(path + offset) % len(pool)], sizes[days[0, path]]
         for i in range(len(first)):
-            variance = variances[path, i]
-            move = (weights[0, path] * first[i] + weights[1, path] * second[i]) * math.sqrt(
-                variance
+            variance, shock = (
+                variances[path, i],
+                weights[0, path] * first[i] + weights[1, path] * second[i],
             )
+            if places[i] >= 0:
+                shock += size * noise[places[i]]
+            move = shock * math.sqrt(variance)
             impact = _impact(move, variance, shares[i])
             later = (1 - PERSISTENCE) * long_runs[i] + impact + BETA * variance
             moves[path, i] = move

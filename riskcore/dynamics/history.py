@@ -1,6 +1,6 @@
 """A book's history of closes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -62,6 +62,16 @@ class History:
         logs = np.full((len(closes), len(names)), np.nan)
         known = [place for place, name in enumerate(names) if name in self.column]
         logs[:, known] = np.log(closes[:, [self.column[names[place]] for place in known]])
+        return logs
+
+    def calm_logs(self, names: list[str], most: int, jumps: Mapping[str, Integers]) -> Floats:
+        """The same, with no move on the days of each name's jumps."""
+        logs = self.logs(names, most)
+        for column, name in ((n, each) for n, each in enumerate(names) if each in jumps):
+            moves = np.diff(logs[:, column], prepend=np.nan) * np.isin(
+                self.days[-most:], jumps[name]
+            )
+            logs[:, column] -= np.nancumsum(moves)
         return logs
 
     def to_artifact(self) -> Artifact:

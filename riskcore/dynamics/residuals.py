@@ -28,6 +28,13 @@ def expected_missing(moves: Floats, missing: Flags, inverse: Floats) -> Floats:
     return -np.linalg.solve(inverse[np.ix_(missing, missing)], pulls.T).T.astype(float)
 
 
+def day_sizes(residuals: Floats) -> Floats:
+    """How large each day's known moves were; 1 is usual."""
+    counts = np.isfinite(residuals).sum(axis=1)
+    sizes: Floats = np.sqrt((1 + np.nansum(residuals**2, axis=1)) / (1 + counts))
+    return sizes
+
+
 def borrowed(residuals: Floats, correlation: Floats, rng: np.random.Generator) -> Floats:
     """With each NaN drawn from what the others did that day, by their correlations.
 
@@ -39,7 +46,7 @@ def borrowed(residuals: Floats, correlation: Floats, rng: np.random.Generator) -
     inverse, alike = precision(correlation), defaultdict(list)
     for day in np.flatnonzero(gaps.any(axis=1)).tolist():
         alike[gaps[day].tobytes()].append(day)
-    sizes = np.sqrt((1 + np.nansum(residuals**2, axis=1)) / (1 + (~gaps).sum(axis=1)))
+    sizes = day_sizes(residuals)
     for days in alike.values():
         missing = gaps[days[0]]
         root = np.linalg.cholesky(inverse[np.ix_(missing, missing)])

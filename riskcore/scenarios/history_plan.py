@@ -14,9 +14,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from riskcore.arrays import Codes, Floats
-from riskcore.dynamics.filtered import ALL, Columns, DayDraws, FilteredHistory
+from riskcore.dynamics.earnings import jump_shocks
+from riskcore.dynamics.filtered import DayDraws, Days, FilteredHistory
 from riskcore.dynamics.garch import total_variances
 from riskcore.dynamics.historical_process import HistoricalProcess
+from riskcore.dynamics.residuals import day_sizes
 from riskcore.measures.distribution import BLOCKS
 from riskcore.runner import Runner
 from riskcore.scenarios.day_chances import DayChances
@@ -32,7 +34,8 @@ _MOST_REMEMBERED_DAYS = 32
 
 @dataclass(frozen=True, eq=False)
 class HistoryPlan:
-    """Row i + k·variables is variable i at knot k. The sets of noise follow the knots."""
+    """Row i + k·variables is variable i at knot k. The sets of noise follow the knots, and then
+    comes a row for each variable that may jump."""
 
     process: HistoricalProcess
     law: FilteredHistory
@@ -58,7 +61,17 @@ class HistoryPlan:
 
     @property
     def rows(self) -> int:
+        return self._chained_rows + len(self.jumpers)
+
+    @property
+    def _chained_rows(self) -> int:
         return len(self.law.names) * (len(self.knots) - 1 + self.noise_sets)
+
+    @cached_property
+    def jumpers(self) -> dict[int, int]:
+        """The row of each variable that may jump."""
+        columns = np.unique(self.law.jumps.columns).tolist()
+        return {column: self._chained_rows + place for place, column in enumerate(columns)}
 
     @property
     def work(self) -> int:
@@ -87,11 +100,29 @@ class HistoryPlan:
         names, count = self.law.names, len(scenarios.weights)
         kept = [names.index(name) for name in old.law.names]
         new = np.setdiff1d(np.arange(len(names)), kept)
-        residuals = np.ascontiguousarray(self.law.residuals_beside(old.law))
-        rows = np.empty((self.rows // len(names), len(names), count), np.int16)
-        rows[:, kept] = scenarios.steps.reshape(len(rows), len(kept), count)
-        rows[:, new] = self._chained(residuals, scenarios.day_draws, new)
-        return replace(scenarios, steps=rows.reshape(-1, count))
+        law, sets = self.law, self._chained_rows // len(names)
+        residuals = np.ascontiguousarray(law.residuals_beside(old.law))
+        noisy = np.flatnonzero(np.isin(new, law.noisy))
+        pool = np.empty((1, 0))
+        if len(noisy):  # It is correlated with the noise that the old rows have.
+            order, size = np.append(np.take(kept, old.law.noisy), new[noisy]), count // BLOCKS
+            pools = (law.noise(self._noise(number), size, order) for number in range(BLOCKS))
+            pool = np.vstack([each[:size, -len(noisy) :] for each in pools])
+        sizes = day_sizes(old.law.residuals[:, old.law.is_price])
+        steps = np.empty((self.rows, count), np.int16)
+        rows = steps[: self._chained_rows].reshape(sets, len(names), count)
+        rows[:, kept] = scenarios.steps[: old._chained_rows].reshape(sets, len(kept), count)
+        rows[:, new] = self._chained(
+            Days(law, new, residuals, sizes, noisy, pool), scenarios.day_draws
+        )
+        for column, row in self.jumpers.items():
+            was = old.jumpers.get(kept.index(column)) if column in kept else None
+            rng = stream(self.seed, "jumps", column)
+            steps[row] = scenarios.steps[was] if was else to_codes(jump_shocks(rng, (count,)))
+        return replace(scenarios, steps=steps)
+
+    def _noise(self, block: int) -> np.random.Generator:
+        return stream(self.seed, "invented", block)
 
     def _block(
         self, residuals: Floats, chances: DayChances, size: int, number: int
@@ -108,23 +139,23 @@ class HistoryPlan:
             DayDraws.around(rng.integers(count, size=size), rng.standard_normal(size), count, rng)
             for _ in range(self.noise_sets)
         )
-        rows = np.ascontiguousarray(self._chained(residuals, draws).reshape(-1, size))
+        chained = self._chained(self.law.days_of(residuals, self._noise(number), size), draws)
+        jumps = to_codes(jump_shocks(rng, (len(self.jumpers), size)))
+        rows = np.ascontiguousarray(np.vstack([chained.reshape(-1, size), jumps]))
         return rows, weights / weights.sum(), np.array([each.codes for each in draws])
 
-    def _chained(
-        self, residuals: Floats, draws: Sequence[DayDraws], columns: Columns = ALL
-    ) -> Codes:
+    def _chained(self, source: Days, draws: Sequence[DayDraws]) -> Codes:
         """From each day's draws and then the noise's; shape (sets of rows, columns, paths)."""
-        law, length = self.law, int(self.knots[-1])
+        law, length, columns = self.law, int(self.knots[-1]), source.columns
         variances = np.tile(law.variances[columns], (draws[0].days.shape[1], 1))
         memory = np.exp(-law.diffusion.reversion[columns] / law.days_a_year)
         total, rows = np.zeros(variances.shape), []
         for day, own in enumerate(draws[:length], start=1):
-            total = memory * total + law.step(residuals, own, variances, columns)
+            total = memory * total + source.step(own, variances, day - 1)
             if day in self.knots:
                 rows.append(to_codes((total / self.spreads(day)[columns]).T))
-        for own in draws[length:]:
-            rows.append(to_codes(law.step(residuals, own, np.ones(total.shape), columns).T))
+        for number, own in enumerate(draws[length:], start=length):
+            rows.append(to_codes(source.step(own, np.ones(total.shape), number).T))
         return np.array(rows)
 
     def spreads(self, days: float) -> Floats:

@@ -131,7 +131,7 @@ class Moves(ABC):
 
     def _own_at_end(self, column: int, variable: Variable, tracker: Tracker | None) -> Floats:
         """One of the book's own variables, other than a fixing."""
-        if variable.kind == "price" or variable.group == "curve":
+        if variable.kind == "price" or variable.group == "curve" or variable.is_secondary:
             return self.log_price(column, self.until)
         if variable.kind == "vol":
             return self._blended(column, self.vol_terms(column))
