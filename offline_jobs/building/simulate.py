@@ -68,7 +68,9 @@ def sample_losses(
     for first in range(0, count, size):
         start = np.tile(state, (min(size, count - first), 1))
         final = book.process.simulate(start, np.array([time, book.context.horizon]), rng)[-1]
-        losses[first : first + size] = portfolio.losses(book.final_values(final, rng))
+        gains = book.valuation.delivered(time, book.context.horizon, final)
+        values = book.final_values(final, rng) + (0.0 if gains is None else gains)
+        losses[first : first + size] = portfolio.losses(values)
     return losses
 
 
@@ -88,7 +90,9 @@ def sample_losses_ahead(
     for first in range(0, count, size):
         start = np.tile(book.process.extend(state), (min(size, count - first), 1))
         final = process.simulate(start, times, rng)[-1]
-        losses[first : first + size] = portfolio.losses(valuation.values(times[1], final)) - now
+        gains = valuation.delivered(times[0], times[1], final)
+        values = valuation.values(times[1], final) + (0.0 if gains is None else gains)
+        losses[first : first + size] = portfolio.losses(values) - now
     return losses
 
 

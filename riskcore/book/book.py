@@ -20,8 +20,13 @@ from riskcore.credit import Copula
 from riskcore.dynamics import Factor, Process
 from riskcore.dynamics.base import Equity
 from riskcore.dynamics.calibration import Calibration
+from riskcore.dynamics.earnings import Jumps, past_sessions
+from riskcore.dynamics.filtered import FilteredHistory
+from riskcore.dynamics.gbm import Gbm
 from riskcore.dynamics.historical_process import HistoricalProcess
 from riskcore.dynamics.history import History
+from riskcore.dynamics.kinds import vol_name
+from riskcore.dynamics.secondary.base import Place, Surroundings, joined_correlation
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import listing
 from riskcore.instruments import INSTRUMENTS, Context, Position
@@ -59,7 +64,7 @@ class Book:
 
     @property
     def correlation(self) -> Floats:
-        """Over the factors' variables, in order."""
+        """Over the variables of its factors, in order, and not of its secondary ones."""
         return self.context.correlation
 
     @cached_property
@@ -68,11 +73,43 @@ class Book:
         trackers = dict.fromkeys(
             t for position in self.positions for t in position.trackers(context)
         )
-        parts = list(context.factors.values()), list(trackers), self.correlation, context.horizon
+        factors, correlation = list(context.factors.values()), self.correlation
+        if context.secondary:
+            names = [variable.name for each in factors for variable in each.variables()]
+            correlation = joined_correlation(correlation, names, context.secondary)
+        parts = [*factors, *context.secondary], list(trackers), correlation, context.horizon
         if self.history is None:
             return Process(*parts, context.payouts)
-        law = self.history, context.clock.days_a_year, self.terms.seed, context.closing_hours
-        return HistoricalProcess(*parts, context.payouts, *law)
+        return HistoricalProcess(*parts, context.payouts, self._law)
+
+    def _law(self, process: Process) -> FilteredHistory:
+        assert self.history is not None
+        context, terms, count = self.context, self.terms, len(process.correlation)
+        variables, prices = process.variables[:count], context.factors.values()
+        vols = ((each.name, each.implied_vol) for each in prices if isinstance(each, Gbm))
+        return FilteredHistory(
+            self.history,
+            variables,
+            process.diffusion[:count],
+            process.correlation,
+            context.clock.days_a_year,
+            terms.seed,
+            context.closing_hours,
+            terms.night or 0.0,
+            Jumps.of(terms.earnings, variables, context.clock, context.reach),
+            past_sessions(terms.earnings),
+            {vol_name(name): vol.own for name, vol in vols if vol and vol.own},
+        )
+
+    @cached_property
+    def surroundings(self) -> Surroundings:
+        """For a dated book."""
+        places: dict[str, list[Place]] = {}
+        for each in self.positions:
+            if each.underlying_name and (place := each.place(self.context)):
+                places.setdefault(each.underlying_name, []).append(place)
+        as_of = self.context.clock.require_sessions("a secondary factor").day(0)
+        return Surroundings(as_of, self.context.factors, places)
 
     @cached_property
     def valuation(self) -> Valuation:

@@ -18,6 +18,8 @@ from riskcore.dynamics.front_month import continuous_levels
 from riskcore.dynamics.garch import filter_variances
 from riskcore.dynamics.gbm import Gbm, ImpliedVol
 from riskcore.dynamics.history import History
+from riskcore.dynamics.kinds import price_name, vol_name
+from riskcore.dynamics.secondary import SECONDARY
 from riskcore.dynamics.vol_defaults import OF_THE_VIX
 from riskcore.instruments import INSTRUMENTS
 from riskcore.instruments.option import Option
@@ -122,12 +124,12 @@ class _Market:
         alone = link * self._correlation[place]
         row = alone.copy()
         for other, each in enumerate(self._names):
-            if each.endswith(".vol") and each.removesuffix(".vol") in self._factors:
-                price = self._names.index(each.removesuffix(".vol"))
+            if each != price_name(each) and price_name(each) in self._factors:
+                price = self._names.index(price_name(each))
                 apart = (1 - link**2) * (1 - self._correlation[price, other] ** 2)
                 row[other] += apart**0.5 * self._correlation[place, price]
         is_possible = row @ self._slopes(row, np.arange(len(row)), _RIDGES[0]) < _MOST_EXPLAINED
-        self._add_row(f"{name}.vol", row if is_possible else alone)
+        self._add_row(vol_name(name), row if is_possible else alone)
 
     def as_book(self) -> Book:
         old = self._book
@@ -140,7 +142,25 @@ class _Market:
             tables=dict(old.context.tables),
         )
         added = old.added.union(self._names[len(old.correlation) :])
-        return replace(old, context=context, history=old.history and self._history, added=added)
+        book = replace(old, context=context, history=old.history and self._history, added=added)
+        if not old.terms.exercise:  # Only `init` and `roll` choose a book's secondary factors.
+            return book
+        changed = {
+            name
+            for name, each in self._factors.items()
+            if each is not old.context.factors.get(name)
+        }
+        known = {(each.model, each.underlying) for each in context.secondary}
+        own = replace(
+            old.surroundings,
+            factors={name: self._factors[name] for name in self._factors if name in changed},
+        )
+        usual = (each for kind in SECONDARY.values() for each in kind.by_default(own))
+        more = [each for each in usual if (each.model, each.underlying) not in known]
+        names = (variable.name for each in more for variable in each.variables())
+        context = replace(context, secondary=(*context.secondary, *more))
+        terms = old.terms.model_copy(update={"secondary": context.secondary})
+        return replace(book, terms=terms, context=context, added=added.union(names))
 
     def _new_factor(self, addition: Addition, past: Past) -> Gbm:
         name, home, last = addition.name, self._book.context.currency, float(past.closes[-1])

@@ -95,6 +95,32 @@ def dv01s(
     return found
 
 
+def secondary_slopes(
+    valuation: Valuation, time: float, state: Floats, shifts: ShiftTable = NO_SHIFTS
+) -> list[dict[str, float]]:
+    """For one unit of each position: what it gains by each secondary variable, for a rise of 1
+    in one that moves a price, and of 0.01 in any other."""
+    found: list[dict[str, float]] = [{} for _ in valuation.positions]
+    names, states = (
+        {column: name for name, column in valuation.column.items()},
+        np.tile(state, (2, 1)),
+    )
+    for group in valuation.groups:
+        for each in group.loadings:
+            slopes = group.converted(
+                group.slopes(group.market(time, states, shifts), each), state[None]
+            )[0]
+            steps = 1.0 if each.moved == "price" else 0.01 / (1 + state[each.columns])
+            gains = (
+                each.weights * steps * (slopes * (group.pricer.expiry > time + INSTANT))[:, None]
+            )
+            for index, columns, own in zip(
+                group.indices.tolist(), each.columns.tolist(), gains.tolist(), strict=True
+            ):
+                found[index] |= {names[c]: x for c, x in zip(columns, own, strict=True) if x}
+    return found
+
+
 def _theta(group: PricerGroup, market: Market, marks: Floats) -> Floats:
     """Where its pricer does not reach a day ahead, it is the change over the day before."""
     pricer, context = group.pricer, group.pricer.context

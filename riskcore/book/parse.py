@@ -99,7 +99,10 @@ def parse_book(
         rate=terms.rate,
         seed=terms.seed,
         correlation=correlation,
+        secondary=terms.secondary,
+        delivers=bool(terms.exercise),
     )
+    Faults(_secondary_faults(terms, context)).check()
     book = Book(terms, context, tuple(positions.values()), build_settings.settings, history, unheld)
     desks = every_level(position.desk for position in book.positions)
     faults += (*_credit_faults(book), *_span_faults(book))
@@ -154,6 +157,20 @@ def _history_faults(history: Any, context: Context, data: Mapping[str, Any]) -> 
     elif not is_enough(history, list(context.closing_variables)):
         cause = f"has fewer than {FEWEST_DAYS} recent daily returns of the book's prices"
         yield Fault((), f"{cause}; without it, the book's moves are lognormal")
+
+
+def _secondary_faults(terms: BookTerms, context: Context) -> Iterator[Fault]:
+    variables = {v.name for each in context.factors.values() for v in each.variables()}
+    for index, each in enumerate(terms.secondary):
+        yield from (fault.under("secondary", index) for fault in each.faults(context.horizon))
+        for name, known in ((each.underlying, context.factors), (each.parent, variables)):
+            if name not in known:
+                yield Fault(
+                    ("secondary", index), f"no factor is named {name!r}; {choices(name, known)}"
+                )
+                break
+    if (terms.secondary or terms.earnings) and context.clock.as_of is None:
+        yield Fault(("secondary" if terms.secondary else "earnings",), "needs a book with as_of")
 
 
 def _longest_span(terms: BookTerms, context: Context) -> float:

@@ -10,16 +10,10 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 from riskcore.dynamics import Variable
 from riskcore.dynamics.curve import tenor_years
 from riskcore.dynamics.history import History
+from riskcore.dynamics.kinds import KINDS
 from riskcore.errors import Fault, choices
 from riskcore.schema import Day, Fraction, Name, Number, Terms
 
-_GROUP_OF_KIND = {
-    "price": "prices",
-    "vol": "vols",
-    "variance": "vols",
-    "rate": "rates",
-    "credit": "credit",
-}
 _BEFORE_TENOR = re.compile(r"\.(?=\d+(?:\.\d+)?[wmy]$)")
 _TWIST_FROM, _TWIST_TO, _TWIST = 2.0, 10.0, 0.005
 """A steepening takes this much off rates up to two years, and adds it to those from ten."""
@@ -27,12 +21,14 @@ _TWIST_FROM, _TWIST_TO, _TWIST = 2.0, 10.0, 0.005
 
 def groups_of(variable: Variable) -> list[str]:
     """What a shock may name in its place, the narrowest first."""
-    if not variable.moves_freely or variable.kind not in _GROUP_OF_KIND:
+    if (group := KINDS[variable.kind].shocked_as) is None:
+        return []
+    if variable.is_secondary and not variable.leads:
         return []
     if variable.group == "currencies":
         return ["currencies"]
     narrow = ["commodities"] if variable.group == "commodities" else []
-    return [*narrow, _GROUP_OF_KIND[variable.kind]]
+    return [*narrow, group]
 
 
 def _above_minus_one(share: float) -> float:
@@ -45,7 +41,7 @@ RelativeMove = Annotated[Fraction, AfterValidator(_above_minus_one)]
 
 
 class Shock(Terms):
-    """Each key is a factor, or `prices`, `vols`, `rates`, `credit`, `currencies` or `commodities`.
+    """Each key is a factor, or a group of them such as `prices`, `vols`, `rates` or `spreads`.
 
     The narrowest wins. `prices` takes in commodities, but no exchange rate.
     """
@@ -84,7 +80,8 @@ class Shock(Terms):
                 share = self.relative.get(key, 0.0)
                 if variable.kind == "price" and value < 0:  # A fall takes it further down.
                     share = -share
-                value = value * (1 + share) + self.absolute.get(key, 0.0)
+                base = variable.displacement * variable.is_secondary
+                value = value * (1 + share) + base * share + self.absolute.get(key, 0.0)
                 moved[variable.name] = value * abs(value) if root else value
         return moved
 
@@ -142,8 +139,8 @@ def targets(variables: Sequence[Variable]) -> dict[str, None]:
 
 _STANDARD = (
     Shock(name="dip", relative={"prices": -0.05, "vols": 0.1}),
-    Shock(name="sell-off", relative={"prices": -0.1, "vols": 0.25}),
-    Shock(name="crash", relative={"prices": -0.2, "vols": 0.5}),
+    Shock(name="sell-off", relative={"prices": -0.1, "vols": 0.25, "spreads": 0.25}),
+    Shock(name="crash", relative={"prices": -0.2, "vols": 0.5, "spreads": 0.75}),
     Shock(name="rally", relative={"prices": 0.1, "vols": -0.1}),
     Shock(name="vol-spike", relative={"vols": 0.5}),
     Shock(name="rates-up", absolute={"rates": 0.01}),
@@ -152,6 +149,15 @@ _STANDARD = (
     Shock(name="currencies-down", relative={"currencies": -0.1}),
     Shock(name="commodities-up", relative={"commodities": 0.3}),
     Shock(name="commodities-down", relative={"commodities": -0.3}),
+    Shock(name="vols-invert", relative={"slopes": -0.1}),
+    Shock(name="vols-steepen", relative={"slopes": 0.1}),
+    Shock(name="skew-steepens", relative={"skews": 0.1}),
+    Shock(name="skew-flattens", relative={"skews": -0.1}),
+    Shock(name="contango", relative={"months": 0.01}),
+    Shock(name="backwardation", relative={"months": -0.01}),
+    Shock(name="basis-up", relative={"bases": 0.005}),
+    Shock(name="basis-down", relative={"bases": -0.005}),
+    Shock(name="spreads-widen", relative={"spreads": 0.5}),
     Shock(name="downturn", absolute={"credit": 1}),
     Shock(name="recession", absolute={"credit": 2}),
 )

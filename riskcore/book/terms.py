@@ -1,5 +1,6 @@
 """The top level of a book, as it is written."""
 
+import operator
 from collections.abc import Collection, Iterator, Sequence
 from typing import Annotated, Any, Literal, Self
 
@@ -8,7 +9,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from riskcore.book.carried import Carried
 from riskcore.book.shocks import NamedMoves, Shock
 from riskcore.dynamics import Variable
+from riskcore.dynamics.earnings import Earnings
 from riskcore.dynamics.history import History
+from riskcore.dynamics.secondary import AnySecondary
 from riskcore.errors import Fault, choices
 from riskcore.measures import Shortfall
 from riskcore.reference.currencies import Currency
@@ -168,6 +171,12 @@ class BookTerms(BuildTerms):
     """Whether it is rolled every night, so that a night with no roll is worth an alert."""
     contracts: tuple[Specification, ...] = Field(default=(), exclude_if=lambda rows: not rows)
     """Futures and index options that Tailwatch does not know by itself."""
+    secondary: tuple[AnySecondary, ...] = Field(default=(), exclude_if=operator.not_)
+    earnings: tuple[Earnings, ...] = Field(default=(), exclude_if=operator.not_)
+    night: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    """For a book with a history: the share of a day's variance that comes at its opening."""
+    exercise: bool | None = None
+    """Whether an option that settles in shares becomes them inside a scenario."""
     carried: Carried | None = None
     copula: CopulaTerms | None = None
     factors: tuple[Any, ...] = Field(min_length=1)

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Integers, integers
+from riskcore.book.loadings import Loadings
 from riskcore.dynamics import Variable
 from riskcore.dynamics.state import INSTANT
 from riskcore.instruments import INSTRUMENTS, Context, Inputs, Position, Pricer
-from riskcore.instruments.bond import Bond
+from riskcore.instruments.option import SIGNS, Option
 from riskcore.pricing.market import Market
 from riskcore.pricing.shifts import NO_SHIFTS, Shifts, ShiftTable
 
@@ -44,6 +45,7 @@ class PricerGroup:
             for role, variable in (("price", each.price), ("path", each.path))
             if variable and variable.name in known
         ]
+        self.loadings = Loadings.of([each.loadings for each in inputs], pricer.expiry, column)
         self._is_variance = bool(inputs[0].vol and inputs[0].vol.kind == "variance")
 
     def market(self, time: float, states: Floats, shifts: ShiftTable = NO_SHIFTS) -> Market:
@@ -61,7 +63,17 @@ class PricerGroup:
             market.rate = self.pricer.rates(time, market.curve)
         for role, member, value in self._remembered:
             getattr(market, role)[:, member] = value
+        for each in self.loadings:
+            market = each.applied(market, states)
         return market.shifted(shifts.of(self.ids))
+
+    def slopes(self, market: Market, loadings: Loadings) -> Floats:
+        """Of each value, in the input that some loadings move. The market has each of its
+        scenarios twice over, and the slopes have them once."""
+        signs = np.repeat([-1.0, 1.0], len(market.price) // 2)[:, None]
+        down, up = np.split(self.pricer.values(loadings.changed(market, signs * loadings.bumps)), 2)
+        slopes: Floats = (up - down) / (2 * loadings.bumps)
+        return slopes
 
     def values(self, market: Market) -> Floats:
         """The pricer's, with the gaps."""
@@ -117,7 +129,8 @@ class Outline(NamedTuple):
     has_vol: Flags
     is_constant: Flags
     """Whether its value in its own currency has no inputs at all."""
-    is_bond: Flags
+    has_payments: Flags
+    """Whether it is only payments that a curve discounts."""
     is_on_curve: Flags
     fx: Integers
     """The column of its exchange rate, or -1."""
@@ -190,6 +203,31 @@ class Valuation:
                 found[group.indices] = own
         return found
 
+    def delivered(self, start: float, end: float, states: Floats) -> Floats | None:
+        """What one unit of each has made by `end`, in the book's currency, on any shares that it
+        was exercised into after `start`. None if none can have been."""
+        gains = None
+        for place, option in self.delivering:
+            context, inputs = self.context, self.inputs[place]
+            if inputs.price and start + INSTANT < option.expiry_time(context) < end - INSTANT:
+                gains = np.zeros((len(states), len(self.positions))) if gains is None else gains
+                then, now = (
+                    states[:, self.column[n]] for n in (inputs.price.name, option.underlying)
+                )
+                sign, group = SIGNS[option.right], self.groups[self.outline.group[place]]
+                paid = option.dividends_after(end, context)
+                gain = sign * (sign * (then - option.strike) > 0) * (now + paid - then)
+                gains[:, place] = group.converted(gain[:, None], states)[:, 0]
+        return gains
+
+    @cached_property
+    def delivering(self) -> list[tuple[int, Option]]:
+        """The options that become shares inside a scenario, with their places."""
+        own = enumerate(self.positions) if self.context.delivers else ()
+        return [
+            (n, each) for n, each in own if isinstance(each, Option) and each.settles_in_shares()
+        ]
+
     def marks(
         self, time: float, state: Floats, shifts: ShiftTable = NO_SHIFTS
     ) -> tuple[Floats, list[str]]:
@@ -216,7 +254,7 @@ class Valuation:
             integers(underlying),
             np.array([each.vol is not None for each in self.inputs]),
             np.array([all(v is each.fx for v in each) for each in self.inputs]),
-            np.array([isinstance(each, Bond) for each in self.positions]),
+            np.array([each.pricer.has_payments for each in self.groups])[group],
             np.array([bool(each.curve) for each in self.inputs]),
             integers([_ABSENT if each.fx is None else each.fx for each in self.groups])[group],
             np.array([each.unit_size for each in self.groups])[group],

@@ -8,6 +8,7 @@ from datetime import datetime
 import numpy as np
 
 from riskcore.dynamics import Equity
+from riskcore.dynamics.kinds import vol_name
 from riskcore.dynamics.state import INSTANT
 from riskcore.dynamics.trackers import Average, Knock
 from riskcore.feed.market_data import FeedSnapshot, MarketData, PriceRecord, Suspect
@@ -49,7 +50,8 @@ class Recorder:
         self._fixings_of: dict[str, list[tuple[str, float]]] = defaultdict(list)
         for key, (name, date) in self._fixings.items():
             self._fixings_of[name].append((key, date))
-        self._free = {v.name: v for v in variables if v.moves_freely}
+        self._free = {v.name: v for v in variables if v.moves_freely and not v.is_secondary}
+        self._secondary = [each.name for each in variables if each.is_secondary]
         self._stock_of = {
             v.name: variables[book.process.track_of[column].drivers[0]].name
             for column, v in enumerate(variables)
@@ -223,6 +225,7 @@ class Recorder:
             is_quiet = heard - received > self._patience and not self._is_shut(name, years)
             if is_quiet or self._lags(name, at, years):
                 stale.append(name)
+        factors |= {name: prices[name][0] for name in self._secondary if name in prices}
         inferred = list(implied)
         for name, stock in self._stock_of.items() if infer else ():
             if stock in prices and (name in stale or name not in prices):
@@ -320,7 +323,7 @@ class Recorder:
         names = [each.name for each in factor.variables() if each.name not in self._stock_of]
         found = self.quotes.around(market_data, names, fill.at, tape)
         is_current = factor.name in found and not found[factor.name].after
-        if is_current and (vol := f"{factor.name}.vol") in self._stock_of.keys() - book.added:
+        if is_current and (vol := vol_name(factor.name)) in self._stock_of.keys() - book.added:
             found[vol] = Around(Print(view.factors[vol], fill.at))
         return found
 
@@ -351,7 +354,7 @@ class Recorder:
         column = book.process.column[name]
         stock = self._free[self._stock_of[name]]
         move = stock.coordinate(price) - stock.coordinate(then)
-        return float(book.process.inferred_vol(column, vol, move, years - since))
+        return float(book.process.inferred_vol(column, vol, move, years - since, since))
 
     def _average(
         self, market_data: MarketData, average: Average, years: float

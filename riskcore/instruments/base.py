@@ -3,11 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, ClassVar
 
 from riskcore.dynamics import Equity, Variable
 from riskcore.dynamics.commodity import Commodity
 from riskcore.dynamics.dividends import NO_PAYOUTS, Payouts
+from riskcore.dynamics.kinds import KINDS, Input
+from riskcore.dynamics.secondary import Loading, Place
 from riskcore.dynamics.state import INSTANT
 from riskcore.dynamics.trackers import Tracker
 from riskcore.errors import Fault, InputError
@@ -33,10 +36,12 @@ class Inputs:
     """The zero rates that discount it."""
     fx: Variable | None = None
     """What converts its value, which a pricer gives in the position's own currency."""
+    loadings: tuple[Loading, ...] = ()
+    """The secondary variables that move its price, its volatility or its spread."""
 
     def __iter__(self) -> Iterator[Variable]:
         every = self.price, self.path, self.vol, *self.basket, *self.curve, self.fx
-        return (each for each in every if each)
+        return chain(filter(None, every), (each.variable for each in self.loadings))
 
 
 class Position(Terms):
@@ -118,8 +123,27 @@ class Position(Terms):
         unit = self.currency_in(context)
         if self.is_on_curve and (curve := context.curve(unit)):
             inputs = replace(inputs, curve=tuple(context.curve_variables[curve.name]))
+        if loadings := self.secondary_loadings(context):
+            inputs = replace(inputs, loadings=loadings)
         fx, _ = context.in_book_currency(unit)
         return replace(inputs, fx=fx.price_variable) if fx else inputs
+
+    def place(self, context: Context) -> Place | None:
+        """None if it has no volatility, basis or spread of its own."""
+        return None
+
+    def secondary_loadings(self, context: Context) -> tuple[Loading, ...]:
+        factors = context.secondary_on.get(self.underlying_name or "")
+        place = self.place(context) if factors else None
+        return tuple(e for own in factors or () for e in own.loadings_of(place)) if place else ()
+
+    def own_move(self, moved: Input, period: Period) -> float:
+        """What secondary variables add over a period to its price, or to the log of its
+        underlying's volatility or of its spread."""
+        loadings = self.secondary_loadings(period.context) if period.moves else ()
+        own = (each for each in loadings if KINDS[each.variable.kind].moves == moved)
+        changes = ((weight, period.moves.get(variable.name, 0.0)) for variable, weight in own)
+        return sum(w * (x if moved == "price" else math.log1p(x)) for w, x in changes)
 
     def is_on_its_price(self, context: Context) -> bool:
         """Whether its formula takes the underlying's price as it is."""
@@ -235,6 +259,13 @@ class Expiring(OnUnderlying):
         if isinstance(context.equity(self.underlying), Commodity):
             return FuturesLink(self.expiry_time(context))
         return None
+
+    def place(self, context: Context) -> Place | None:
+        if self.delivery is None:
+            return None
+        clock, years = context.clock, context.clock.years(self.delivery)
+        day = clock.trading_day(clock.moment(years)) if clock.as_of else None
+        return Place(delivery=years, last_day=day)
 
     def dividends_due(self, context: Context) -> Payouts:
         """The cash dividends that its underlying pays before it expires."""

@@ -1,6 +1,7 @@
 """Fixed-coupon bonds and bills, discounted on a curve plus a spread."""
 
 import math
+import re
 from calendar import monthrange
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -13,6 +14,7 @@ from scipy.sparse import csr_array
 
 from riskcore.arrays import Floats, integers
 from riskcore.dynamics.curve import Curve
+from riskcore.dynamics.secondary import Place
 from riskcore.errors import Fault
 from riskcore.instruments.base import Inputs, OnUnderlying
 from riskcore.instruments.context import Context
@@ -100,6 +102,10 @@ class Bond(OnUnderlying):
     def inputs(self, context: Context) -> Inputs:
         return Inputs()
 
+    def place(self, context: Context) -> Place:
+        spread = self.spread_in(context) if self.has_own_mark else math.nan
+        return Place(spread=spread, issuer=re.split(r"[\s~@]", self.id.upper())[0])
+
     def flows(self, context: Context) -> Flows:
         as_of = context.clock.require_sessions("a bond").day(0)
         return _flows(as_of, self.maturity, self.coupon, self.frequency)
@@ -154,7 +160,8 @@ class Bond(OnUnderlying):
         flows = tuple(self._paid(period.end, period.context))
         if self.maturity <= period.day(period.end):
             return Aged(0.0, cash_flows=(*flows[:-1], flows[-1]._replace(cause="matured")))
-        spread = round(self.spread_in(period.context), 12)
+        widening = math.exp(self.own_move("spread", period))
+        spread = round(self.spread_in(period.context) * widening, 12)
         return Aged(terms={"price": None, "spread": spread}, cash_flows=flows)
 
     def _paid(self, time: float, context: Context) -> Iterator[CashFlow]:
@@ -195,6 +202,7 @@ class BondPricer(Pricer):
 
     terms = Bond
     own_term = "spread"
+    has_payments = True
 
     def __init__(self, positions: Sequence[Bond], context: Context) -> None:
         super().__init__(positions, context)
@@ -217,6 +225,10 @@ class BondPricer(Pricer):
     def values(self, market: Market) -> Floats:
         years, amounts = self._payments(market.time, market.shifts)
         discounts = np.exp(-(market.curve @ tenor_weights(self.tenors, years)) * years)
+        if market.widening is not None:
+            wider = np.maximum(self._total_spreads(market.shifts), 0) * years[self._dates]
+            amounts = amounts * np.exp(wider * (1 - market.widening[:, self._owners]))
+            return np.add.reduceat(amounts * discounts[:, self._dates], self._starts[:-1], axis=1)
         if len(discounts) == 1:
             return np.add.reduceat(amounts * discounts[0, self._dates], self._starts[:-1])[None]
         payments = csr_array(
@@ -228,7 +240,6 @@ class BondPricer(Pricer):
     def total_payments(
         self, time: float, units: Floats, shifts: Shifts | None
     ) -> tuple[Floats, Floats]:
-        """Of some holdings: the years to each date, and what it pays, discounted by the spreads."""
         years, amounts = self._payments(time, shifts)
         return years, np.bincount(self._dates, amounts * units[self._owners]).astype(float)
 
@@ -236,6 +247,9 @@ class BondPricer(Pricer):
         """By date, the years still to wait; and by payment, its worth before the curve's part."""
         years = np.maximum(self._days - _calendar_days(time, self.context), 0.0) / DAYS_A_YEAR
         growth = self.cash_rate * np.maximum(time - self._paid_at, 0.0) * (years == 0)
-        spreads = self._spreads + shifts.spread[self._owners] if shifts else self._spreads
-        logs = growth[self._dates] - spreads * years[self._dates]
+        logs = growth[self._dates] - self._total_spreads(shifts) * years[self._dates]
         return years, self._amounts * np.exp(logs)
+
+    def _total_spreads(self, shifts: Shifts | None) -> Floats:
+        """By payment."""
+        return self._spreads + shifts.spread[self._owners] if shifts else self._spreads

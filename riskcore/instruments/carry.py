@@ -57,14 +57,16 @@ class FuturesLink(NamedTuple):
         own = period.months.get(name)
         return own.get(period.day(self.delivery)) if own else None
 
-    def price_after(self, period: Period, name: str, time: float) -> float:
-        """At a close in a period, or at its end.
-
-        When a history of the front month moves on to the next contract, that is no change in this
-        one's price. Once this one is the front month, its price is the history's.
-        """
+    def price_after(self, period: Period, name: str, time: float, moved: float) -> float:
+        """At a close in a period, or at its end. Unless it is quoted, it has `moved` by itself."""
         if (own := self.own_price(period, name)) is not None:
             return own
+        return self._following(period, name, time) + moved * (time < self.delivery)
+
+    def _following(self, period: Period, name: str, time: float) -> float:
+        """A history of the front month moves on to the next contract, with no change in this
+        one's price. Once this one is the front month, its price is the history's.
+        """
         factor, close = period.context.equity(name), period.close(name, time)
         if not isinstance(factor, Commodity) or not factor.spec:
             return self.price(close, time)

@@ -1,7 +1,7 @@
 """The part of a book that gives a position's terms their meaning."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,8 @@ from riskcore.dynamics.clock import Clock, Sessions
 from riskcore.dynamics.curve import Curve
 from riskcore.dynamics.dividends import Payouts
 from riskcore.dynamics.fx import Fx
+from riskcore.dynamics.secondary import Secondary
+from riskcore.dynamics.secondary.vol_shape import VolShape
 from riskcore.dynamics.state import INSTANT
 from riskcore.dynamics.trackers import Average, Tracker
 from riskcore.errors import Fault, choices, listing
@@ -45,6 +47,9 @@ class Context:
     """Each position's offline pricing, by its id: loaded with a version, or made on first use."""
     remembered: Mapping[str, float] = field(default_factory=dict)
     """The fixings, averages and flags of contracts from outside the book, which no state has."""
+    secondary: Sequence[Secondary] = ()
+    delivers: bool = False
+    """Whether an option that settles in shares becomes them inside a scenario."""
     _fixings: dict[tuple[str, float], Tracker] = field(default_factory=dict)
 
     @property
@@ -61,6 +66,23 @@ class Context:
         factor = self.factors[name]
         assert isinstance(factor, Equity)
         return factor
+
+    @cached_property
+    def secondary_on(self) -> dict[str, list[Secondary]]:
+        """By the factor whose securities they move."""
+        found: dict[str, list[Secondary]] = {}
+        for each in self.secondary:
+            found.setdefault(each.underlying, []).append(each)
+        return found
+
+    def vol_shape(self, name: str) -> VolShape | None:
+        own = self.secondary_on.get(name, ())
+        return next((each for each in own if isinstance(each, VolShape)), None)
+
+    def vol_decay(self, name: str) -> float:
+        """How fast the moves of a price's implied volatility fall off with the expiry."""
+        own = self.vol_shape(name) or self.equity(name).vol_surface
+        return own.decay if own else 0.0
 
     def quoted_in(self, name: str) -> str | None:
         """The unit of a factor's price; None for the book's own, or if it is no factor."""

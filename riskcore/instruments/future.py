@@ -54,7 +54,7 @@ class Future(Expiring):
     def age(self, period: Period) -> Aged:
         link = self.futures_link(period.context)
         time = min(link.delivery, period.end)
-        price = link.price_after(period, self.underlying, time)
+        price = link.price_after(period, self.underlying, time, self.own_move("price", period))
         gain = price + self.unquoted(0.0, period.context)
         if period.covers(link.delivery):
             return self._expired(period, time, gain, price)

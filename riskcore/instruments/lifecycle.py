@@ -81,6 +81,8 @@ class Period:
     """Futures' own last prices, by their underlying and then by their last day."""
     marked: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """The terms that other securities' own quotes give them at the end, by their names."""
+    moves: Mapping[str, float] = field(default_factory=dict)
+    """The secondary variables that are known at the end."""
 
     @property
     def sessions(self) -> Sessions:

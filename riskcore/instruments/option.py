@@ -13,6 +13,8 @@ from riskcore.dynamics.base import VanillaInputs
 from riskcore.dynamics.commodity import Commodity
 from riskcore.dynamics.dividends import NO_PAYOUTS, Payouts
 from riskcore.dynamics.gbm import Gbm
+from riskcore.dynamics.secondary import Place
+from riskcore.dynamics.surface import level_power
 from riskcore.errors import Fault
 from riskcore.instruments.base import Expiring, Inputs
 from riskcore.instruments.carry import FuturesLink, price_faults
@@ -100,10 +102,20 @@ class Option(Expiring):
 
     def vol_power(self, context: Context) -> float:
         """Its volatility is in proportion to its underlying's to this power."""
-        factor = context.equity(self.underlying)
-        if factor.vol_surface is None or factor.vol_variable is None:
+        if context.equity(self.underlying).vol_variable is None:
             return 1.0
-        return factor.vol_surface.power(self.expiry_time(context))
+        if (shape := context.vol_shape(self.underlying)) and shape.tilt:
+            return shape.power(self.expiry_time(context), self.place(context).moneyness)
+        return level_power(self.expiry_time(context), context.vol_decay(self.underlying))
+
+    def place(self, context: Context) -> Place:
+        factor, years = context.equity(self.underlying), self.expiry_time(context)
+        if factor.vol_variable is None:
+            return super().place(context) or Place()
+        spot = factor.spot if self.future_price is None else self.future_price
+        spread = factor.marking_vol * math.sqrt(max(years, 1e-6))
+        moneyness = math.log(self.strike / max(spot, 1e-6 * self.strike)) / spread
+        return (super().place(context) or Place())._replace(years=years, moneyness=moneyness)
 
     def inputs(self, context: Context) -> Inputs:
         return replace(super().inputs(context), vol=context.equity(self.underlying).vol_variable)
@@ -116,6 +128,11 @@ class Option(Expiring):
         terms = {"price": max(float(f"{price:.12g}"), 0.0)}
         has_own = context.equity(self.underlying).priced_by_formula
         return terms | {"vol": float(f"{min(max(vol, 1e-4), 10):.9g}")} if has_own else terms
+
+    def dividends_after(self, time: float, context: Context) -> float:
+        """What a share is paid from its expiry up to a later time."""
+        payouts = context.payouts.get(self.underlying, NO_PAYOUTS)
+        return float(payouts.between(self.expiry_time(context), time).amounts.sum())
 
     def kinks(self) -> tuple[float, ...]:
         return (self.strike,)
@@ -149,14 +166,19 @@ class Option(Expiring):
         factor = context.equity(self.underlying)
         terms |= {"price": None} if period.end and self.price is not None else {}
         change = period.vols[self.underlying] / factor.marking_vol
+        change *= math.exp(self.own_move("vol", period))
         if change != 1 and factor.vol_variable is None:
             terms["vol"] = self.own_vol(context)
-        elif factor.vol_surface or (change != 1 and self.vol):
+        elif factor.vol_surface or (
+            change != 1 and (self.vol or context.secondary_on.get(self.underlying))
+        ):
             vol = self.own_vol(context) * change ** self.vol_power(context)
             terms["vol"] = float(f"{min(vol, 10):.9g}")
         if self.future and (link := self.futures_link(context)):
             terms["future"] = period.restated(link.delivery, self.future)
-            terms["future_price"] = link.price_after(period, self.underlying, period.end)
+            terms["future_price"] = link.price_after(
+                period, self.underlying, period.end, self.own_move("price", period)
+            )
         return terms
 
 

@@ -15,6 +15,7 @@ from riskcore.instruments.base import Position
 from riskcore.instruments.context import Context
 from riskcore.pricing.grids import PricingTable
 from riskcore.pricing.market import Market, MarketGrid
+from riskcore.pricing.shifts import Shifts
 from riskcore.pricing.zero_curve import tenor_weights
 
 _BUMP = 1e-4
@@ -30,6 +31,8 @@ class Pricer(ABC):
     terms: ClassVar[type[Position]]
     own_term: ClassVar[Literal["vol", "spread"] | None] = None
     """The shift that a position's own quote sets."""
+    has_payments: ClassVar[bool] = False
+    """Whether its values are its `total_payments`, discounted on a curve."""
 
     def __init__(self, positions: Sequence[Any], context: Context) -> None:
         self.positions, self.context = positions, context
@@ -116,6 +119,12 @@ class Pricer(ABC):
             market = some.market(grid.time, prices, np.broadcast_to(vols, prices.shape))
             market.rate = grid.rate if isinstance(grid.rate, float) else grid.rate[grid.positions]
             totals[:, level] += holdings @ some.values(market.shifted(shifts)).T
+
+    def total_payments(
+        self, time: float, units: Floats, shifts: Shifts | None
+    ) -> tuple[Floats, Floats]:
+        """Of some holdings: the years to each date, and what it pays, discounted by the spreads."""
+        raise NotImplementedError
 
     @classmethod
     def tabulate(cls, position: Any, context: Context) -> PricingTable | None:

@@ -45,12 +45,13 @@ class RollFacts(Answer):
     """The factors that fills and corporate actions brought to the book."""
     months: dict[str, dict[date, float]] = Field(default={})
     marked: dict[str, Written] = Field(default={})
-    """These two are as a `Period` has them."""
+    moves: dict[str, float] = Field(default={})
+    """These three are as a `Period` has them."""
 
     def period(self, book: Book) -> Period:
         end = book.context.clock.years(self.day.isoformat())
         market = self.closes, self.vols, self.touched, self.opens
-        return Period(book.context, end, *market, self.months, self.marked)
+        return Period(book.context, end, *market, self.months, self.marked, self.moves)
 
 
 class PastRoll(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, MutableMapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 from typing import NamedTuple
 
@@ -79,7 +79,14 @@ class OwnTerms:
     def for_levels(self) -> tuple[Integers, Floats, Floats, Flags]:
         """Each row's column, the level that it gives, its weight, and whether it is fresh."""
         sheet, quotes = self._sheet, self._quotes
-        levels = quotes.state[sheet.levels] * np.exp(self._own)
+        levels = np.where(sheet.levels >= 0, quotes.state[sheet.levels], 1.0) * np.exp(self._own)
+        book = quotes.board.quotables.book
+        added = [book.process.column[name] for name in book.added]
+        if added and (is_new := np.isin(sheet.levels, added)).any():
+            # A new level is only a guess, so it becomes the option's own volatility.
+            market = replace(self._market, vol=self._market.vol.copy())
+            market.vol[0, sheet.members] *= np.exp(self._own)
+            levels = np.where(is_new, self._pricer.own_vols(market)[0, sheet.members], levels)
         weights = self._slopes / levels
         counts = quotes.sets_level[sheet.quotes] & self._is_pinned & (sheet.levels >= 0)
         if counts.any():
@@ -90,9 +97,8 @@ class OwnTerms:
         """For the state that has the levels which quotes have set."""
         (group, members, _, _, levels), quotes = self._sheet, self._quotes
         if self._has_vol:
-            rises = np.log(
-                state[levels] / quotes.state[levels], where=levels >= 0, out=0 * self._own
-            )
+            rises, moving = np.zeros(len(levels)), levels[levels >= 0]
+            rises[levels >= 0] = np.log(state[moving] / quotes.state[moving])
             self._shifts.vol[members] = self._own - rises * self._is_pinned
         elif self._pricer.own_term:
             self._shifts.spread[members] = self._own

@@ -35,6 +35,8 @@ class Market:
     """Zero rates, with shape (scenarios, tenors)."""
     shifts: Shifts | None = None
     """From the positions' own quotes. `vol` has its part of them already."""
+    widening: Floats | None = None
+    """What each position's credit spread is multiplied by."""
 
     def shifted(self, shifts: Shifts | None) -> "Market":
         """For a market that has none yet."""
