@@ -40,7 +40,7 @@ class ExtendedFitted(Fitted):
         states = np.tile(process.initial, (self.cube.paths, 1))
         old = [process.column[name] for name in self.base.profile.names]
         states[:, old] = self.base.final_states
-        new = [process.column[name] for name in self.book.added]
+        new = sorted(process.column[name] for name in self.book.added)
         drivers = process.variables[: len(process.correlation)]
         moves = np.array([v.coordinate(states[:, c]) for c, v in enumerate(drivers)]).T
         scores = (moves - moves.mean(axis=0)) / (moves.std(axis=0) + 1e-300)

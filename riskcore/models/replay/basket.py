@@ -14,9 +14,8 @@ from riskcore.errors import listing
 from riskcore.instruments.stock import Stock
 from riskcore.measures import Caveat
 from riskcore.models.replay.layout import Layout
-from riskcore.models.replay.revaluation import revaluation_of
+from riskcore.models.replay.revaluation import InCurrency, revaluation_of
 from riskcore.models.replay.surfaces import SNAPSHOT_REACH, Surface
-from riskcore.models.replay.tabulation import Tabulation
 from riskcore.pricing.tables import Totals
 from riskcore.scenarios.lattice import NODES
 from riskcore.scenarios.moves import Moves
@@ -85,11 +84,11 @@ class Basket:
             surface.subtract(losses, pieces, surface.coordinates(moves))
         return self._revaluation.subtract(losses, moves) if self._revaluation else 0.0
 
-    def sole_tabulation(self, moves: Moves) -> Tabulation | None:
+    def all_tabled(self, moves: Moves) -> InCurrency | None:
         """As a `Revaluation` has it."""
         if self._surfaces or not self._revaluation:
             return None
-        return self._revaluation.sole_tabulation(moves)
+        return self._revaluation.all_tabled(moves)
 
     def caveats(self, state: Floats) -> tuple[Caveat, ...]:
         """A warning if the state is beyond its surfaces, or as far out without them."""

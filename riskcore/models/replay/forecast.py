@@ -1,5 +1,6 @@
 """A replay forecast by position."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,12 +9,13 @@ import numpy as np
 from riskcore.arrays import Floats
 from riskcore.book.portfolio import Line
 from riskcore.dynamics.process import Track
+from riskcore.dynamics.secondary import Secondary
 from riskcore.dynamics.trackers import Knock
 from riskcore.measures import Distribution
 from riskcore.models.forecast import Change, ScenarioForecast
 from riskcore.models.replay.basket import Basket
 from riskcore.models.replay.layout import Layout
-from riskcore.models.replay.tabulation import Tabulation
+from riskcore.models.replay.revaluation import InCurrency
 from riskcore.scenarios.moves import Moves
 
 _FEW_POSITIONS = 32
@@ -50,7 +52,7 @@ class ReplayForecast(ScenarioForecast):
         layout = self.layout
         masses, moves = self._where_massed(masses)
         many = len(layout.book.positions) > _FEW_POSITIONS and not (self.stored and layout.surfaces)
-        if many and all(each.sole_tabulation(moves) for each in layout.each_position):
+        if many and all(each.all_tabled(moves) for each in layout.each_position):
             return np.hstack([masses @ each.by_owner(moves).T for each in layout.each_position])
         if not self.stored:
             blocks = layout.whole_pricing.values(moves)
@@ -71,8 +73,8 @@ class ReplayForecast(ScenarioForecast):
         self, masses: Floats, states: Mapping[int, tuple[Floats, Floats]]
     ) -> dict[int, Floats]:
         masses, moves = self._where_massed(masses)
-        if tabulation := self.basket_on(None).sole_tabulation(moves):
-            return _shifts_together(tabulation, masses, moves, states)
+        if tabled := self.basket_on(None).all_tabled(moves):
+            return _shifts_together(tabled, masses, moves, states)
         found = {}
         for column, (start, end) in states.items():
             track = moves.process.track_of[column]
@@ -91,23 +93,30 @@ class ReplayForecast(ScenarioForecast):
 
 
 def _shifts_together(
-    tabulation: Tabulation,
+    tabled: InCurrency,
     masses: Floats,
     moves: Moves,
     states: Mapping[int, tuple[Floats, Floats]],
 ) -> dict[int, Floats]:
-    """No position is on two factors, so one pass moves every price, and one every volatility."""
-    found, tracks, prices = {}, moves.process.track_of, moves.process.columns_of["price"]
-    for place in {tracks[column].drivers.index(column) for column in states}:
-        columns = [each for each in states if tracks[each].drivers.index(each) == place]
+    """No position is on two prices, so one pass moves every price, one every volatility, and so
+    on for each kind of secondary variable."""
+    process, found = moves.process, {}
+    passes: dict[object, dict[int, int]] = defaultdict(dict)
+    prices = process.columns_of["price"]
+    for column in states:
+        track = process.track_of[column]
+        name = track.factor.underlying if isinstance(track.factor, Secondary) else track.factor.name
+        place = type(track.factor), track.drivers.index(column)
+        passes[place][column] = process.column.get(name, -1)
+    for columns in passes.values():
         moved = np.tile(moves.state, (2, 1))
         for column in columns:
             moved[:, column] = [state[column] for state in states[column]]
         gaps = np.zeros((len(prices), masses.shape[1]))
-        tabulation.subtract_by_price(gaps, moves.from_state(moved[0]))
+        tabled.subtract_by_price(gaps, moves.from_state(moved[0]))
         gaps *= -1
-        tabulation.subtract_by_price(gaps, moves.from_state(moved[1]))
+        tabled.subtract_by_price(gaps, moves.from_state(moved[1]))
         by_price = dict(zip(prices.tolist(), gaps @ masses.T, strict=True))
-        for column in columns:
-            found[column] = by_price.get(tracks[column].drivers[0], np.zeros(len(masses))).copy()
+        for column, price in columns.items():
+            found[column] = by_price.get(price, np.zeros(len(masses))).copy()
     return found

@@ -75,14 +75,14 @@ class ReplayForecaster(Forecaster):
             self._moves(time, state, ahead),
             self._basket(self._reads_surfaces(ahead), None),
         )
-        if not basket.sole_tabulation(moves) or basket.caveats(state):
+        if not basket.all_tabled(moves) or basket.caveats(state):
             return None
         desks, revaluation = self._desks()
-        if not (tabulation := revaluation.sole_tabulation(moves)):
+        if not ((tabled := revaluation.all_tabled(moves)) and tabled.tabulation):
             return None
         members = [[is_within(desk, portfolio.desk) for desk in desks] for portfolio, _ in parts]
         values = np.array(members, float) @ revaluation.by_owner(moves)
-        grain = tabulation.nodes.grain
+        grain = tabled.tabulation.nodes.grain
         return [
             _distribution(self._stake(portfolio, moves, ahead) - own, portfolio, moves, grain, ())
             for (portfolio, ahead), own in zip(parts, values, strict=True)
@@ -124,9 +124,9 @@ class ReplayForecaster(Forecaster):
         contracts: Iterable[Contract] = portfolio.contracts
         if track is not None:
             positions = self._layout.positions_on.get(track, ())
-            name = process.variables[track.drivers[0]].name
+            names = {process.variables[column].name for column in track.drivers}
             contracts = (
-                each for each in contracts if any(name in (v.name, v.follows) for v in each.inputs)
+                each for each in contracts if any({v.name, v.follows} & names for v in each.inputs)
             )
         held: list[tuple[Line, float]] = [
             (each, portfolio.weights[each] + portfolio.traded.get(each, 0.0)) for each in positions

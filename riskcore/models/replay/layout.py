@@ -125,7 +125,8 @@ def worth_storing(book: Book) -> list[int]:
     """The positions on a stepped factor, or on one whose values at the horizon are all curves in
     its price. There, a stored total costs a query the same however many they are.
 
-    Surfaces know nothing of currencies, curves, commodities or cash dividends.
+    Surfaces know nothing of currencies, curves, commodities, cash dividends, secondary factors or
+    shares from exercise.
     """
     context = book.context
     quoted_apart = any(
@@ -133,6 +134,8 @@ def worth_storing(book: Book) -> list[int]:
     )
     if (
         book.history
+        or context.secondary
+        or book.valuation.delivering
         or quoted_apart
         or context.payouts
         or any(

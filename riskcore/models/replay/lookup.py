@@ -18,7 +18,7 @@ from riskcore.compiled import kernel
 Singles = NDArray[np.float32]
 Cells = NDArray[np.uint32]
 
-_AT_ONCE = 512
+AT_ONCE = 512
 
 
 @kernel
@@ -67,16 +67,16 @@ def subtract_tables(
     """
     # A few scenarios at a time go through all of one factor's terms, and so stay in the L1 cache.
     # Two terms with no look-up between them are blended in one pass.
-    prices, vols = np.zeros(_AT_ONCE, np.float32), np.zeros(_AT_ONCE, np.float32)
-    cells, across = np.empty(_AT_ONCE, np.uint32), np.empty(_AT_ONCE, np.float32)
+    prices, vols = np.zeros(AT_ONCE, np.float32), np.zeros(AT_ONCE, np.float32)
+    cells, across = np.empty(AT_ONCE, np.uint32), np.empty(AT_ONCE, np.float32)
     first, count = 0, terms.shape[1]
     while first < count:
         last = first + 1
         while last < count and (keeps[last] != 0 or terms[1, last - 1] > terms[1, last]):
             last += 1
         losses = totals[targets[first]]
-        for start in range(0, len(losses), _AT_ONCE):
-            size = min(_AT_ONCE, len(losses) - start)
+        for start in range(0, len(losses), AT_ONCE):
+            size = min(AT_ONCE, len(losses) - start)
             term = first - 1
             while term + 1 < last:
                 one = term = term + 1
@@ -98,6 +98,27 @@ def subtract_tables(
                     _find_bands(cells, across, vols, bands[0], bands[1], bands[2], axis[2], size)
                     _subtract_cubic(losses, cubics, cubic, cells, across, start, size)
         first = last
+
+
+@kernel
+def blend_terms(
+    shocks: Singles,
+    codes: Codes,
+    rows: Integers,
+    keeps: Singles,
+    adds: Singles,
+    first: int,
+    last: int,
+    start: int,
+    size: int,
+) -> None:
+    """Run the terms from `first` up to `last`, on so many scenarios from `start`."""
+    term = first
+    while term < last:
+        other = term + 1 if term + 1 < last and keeps[term + 1] == 1 else term
+        weights = keeps[term], adds[term], adds[other] if other > term else np.float32(0)
+        _blend(shocks, weights, codes, rows[term], rows[other], start, size)
+        term = other + 1
 
 
 @kernel

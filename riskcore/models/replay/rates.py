@@ -12,7 +12,6 @@ import numpy as np
 from riskcore.arrays import Floats, Integers
 from riskcore.book.valuation import Valuation
 from riskcore.compiled import kernel
-from riskcore.instruments.bond import BondPricer
 from riskcore.models.replay.lookup import Singles
 from riskcore.pricing.zero_curve import tenor_weights
 from riskcore.scenarios.endings import Endings
@@ -41,7 +40,7 @@ class CurveRevaluation:
         orders = np.zeros(len(levels), np.int64)
         for group, units in self._groups:
             pricer = group.pricer
-            if isinstance(pricer, BondPricer):
+            if pricer.has_payments:
                 payments = pricer.total_payments(time, units, moves.shifts.of(group.ids))
                 _expand(series, orders, *payments, self._tenors, levels - 1, spreads.max())
                 continue

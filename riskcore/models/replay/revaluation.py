@@ -14,6 +14,8 @@ from riskcore.book.valuation import Valuation
 from riskcore.compiled import kernel
 from riskcore.dynamics.state import INSTANT
 from riskcore.instruments import Context, Position
+from riskcore.models.replay.deliveries import Deliveries
+from riskcore.models.replay.first_order import FirstOrder
 from riskcore.models.replay.lookup import Singles
 from riskcore.models.replay.rates import CurveRevaluation
 from riskcore.models.replay.tabulation import Tabulation
@@ -28,9 +30,12 @@ class FullPricing:
     """Positions that are priced in each scenario, which is right for any inputs but slow."""
 
     def __init__(self, positions: Sequence[Position], context: Context) -> None:
-        self._inputs = list(
-            dict.fromkeys(v for each in positions for v in each.all_inputs(context))
+        inputs = [v for each in positions for v in each.all_inputs(context)]
+        delivered = (each.underlying_name for each in positions if each.settles_in_shares())
+        inputs += (
+            context.equity(str(name)).price_variable for name in delivered if context.delivers
         )
+        self._inputs = list(dict.fromkeys(inputs))
         self._trackers = {t.variable: t for each in positions for t in each.trackers(context)}
         places = {variable.name: place for place, variable in enumerate(self._inputs)}
         self._valuation = Valuation(positions, context, places)
@@ -44,10 +49,12 @@ class FullPricing:
         size = min(max(_CELLS_AT_ONCE // len(self._valuation.positions), 64), 4096)
         for first in range(0, states.shape[1], size):
             block = slice(first, first + size)
-            yield block, self._valuation.values(moves.until, states[:, block].T, moves.shifts)
+            values = self._valuation.values(moves.until, states[:, block].T, moves.shifts)
+            gains = self._valuation.delivered(moves.time, moves.until, states[:, block].T)
+            yield block, values if gains is None else values + gains
 
 
-class _InCurrency(NamedTuple):
+class InCurrency(NamedTuple):
     """How one currency's positions are valued in it."""
 
     valuation: Valuation
@@ -58,6 +65,7 @@ class _InCurrency(NamedTuple):
     certain: Valuation | None
     tabulation: Tabulation | None
     on_curve: CurveRevaluation | None
+    additions: list[FirstOrder | Deliveries]
 
     def subtract(self, losses: Floats, moves: Moves) -> None:
         if (known := self.known_values(moves)) is not None:
@@ -66,6 +74,17 @@ class _InCurrency(NamedTuple):
             self.tabulation.subtract(losses, moves)
         if self.on_curve:
             self.on_curve.subtract(losses, moves)
+        for each in self.additions:
+            each.subtract(losses[None], np.zeros_like(each.owners), moves)
+
+    def subtract_by_price(self, losses: Floats, moves: Moves) -> None:
+        """If it is all tabled: what can change, with a row for each of the book's prices."""
+        assert self.tabulation is not None
+        self.tabulation.subtract_by_price(losses, moves)
+        for each in self.additions:
+            each.subtract(
+                losses, moves.process.columns_of["price"].searchsorted(each.prices), moves
+            )
 
     def known_values(self, moves: Moves) -> Floats | None:
         """By holding, what every scenario has: all of a certain one's value, or else its gap."""
@@ -82,10 +101,12 @@ class _InCurrency(NamedTuple):
 class _Regime(NamedTuple):
     """How positions are valued while the same dates are before, within and after the span."""
 
-    home: _InCurrency | None
-    foreign: list[_InCurrency]
+    home: InCurrency | None
+    foreign: list[InCurrency]
     exchange_rates: Endings | None
     grain: float
+    full: tuple[FullPricing, Floats] | None
+    """With the units of what it prices."""
 
 
 class Revaluation:
@@ -104,18 +125,17 @@ class Revaluation:
         """`owners` numbers the positions from 0, for `by_owner`."""
         owners = np.zeros_like(positions) if owners is None else owners
         outline, self._valuation = valuation.outline, valuation
-        simple = (outline.is_constant | (outline.underlying >= 0) | outline.is_bond)[positions]
+        simple = (outline.is_constant | (outline.underlying >= 0) | outline.has_payments)[positions]
         self._positions, self._owners = positions[simple], owners[simple]
         self._units = units[simple] * outline.unit_size[self._positions]
         self._dates = sorted(set(outline.expiry[self._positions].tolist()))
+        self._delivering = dict(valuation.delivering)
         self._regimes: dict[tuple[int, ...], _Regime] = {}
-        others = [valuation.positions[index] for index in positions[~simple].tolist()]
-        self._full = FullPricing(others, valuation.context) if others else None
-        self._full_units = units[~simple]
+        self._others = positions[~simple], units[~simple]
 
     def subtract(self, losses: Floats, moves: Moves) -> float:
         """Take their value in each scenario off `losses`. Gives the grain of the tables read."""
-        home, foreign, exchange_rates, grain = self._regime(moves)
+        home, foreign, exchange_rates, grain, full = self._regime(moves)
         if home:
             home.subtract(losses, moves)
         if exchange_rates:
@@ -123,20 +143,20 @@ class Revaluation:
                 own = np.zeros(len(losses))
                 part.subtract(own, moves)
                 _add_converted(losses, own, middle, change)
-        if self._full:
-            for block, values in self._full.values(moves):
-                losses[block] -= values @ self._full_units
+        if full:
+            for block, values in full[0].values(moves):
+                losses[block] -= values @ full[1]
         return grain
 
-    def sole_tabulation(self, moves: Moves) -> Tabulation | None:
-        """If that, in the book's own currency, values all that a move in a factor can change."""
-        home, foreign, _, _ = self._regime(moves)
-        if self._full or foreign or not home or home.on_curve or not home.tabulation:
+    def all_tabled(self, moves: Moves) -> InCurrency | None:
+        """If tables in the book's own currency value all that a move in a factor can change."""
+        home, foreign, _, _, full = self._regime(moves)
+        if full or foreign or not home or home.on_curve or not home.tabulation:
             return None
-        return home.tabulation if home.tabulation.is_blended else None
+        return home if home.tabulation.is_blended else None
 
     def by_owner(self, moves: Moves) -> Floats:
-        """If it has a `sole_tabulation`: each owner's value; shape (owners, scenarios)."""
+        """If it is `all_tabled`: each owner's value; shape (owners, scenarios)."""
         home, count = self._regime(moves).home, self._owners.max() + 1
         assert home is not None
         assert home.tabulation is not None
@@ -144,6 +164,8 @@ class Revaluation:
         if (known := home.known_values(moves)) is not None:
             values -= np.bincount(home.owners, known, count)[:, None]
         home.tabulation.subtract_by_owner(values, moves)
+        for each in home.additions:
+            each.subtract(values, each.owners, moves)
         return np.negative(values, out=values)
 
     def _regime(self, moves: Moves) -> _Regime:
@@ -159,15 +181,34 @@ class Revaluation:
         return regime
 
     def _new_regime(self, moves: Moves) -> _Regime:
-        fx = self._valuation.outline.fx[self._positions]
-        parts = {column: self._part(fx == column, moves) for column in np.unique(fx).tolist()}
+        valuation, outline = self._valuation, self._valuation.outline
+        is_fast = np.array([self._is_blend(each, moves) for each in self._positions.tolist()], bool)
+        fx = outline.fx[self._positions]
+        parts = {c: self._part(is_fast & (fx == c), moves) for c in np.unique(fx[is_fast]).tolist()}
+        slow = self._positions[~is_fast]
+        others = [valuation.positions[n] for n in np.append(self._others[0], slow).tolist()]
+        units = np.append(self._others[1], self._units[~is_fast] / outline.unit_size[slow])
+        full = (FullPricing(others, valuation.context), units) if others else None
         tabulations = (part.tabulation for part in parts.values() if part.tabulation)
         grain = max((each.nodes.grain for each in tabulations), default=0.0)
         home = parts.pop(-1, None)
         exchange_rates = Endings(integers(list(parts)), moves) if parts else None
-        return _Regime(home, list(parts.values()), exchange_rates, grain)
+        return _Regime(home, list(parts.values()), exchange_rates, grain, full)
 
-    def _part(self, chosen: Flags, moves: Moves) -> _InCurrency:
+    def _is_blend(self, position: int, moves: Moves) -> bool:
+        """False for an option that may deliver shares at a price which no stored rows give."""
+        if not self._delivers(position, moves):
+            return True
+        outline = self._valuation.outline
+        return moves.is_blend(int(outline.underlying[position]), [outline.expiry[position]])
+
+    def _delivers(self, position: int, moves: Moves) -> bool:
+        expiry = self._valuation.outline.expiry[position]
+        return (
+            position in self._delivering and moves.time + INSTANT < expiry < moves.until - INSTANT
+        )
+
+    def _part(self, chosen: Flags, moves: Moves) -> InCurrency:
         valuation, outline = self._valuation, self._valuation.outline
         positions, units, owners = (
             self._positions[chosen],
@@ -176,9 +217,9 @@ class Revaluation:
         )
         expiries = outline.expiry[positions]
         certain = outline.is_constant[positions] | (expiries <= moves.time + INSTANT)
-        tabled = ~certain & ~outline.is_bond[positions]
+        tabled = ~certain & ~outline.has_payments[positions]
         curved = outline.is_on_curve[positions] & (expiries > moves.until + INSTANT)
-        return _InCurrency(
+        return InCurrency(
             valuation,
             positions,
             units,
@@ -191,7 +232,21 @@ class Revaluation:
             CurveRevaluation(valuation.of_some(positions[curved]), units[curved], moves)
             if curved.any()
             else None,
+            list(self._additions(positions, units, owners, moves)),
         )
+
+    def _additions(
+        self, positions: Integers, units: Floats, owners: Integers, moves: Moves
+    ) -> Iterator[FirstOrder | Deliveries]:
+        valuation = self._valuation
+        loaded = np.array([bool(valuation.inputs[each].loadings) for each in positions.tolist()])
+        if (own := loaded & (valuation.outline.expiry[positions] > moves.until + INSTANT)).any():
+            yield FirstOrder(valuation, positions[own], units[own], owners[own], moves)
+        held = zip(positions.tolist(), units.tolist(), owners.tolist(), strict=True)
+        if due := [
+            (self._delivering[n], x, owner) for n, x, owner in held if self._delivers(n, moves)
+        ]:
+            yield Deliveries(due, valuation.context, moves)
 
 
 def revaluation_of(
