@@ -67,12 +67,14 @@ class Episodes:
         Faults(episode.date_faults(self._process.law.history if self._process else None)).check()
         law = self._required().law
         moves = self._logs_on(episode.last) - self._logs_on(episode.first)
-        missing = np.isnan(moves) & law.is_filtered
+        missing = np.isnan(moves) & law.is_price
         names = listing(name for name, lacks in zip(law.names, missing, strict=True) if lacks)
-        if 2 * missing.sum() > law.is_filtered.sum():
+        if 2 * missing.sum() > law.is_price.sum():
             raise InputError.at("", f"the history has no closes on both those days for {names}")
         shares = np.expm1(self._completed(moves[None])[0]).tolist()
-        own = list(zip(law.variables, shares, strict=True))
+        own = [
+            (v, x) for v, x in zip(law.variables, shares, strict=True) if x or not v.is_secondary
+        ]
         shock = Shock(
             name=episode.label,
             relative={v.name: share for v, share in own if not v.displacement},
@@ -86,7 +88,7 @@ class Episodes:
         """Each day that has half the prices' returns, and its log moves; (days, variables)."""
         law = self._required().law
         moves = np.diff(law.history.logs(law.names), axis=0)
-        known = np.flatnonzero(np.isfinite(moves[:, law.is_filtered]).mean(axis=1) >= 0.5).tolist()
+        known = np.flatnonzero(np.isfinite(moves[:, law.is_price]).mean(axis=1) >= 0.5).tolist()
         dates = ((law.history.day(index), law.history.day(index + 1)) for index in known)
         episodes = [Episode.model_construct(name=str(b), first=a, last=b) for a, b in dates]
         return episodes, self._completed(moves[known])
@@ -104,10 +106,13 @@ class Episodes:
         return logs
 
     def _completed(self, moves: Floats) -> Floats:
-        """A missing price moves as the others imply, and a missing volatility as its price does."""
+        """A missing price moves as the others imply, and a missing volatility as its price does.
+
+        A missing secondary variable stays still.
+        """
         process, moves = self._required(), moves.copy()
         law = process.law
-        prices, spreads = np.flatnonzero(law.is_filtered), np.sqrt(law.long_runs[law.is_filtered])
+        prices, spreads = np.flatnonzero(law.is_price), np.sqrt(law.long_runs[law.is_price])
         scores = moves[:, prices] / spreads
         gaps = np.isnan(scores)
         if gaps.any():
@@ -120,4 +125,4 @@ class Episodes:
             start, returns = process.initial[column], moves[:, process.track_of[column].drivers[0]]
             inferred = np.log(process.inferred_vol(column, start, returns, 0.0) / start)
             moves[:, column] = np.where(np.isnan(moves[:, column]), inferred, moves[:, column])
-        return moves
+        return np.nan_to_num(moves)

@@ -174,7 +174,8 @@ class Monitor:
     def opening_request(self) -> RiskRequest:
         """The market at time 0, or at an imported cube's first time."""
         as_of = self.profile.clock.as_of
-        factors = {v.name: v.initial for v in self.profile.variables if not v.follows}
+        needed = (v for v in self.profile.variables if not (v.follows or v.is_secondary))
+        factors = {each.name: each.initial for each in needed}
         return RiskRequest(
             time=as_of.isoformat() if as_of else float(self.profile.times[0]), factors=factors
         )
@@ -245,6 +246,11 @@ class Monitor:
         probability = estimates["exceedance_probability"]
         caveats = [*query.caveats, *loss.caveats]
         caveats += (caveat for estimate in estimates.values() for caveat in estimate.caveats)
+        if (unmodelled := self.resolver.unmodelled) and isinstance(loss, Distribution):
+            is_open = not query.final and query.until > query.snapshot.time
+            caveats += (
+                unmodelled.of_no_risk(query.portfolio, loss, query.snapshot.time) if is_open else []
+            )
         caveats += _near_limit("probability", probability, query.limit.probability)
         uses: dict[Breach, float] = {"probability": probability.value / query.limit.probability}
         var_limit = None

@@ -22,11 +22,13 @@ from riskcore.models.limits import DEFAULT_LEVEL, Limits
 from riskcore.monitor.marking import marked_snapshot
 from riskcore.monitor.query import ResolvedRequest, UnitValues
 from riskcore.monitor.requests import RiskRequest, with_posted
-from riskcore.monitor.scores import Validation
+from riskcore.monitor.scores import MethodScores, Validation
 from riskcore.monitor.snapshot import Snapshot, SnapshotReader
+from riskcore.monitor.unmodelled import Unmodelled
 from riskcore.reference.actions import Action, shares_after, split_name
 
 _MOST_LEFT_OUT = 5
+_NOTABLE_ERROR, _VAR_IN_DEVIATIONS = 0.12, 2.5
 MarkedSnapshot = tuple[Snapshot, Floats, list[str]]
 """With one unit's value of each position, and the ids of those whose tables end short of it."""
 
@@ -40,6 +42,7 @@ class Resolver:
         self._fitted, self._version, self._profile = fitted, version, fitted.profile
         self.snapshots, self.limits = SnapshotReader(fitted), fitted.limits
         self.ledger, self.marker = ledger, Marker(ledger, self.snapshots.names)
+        self.unmodelled = Unmodelled.of(fitted.book)
         self.splits: list[Action] = []
         """Those of its prices since time 0, or still to come."""
         self._standing = _left_out(fitted.build_settings.terms.left_out) + fitted.profile.caveats
@@ -57,8 +60,9 @@ class Resolver:
             method: (
                 Caveat("failed_validation", f"{method} failed validation: {scores.failures[0]}"),
             )
-            for method, scores in (validation.methods if validation else {}).items()
             if scores.failures
+            else _model_error(method, scores)
+            for method, scores in (validation.methods if validation else {}).items()
         }
 
     def under(self, journal: Journal, limits: Limits) -> "Resolver":
@@ -110,6 +114,7 @@ class Resolver:
                 caveats += (Caveat("outside_range", message),)
         # A loan's fate is still open at the horizon unless the snapshot gives it.
         final = span is None and snapshot.time == horizon and bool(book and not book.copula)
+        caveats += self.unmodelled.caveats(portfolio) if self.unmodelled else ()
         limit = self.limits.of[portfolio.desk]
         threshold = request.threshold
         return ResolvedRequest(
@@ -252,6 +257,18 @@ class Resolver:
             value -= weights[position] * marks[position]
             weights[position] = 0.0
         return replace(portfolio, weights=weights, value=value)
+
+
+def _model_error(method: str, scores: MethodScores) -> tuple[Caveat, ...]:
+    """A warning for a method whose error against brute force is far beyond its standard error."""
+    error, noise = scores.overall.var_error or 0.0, scores.overall.tail_noise or 0.0
+    if not MODELS[method].learns_from_cube or error**2 <= _NOTABLE_ERROR**2 + (2 * noise) ** 2:
+        return ()
+    message = (
+        f"against brute force, the VaR of {method} was off by {error:.2f} standard deviations of "
+        f"the loss, or about {error / _VAR_IN_DEVIATIONS:.0%}; std_error leaves that out"
+    )
+    return (Caveat("model_error", message),)
 
 
 def _left_out(holdings: Sequence[str]) -> tuple[Caveat, ...]:

@@ -65,6 +65,7 @@ class SnapshotReader:
         self.defaults = {f"{profile.holdings[p].id}.defaulted": p for p in self.severities}
         self._variables = {variable.name: variable for variable in profile.variables}
         self._column = {name: column for column, name in enumerate(self._variables)}
+        self._still = {each.name: 0.0 for each in profile.variables if each.is_secondary}
         self._fixings = [variable for variable in profile.variables if variable.follows]
         pairs = [(self._column[v.name], self._column[str(v.follows)]) for v in self._fixings]
         self._followers = integers(pairs).reshape(-1, 2).T
@@ -96,6 +97,7 @@ class SnapshotReader:
             raise InputError.at("fill", "feed is for the service and the command, which record one")
         time = self.time(request.time, now)
         values, caveats = dict(request.factors), list(request.caveats)
+        values = self._still | values if self._still else values
         if assumed := self.assumed(values, time):
             values |= {name: mark.price for name, mark in assumed.items()}
             caveats.append(inferred_caveat(list(assumed)))

@@ -93,7 +93,14 @@ def compare(
     after = before = monitor.answer(query, forecast.loss)
     fills = ticket.filled(quantities)
     if quantities.any():
-        query = replace(query.with_fills(fills), caveats=query.caveats + ticket.caveats)
+        query, caveats = query.with_fills(fills), query.caveats
+        if unmodelled := monitor.resolver.unmodelled:
+            earlier = unmodelled.caveats(ticket.query.portfolio)
+            caveats = (
+                *(e for e in caveats if e not in earlier),
+                *unmodelled.caveats(query.portfolio),
+            )
+        query = replace(query, caveats=caveats + ticket.caveats)
         traded = forecast.after(query.change(fills))
         after = monitor.answer(query, traded.loss)
     histograms = shares = None
