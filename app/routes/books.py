@@ -1,7 +1,7 @@
 """What the store holds."""
 
 from datetime import date
-from typing import Any
+from typing import Any, cast
 
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
@@ -12,7 +12,7 @@ from models_store import ModelCard, VersionSummary
 from riskcore.book import Holding, Limit
 from riskcore.book.shocks import Shock
 from riskcore.dynamics.clock import TRADING_DAYS
-from riskcore.dynamics.state import Kind
+from riskcore.dynamics.kinds import KINDS, PrimaryKind
 from riskcore.measures import Shortfall
 from riskcore.schema import Answer
 
@@ -41,10 +41,19 @@ class Fixing(Answer):
 
 class Factor(Answer):
     name: str
-    kind: Kind
+    kind: PrimaryKind
     initial: float
     sd: float
     """About one standard deviation of its move to the horizon."""
+
+
+class SecondaryFactor(Answer):
+    """It is 0 at time 0, and a snapshot need not give it."""
+
+    name: str
+    group: str
+    """The key that moves all of its kind in a shock."""
+    sd: float
 
 
 class BookDetail(Answer):
@@ -64,6 +73,7 @@ class BookDetail(Answer):
     """Every snapshot must hold these."""
     variables: list[Factor]
     """Those of them that are the market's own, and not the memory of a path."""
+    secondary: list[SecondaryFactor] = Field(default=[])
     fixings: list[Fixing]
     defaults: list[str]
     """A snapshot may hold any of these, as 1 for a loan that has defaulted."""
@@ -112,6 +122,8 @@ def book_detail(book: str, request: Request, version: int | None = None) -> Book
     profile, limits = monitor.profile, monitor.limits
     opening, source = monitor.opening_request(), monitor.fitted.book
     plain = {desk: limit.model_copy(update={"var": None}) for desk, limit in limits.of.items()}
+    spreads = zip(profile.variables, monitor.fitted.spreads, strict=True)
+    sds = {variable: variable.stride(variable.initial, spread) for variable, spread in spreads}
     return BookDetail(
         name=book,
         version=monitor.version,
@@ -124,9 +136,14 @@ def book_detail(book: str, request: Request, version: int | None = None) -> Book
         default_method=monitor.fitted.default_method,
         factors=list(opening.factors),
         variables=[
-            Factor(name=v.name, kind=v.kind, initial=v.initial, sd=v.stride(v.initial, spread))
-            for v, spread in zip(profile.variables, monitor.fitted.spreads, strict=True)
-            if v.moves_freely
+            Factor(name=v.name, kind=cast(PrimaryKind, v.kind), initial=v.initial, sd=sd)
+            for v, sd in sds.items()
+            if v.moves_freely and not v.is_secondary
+        ],
+        secondary=[
+            SecondaryFactor(name=v.name, group=str(KINDS[v.kind].shocked_as), sd=sd)
+            for v, sd in sds.items()
+            if v.is_secondary
         ],
         fixings=[Fixing(name=v.name, time=v.fixed_at) for v in profile.variables if v.follows],
         defaults=list(monitor.snapshots.defaults),

@@ -48,6 +48,9 @@ class Exposure(Answer):
     """The loss if every rate of the curves rises by a basis point."""
     key_rates: dict[str, float] = Field(default={})
     """That, by the rate that rises."""
+    secondary: dict[str, float] = Field(default={})
+    """The gain by each secondary factor: for a rise of 1 in a futures curve or a basis, and of 0.01
+    in any other."""
 
 
 class HeldPosition(Answer):
@@ -113,6 +116,17 @@ class DeskRow(Exposure):
     """The close before which no P&L is known, and so none is in `periods`."""
 
 
+class ComingEarnings(Answer):
+    symbol: str
+    date: date
+    """Of the first close after them."""
+    move: float | None
+    """The standard deviation of the price's jump, in the log."""
+    delta: float
+    gamma: float
+    vega: float | None
+
+
 class PositionsAnswer(Answer):
     book: str
     version: int
@@ -124,3 +138,5 @@ class PositionsAnswer(Answer):
     total: DeskRow
     warnings: list[Caveat]
     currencies: list[CurrencyRow] = Field(default=[])
+    earnings: list[ComingEarnings] = Field(default=[])
+    """The next of each underlying that has any to come, the soonest first."""

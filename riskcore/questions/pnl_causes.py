@@ -10,6 +10,7 @@ from riskcore.arrays import Floats
 from riskcore.book import Book
 from riskcore.book.greeks import Greeks, dv01s, greeks
 from riskcore.book.valuation import column_of
+from riskcore.dynamics.kinds import KINDS
 from riskcore.monitor.snapshot import Snapshot
 
 
@@ -33,16 +34,21 @@ class Causes(NamedTuple):
 def unit_causes(book: Book, snapshot: Snapshot, marks: Floats) -> list[Causes]:
     """For one unit of each position, whose value at the snapshot is in `marks`.
 
-    The market's causes are by the Greeks of time 0. Those of its own quote are exact.
+    The market's causes are by the Greeks of time 0. Those of its own quote, and of secondary
+    variables, are exact.
     """
     time, state, valuation = snapshot.time, snapshot.state, book.valuation
     opening, slopes, values = opening_greeks(book), _opening_dv01s(book), book.profile.named(state)
     modelled = on_its_month = marks
-    if snapshot.shifts:
+    kinds = np.array([KINDS[each.kind].moves or "" for each in book.process.variables])
+    if snapshot.shifts or state[kinds != ""].any():
+        months = (
+            np.where(np.isin(kinds, ("", "price")), state, 0.0),
+            snapshot.shifts.only("carry", "basis"),
+        )
+        on_its_month = valuation.values(time, months[0][None], months[1])[0]
+        state = np.where(kinds == "", state, 0.0)
         modelled = valuation.values(time, state[None])[0]
-        on_its_month = valuation.values(time, state[None], snapshot.shifts.only("carry", "basis"))[
-            0
-        ]
     returns, rates, currencies, vols, is_spread = np.zeros((5, len(book.positions)))
     for group in valuation.groups:
         vols[group.indices] = group.pricer.own_vols(group.market(time, state[None]))[0]

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from riskcore.book import Book
 from riskcore.book.contract import Contract
-from riskcore.book.greeks import dv01s, greeks
+from riskcore.book.greeks import dv01s, greeks, secondary_slopes
 from riskcore.book.portfolio import Line, with_interest
 from riskcore.errors import InputError
 from riskcore.instruments import Position
@@ -22,6 +22,7 @@ from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.query import ResolvedRequest
 from riskcore.monitor.requests import RiskRequest
 from riskcore.questions.exposures import (
+    ComingEarnings,
     CurrencyRow,
     DeskRow,
     PeriodPnl,
@@ -59,7 +60,8 @@ class _Row(NamedTuple):
     names: dict[str, Any]
     sums: _Sums
     causes: Causes
-    key_rates: dict[str, float]
+    key_rates: Mapping[str, float] = {}
+    secondary: Mapping[str, float] = {}
 
 
 @dataclass
@@ -87,15 +89,22 @@ def positions(
     rows = [*_position_rows(monitor, book, query, lots), *_cash_rows(book, query, lots)]
     rows = _adjusted(monitor, query, rows)
     sums, causes = np.array([each.sums for each in rows]), np.array([each.causes for each in rows])
-    on_curves = any(each.key_rates for each in rows)
+    by_factor = [n for n, each in enumerate(rows) if each.key_rates or each.secondary]
 
     def total(chosen: list[bool] | list[int]) -> dict[str, Any]:
         key_rates: dict[str, float] = defaultdict(float)
-        for index in np.arange(len(rows))[chosen].tolist() if on_curves else ():
-            for name, amount in rows[index].key_rates.items():
-                key_rates[name] += amount
-        own = _Sums(*sums[chosen].sum(axis=0).tolist())
-        return _fields(own, Causes(*causes[chosen].sum(axis=0).tolist()), key_rates)
+        secondary: dict[str, float] = defaultdict(float)
+        for index in np.arange(len(rows))[chosen].tolist() if by_factor else ():
+            for totals, own in (
+                (key_rates, rows[index].key_rates),
+                (secondary, rows[index].secondary),
+            ):
+                for name, amount in own.items():
+                    totals[name] += amount
+        added = _Sums(*sums[chosen].sum(axis=0).tolist())
+        return _fields(
+            _Row({}, added, Causes(*causes[chosen].sum(axis=0).tolist()), key_rates, secondary)
+        )
 
     def grouped(key: str) -> dict[str | None, list[int]]:
         groups: dict[str | None, list[int]] = defaultdict(list)
@@ -125,22 +134,29 @@ def positions(
         by_desk.append(desk_row(None, [own is None for own in owners]))
     underlyings, currencies = grouped("underlying"), grouped("currency")
     exchange_rates = book.context.exchange_rates
+    by_underlying = [UnderlyingRow(underlying=n, **total(own)) for n, own in underlyings.items()]
     return PositionsAnswer(
         book=profile.name,
         version=monitor.version,
         time=query.snapshot.time,
-        positions=[
-            PositionRow(**each.names, **_fields(each.sums, each.causes, each.key_rates))
-            for each in rows
-        ],
-        underlyings=[
-            UnderlyingRow(underlying=name, **total(own)) for name, own in underlyings.items()
-        ],
+        positions=[PositionRow(**each.names, **_fields(each)) for each in rows],
+        underlyings=by_underlying,
+        earnings=_coming_earnings(book, query.snapshot.time, by_underlying),
         currencies=list(map(currency_row, dict.fromkeys([*currencies, *exchange_rates]))),
         desks=by_desk,
         total=desk_row(asked, [True] * len(rows)),
         warnings=[each for each in query.caveats if each.code != "failed_validation"],
     )
+
+
+def _coming_earnings(book: Book, time: float, rows: list[UnderlyingRow]) -> list[ComingEarnings]:
+    held, found = {each.underlying: each for each in rows}, []
+    for each in (own for own in book.terms.earnings if own.symbol in held):
+        days = (day for day, when in each.coming(book.context.clock).items() if when > time)
+        if day := min(days, default=None):
+            terms = {"symbol": each.symbol, "date": day, "move": each.move}
+            found.append(ComingEarnings.model_validate(dict(held[each.symbol]) | terms))
+    return sorted(found, key=lambda each: each.date)
 
 
 def lots_of(monitor: Monitor, query: ResolvedRequest) -> dict[LotKey, HeldLot]:
@@ -173,10 +189,14 @@ def _position_rows(
     now = greeks(book.valuation, *market)._replace(mark=query.marks.values)
     by_line: dict[Line, list[float]] = dict(enumerate(np.array(now).T.tolist()))
     slopes: dict[Line, dict[str, float]] = dict(enumerate(dv01s(book.valuation, *market)))
+    others: dict[Line, dict[str, float]] = dict(
+        enumerate(secondary_slopes(book.valuation, *market))
+    )
     if contracts := portfolio.contracts:
         new = portfolio.contract_valuation
         by_line |= zip(contracts, np.array(greeks(new, *market)).T.tolist(), strict=True)
         slopes |= zip(contracts, dv01s(new, *market), strict=True)
+        others |= zip(contracts, secondary_slopes(new, *market), strict=True)
     per_unit, opening_marks = unit_causes(book, query.snapshot, now.mark), opening_greeks(book).mark
 
     for (line, desk), lot in lots.items():
@@ -212,7 +232,8 @@ def _position_rows(
         if isinstance(position, Bond):
             names["accrued"] = 100 * position.accrued(time, context)
         sums = _Sums(value, pnl, *(lot.units * each for each in (delta, gamma, vega, theta)))
-        yield _Row(names, sums, causes, {name: lot.units * x for name, x in slopes[line].items()})
+        by_factor = ({n: lot.units * x for n, x in own[line].items()} for own in (slopes, others))
+        yield _Row(names, sums, causes, *by_factor)
 
 
 def _cash_rows(book: Book, query: ResolvedRequest, lots: dict[LotKey, HeldLot]) -> Iterator[_Row]:
@@ -238,7 +259,7 @@ def _cash_rows(book: Book, query: ResolvedRequest, lots: dict[LotKey, HeldLot]) 
         value, interest = cash.amount * conversion, cash.interest * conversion
         theta = with_interest(value, context.cash_rate(currency), a_day) - value
         names = _names(FILLS_CASH, desk, context.currency_of(currency)) | {"quantity": cash.amount}
-        yield _Row(names, _Sums(value, interest, theta=theta), Causes(trades=interest), {})
+        yield _Row(names, _Sums(value, interest, theta=theta), Causes(trades=interest))
 
 
 def _adjusted(monitor: Monitor, query: ResolvedRequest, rows: list[_Row]) -> list[_Row]:
@@ -252,7 +273,7 @@ def _adjusted(monitor: Monitor, query: ResolvedRequest, rows: list[_Row]) -> lis
         if (place := places.setdefault((each.id, each.desk), len(rows))) == len(rows):
             names = _names(each.id, each.desk, each.currency)
             names |= {"underlying": each.underlying, "type": each.type}
-            rows.append(_Row(names, _Sums(), Causes(), {}))
+            rows.append(_Row(names, _Sums(), Causes()))
         row = rows[place]
         causes = {key: own + each.causes.get(key, 0.0) for key, own in row.causes._asdict().items()}
         sums = row.sums._replace(pnl=row.sums.pnl + each.pnl)
@@ -266,14 +287,16 @@ def _names(label: str, desk: str | None, currency: str | None) -> dict[str, Any]
     return {"id": label, "desk": desk, "currency": currency, "quantity": 0.0, **terms}
 
 
-def _fields(sums: _Sums, causes: Causes, key_rates: dict[str, float]) -> dict[str, Any]:
+def _fields(row: _Row) -> dict[str, Any]:
     """Adding 0 turns -0 into 0."""
+    _, sums, causes, key_rates, secondary = row
     explained = causes._asdict() | {"rest": sums.pnl - sum(causes)}
     return {key: each + 0.0 for key, each in sums._asdict().items()} | {
         "vega": None if math.isnan(sums.vega) else sums.vega + 0.0,
         "explained": {key: each + 0.0 for key, each in explained.items()},
         "dv01": sum(key_rates.values()),
         "key_rates": key_rates,
+        "secondary": secondary,
     }
 
 
