@@ -161,6 +161,22 @@ class Markets(Rates):
             rich_help_panel=_MARKETS,
         ),
     ] = None
+    spreads: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Credit indices' spreads in percent, as FRED gives ICE BofA's; repeatable.",
+            rich_help_panel=_MARKETS,
+        ),
+    ] = None
+    events: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Earnings: a table of date, symbol and session (amc or bmo); repeatable.",
+            rich_help_panel=_MARKETS,
+        ),
+    ] = None
     foreign_rate: Annotated[
         list[str] | None,
         typer.Option(
@@ -201,6 +217,8 @@ class Markets(Rates):
             dividends=self.dividends or (),
             chains=self.chain or (),
             foreign_rates=self.foreign_rate or (),
+            spreads=self.spreads or (),
+            events=self.events or (),
         )
 
     def units(self) -> dict[str, str]:

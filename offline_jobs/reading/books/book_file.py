@@ -17,6 +17,7 @@ from riskcore.book import Book, parse_book
 from riskcore.book.book import HISTORIES
 from riskcore.book.parse import DEFAULT_CALENDAR
 from riskcore.dynamics.history import History
+from riskcore.dynamics.kinds import vol_name
 from riskcore.errors import Fault, Faults, InputError, Location
 from riskcore.models import METHOD_SETTINGS
 from riskcore.schema import Day, Name, Terms, validate
@@ -112,7 +113,10 @@ def _read_history(file: Path, data: Any, timing: _Dating, dialect: Dialect) -> H
         *names,
         *(f"{curve.get('name')}.{tenor}" for curve in curves for tenor in curve["rates"]),
     ]
-    wanted += (f"{name}.vol" for name in names)
+    wanted += map(vol_name, names)
+    secondary = data["secondary"] if isinstance(data.get("secondary"), list) else []
+    for each in (e for e in secondary if isinstance(e, dict) and isinstance(e.get("vols"), dict)):
+        wanted += (f"{each.get('name')}.{key}" for key in each["vols"])
     closes = read_prices([file], wanted, dialect).for_returns(timing.as_of)
     ordered = {name: closes[name] for name in wanted if name in closes}
     return history_of(ordered, timing.calendar, timing.as_of)

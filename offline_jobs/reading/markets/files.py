@@ -35,6 +35,8 @@ class MarketFiles:
     chains: Sequence[Path] = ()
     foreign_rates: Sequence[str] = ()
     """What cash earns, as `EUR=-0.5%`."""
+    spreads: Sequence[Path] = ()
+    events: Sequence[Path] = ()
 
     def par_yields(self, dialect: Dialect) -> dict[str, ParYields]:
         """By currency."""
