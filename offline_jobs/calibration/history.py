@@ -1,6 +1,6 @@
 """From closes by day to a book's history, and what that history says of today's market."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from datetime import date
 
@@ -11,6 +11,7 @@ from offline_jobs.calibration.market import WINDOW, Calibration, calibrate_serie
 from offline_jobs.reading.dialect import Doubt
 from offline_jobs.reading.markets.prices.others import Column
 from riskcore.arrays import Floats, Integers
+from riskcore.dynamics.earnings import Earnings, past_sessions
 from riskcore.dynamics.filtered import (
     FEWEST_DAYS,
     FEWEST_OWN_RETURNS,
@@ -70,11 +71,15 @@ def _place(column: Floats, days: Integers, own_days: Integers, values: Floats) -
 
 
 def calibrate_history(
-    history: History, spots: dict[str, float], context: Context, source: str
+    history: History,
+    spots: dict[str, float],
+    context: Context,
+    source: str,
+    earnings: Iterable[Earnings] = (),
 ) -> Calibration:
     """As `calibrate`, but each volatility is its filter's where it has enough returns for one."""
     names = list(spots)
-    logs, series = history.logs(names, FILTERED_CLOSES), {}
+    logs, series = history.calm_logs(names, FILTERED_CLOSES, past_sessions(earnings)), {}
     for name, column in zip(names, logs.T, strict=True):
         known = np.flatnonzero(np.isfinite(column))[-WINDOW - 1 :]
         series[name] = history.days[-len(logs) :][known], column[known]
@@ -91,7 +96,7 @@ def borrowing_notes(law: FilteredHistory) -> list[str]:
     usual = {
         each.name: _FEW_MISSING if each.is_share and each.name not in law.closing else _HOLIDAYS
         for each in law.variables
-        if each.kind != "vol"
+        if each.kind != "vol" and not each.is_secondary
     }
     lacking = [
         f"{name} ({count:,})"

@@ -14,12 +14,16 @@ from offline_jobs.reading.markets.prices import Closes
 from offline_jobs.reading.markets.vols import VolHistories
 from riskcore.arrays import Floats
 from riskcore.dynamics.gbm import Gbm
+from riskcore.dynamics.kinds import vol_name
 from riskcore.dynamics.vol_defaults import OF_THE_VIX, Relation
 from riskcore.errors import InputError, listing
 from riskcore.instruments import Context
 from riskcore.instruments.option import Option
+from riskcore.schema import short
 
 _FEWEST_DAYS = 60
+_OWN_SHARE = 0.8
+"""It gives a stock's volatility a correlation of 0.55 with its stand-in, as VXAPL has with VIX."""
 
 
 @dataclass(frozen=True)
@@ -66,17 +70,19 @@ def implied_dynamics(
             found, links[ticker] = _from_history(
                 history[ticker], closes[ticker], market.as_of, ticker, source, year
             )
-        terms[ticker] = {key: float(f"{value:.4g}") for key, value in found.items()}
+            found |= {} if ticker in given.own else {"own": _OWN_SHARE}
+        terms[ticker] = {key: short(value, 4) for key, value in found.items()}
     names, correlation = linked_correlation(list(market.spots), market.correlation, links)
     notes = []
     if terms:
         notes.append(
-            f"Snapshots also have {listing(f'{t}.vol' for t in terms)}. The feed infers any of "
+            f"Snapshots also have {listing(map(vol_name, terms))}. The feed infers any of "
             "these implied volatilities that it is not given."
         )
     if borrowed := [ticker for ticker in history if ticker not in given.own]:
         notes.append(
-            f"The moves of {source} stand in for the volatility's own for {listing(borrowed)}."
+            f"The moves of {source} stand in for the volatility's, beside some of its own, for "
+            f"{listing(borrowed)}."
         )
     if guessed := [ticker for ticker in terms if ticker not in history]:
         like = "as the VIX does with the S&P 500" if default is OF_THE_VIX else "by defaults"
@@ -109,7 +115,7 @@ def linked_correlation(
     shared = np.append(np.ones(len(stocks)), list(links.values()))
     apart = np.sqrt(1 - shared**2)
     matrix = (np.outer(shared, shared) + np.outer(apart, apart)) * correlation[np.ix_(rows, rows)]
-    return [*stocks, *(f"{stock}.vol" for stock in links)], matrix
+    return [*stocks, *map(vol_name, links)], matrix
 
 
 def _from_history(

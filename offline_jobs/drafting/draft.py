@@ -9,6 +9,7 @@ from typing import Any
 
 from offline_jobs.calendars import load_sessions, time_zone
 from offline_jobs.calibration.dividends import implied_yields
+from offline_jobs.calibration.earnings import earnings_dates
 from offline_jobs.calibration.history import (
     TOO_SHORT,
     calibrate_history,
@@ -25,6 +26,8 @@ from offline_jobs.calibration.options_market import (
     own_surfaces,
     read_chains,
 )
+from offline_jobs.calibration.secondary import with_secondary
+from offline_jobs.calibration.secondary_moves import SecondaryFiles
 from offline_jobs.calibration.unheld import unheld_history
 from offline_jobs.drafting.factors import (
     context_of,
@@ -49,8 +52,10 @@ from offline_jobs.reading.positions.holdings import Positions, read_all_position
 from offline_jobs.reading.positions.lots import Lot
 from riskcore.book import Book
 from riskcore.dynamics.clock import Clock
+from riskcore.dynamics.earnings import Earnings
 from riskcore.dynamics.filtered import is_enough
 from riskcore.dynamics.history import History
+from riskcore.dynamics.kinds import vol_name
 from riskcore.dynamics.vol_defaults import OF_THE_VIX, ROUND_FIGURES
 from riskcore.errors import InputError, listing
 from riskcore.instruments import Context
@@ -154,7 +159,10 @@ def draft_book(
     context = updated({})
     levels = levels_of(found.closes(), context.factors.values()) | (known.levels if known else {})
     levels = {variable: levels[variable] for variable in context.closing_variables}
-    market, history, scenario_notes = _estimated(levels, context, lognormal, source)
+    given = read_vols(vols, [each for each in levels if each in context.factors], dialect)
+    files = SecondaryFiles.read(found.prices, given.cboe, markets, dialect)
+    earnings = earnings_dates((), files.earnings, context.shares, calendar, as_of)
+    market, history, scenario_notes = _estimated(levels, context, lognormal, source, earnings)
     short_vols = {variable: short(vol, 4) for variable, vol in market.vols.items()}
     context = updated(
         {n: f.rolled(market.spots, short_vols) for n, f in market_factors(context).items()}
@@ -219,12 +227,11 @@ def draft_book(
     on_vols: list[str] = []  # Kept from the dialect, since a backtest has no use for them.
     vol_history: Closes = {}
     if not fixed_vol:
-        prices_only = [each for each in market.spots if each in context.factors]
-        given, source = read_vols(vols, prices_only, dialect), listing(map(str, vols), 3)
+        source = listing(map(str, vols), 3)
         default = OF_THE_VIX if history else ROUND_FIGURES
         dynamics = implied_dynamics(context, options, market, levels, given, source, default)
         if history and dynamics.history:
-            quoted = {f"{ticker}.vol": series for ticker, series in dynamics.history.items()}
+            quoted = {vol_name(ticker): series for ticker, series in dynamics.history.items()}
             history = history_of(levels | quoted, calendar, as_of, shares=context.shares)
         names, correlation = dynamics.names, dynamics.correlation
         on_vols, vol_history = dynamics.notes, dynamics.history
@@ -233,6 +240,7 @@ def draft_book(
     if history:
         document["history"] = history
     book = make_book(document)
+    book, document = with_secondary(book, document, files)
     if known is None and (
         unheld := unheld_history(book, found.prices, markets.fx, dialect, levels)
     ):
@@ -255,7 +263,7 @@ def draft_book(
 
 
 def _estimated(
-    levels: Closes, context: Context, lognormal: bool, source: str
+    levels: Closes, context: Context, lognormal: bool, source: str, earnings: Sequence[Earnings]
 ) -> tuple[Calibration, History | None, list[str]]:
     """With the history that scenarios are drawn from; or without, and why."""
     sessions = context.clock.require_sessions("a book from files")
@@ -266,7 +274,7 @@ def _estimated(
         else history_of(levels, sessions.calendar, sessions.day(0), shares=context.shares)
     )
     if history and is_enough(history, list(levels)):
-        return calibrate_history(history, spots, context, source), history, []
+        return calibrate_history(history, spots, context, source, earnings), history, []
     return (
         calibrate(levels, spots, sessions.day(0), context, source),
         None,

@@ -19,7 +19,6 @@ from riskcore.dynamics.front_month import front_month_ends
 from riskcore.dynamics.historical_process import HistoricalProcess
 from riskcore.errors import Faults, listing
 from riskcore.instruments import Context
-from riskcore.instruments.bond import Bond
 from riskcore.reference.futures import FutureSymbol, parse_future
 from riskcore.schema import Rate, Terms, Written, validate
 
@@ -87,20 +86,15 @@ def set_cash_rates(
 
 
 def standing_notes(book: Book) -> list[str]:
-    """What a book says at its head of its scenarios, its bonds and its commodities."""
+    """What a book says at its head of its scenarios and its commodities."""
     context = book.context
     notes = borrowing_notes(book.process.law) if isinstance(book.process, HistoricalProcess) else []
-    if any(isinstance(each, Bond) for each in book.positions):
-        notes.append(
-            "Each bond's price sets its spread over the curve, which scenarios do not move."
-        )
     for factor in (each for each in context.factors.values() if isinstance(each, Commodity)):
         future = parse_future(factor.name, said=True)
         if factor.spec and factor.spec.history_rolls:
             notes.append(
                 f"{factor.name} is the front month. Its jumps from one contract to the next are "
-                "not "
-                "taken for returns, and a later month moves with it, at a fixed difference."
+                "not taken for returns."
             )
         elif future and future.month is None:
             notes.append(

@@ -17,7 +17,6 @@ from riskcore.instruments.european import European
 from riskcore.schema import Written, short, validate
 
 _PRICE_GAP = 0.02
-_WIDE_SPREAD = 0.005
 
 
 class Marking:
@@ -122,10 +121,8 @@ class Marking:
         }
 
     def notes(self) -> list[str]:
-        context = self._context
         unmarked = [lot for lot, each in self.options.items() if not each.vol]
         bonds = {lot: each for lot, each in self.positions.items() if isinstance(each, Bond)}
-        spreads = {lot: each.spread_in(context) for lot, each in bonds.items()}
         groups: dict[str, Iterator[str]] = {
             "Valued at the stock's volatility or on its surface, having no price: {}.": (
                 lot.symbol for lot in unmarked if lot.price is None
@@ -135,12 +132,6 @@ class Marking:
             ),
             "Valued on the curve with no spread, having no price: {}.": (
                 lot.symbol for lot in bonds if lot.price is None
-            ),
-            "These bonds are far from the curve, so much of their risk is in a spread "
-            "that is not modelled: {}.": (
-                f"{lot.symbol} ({1e4 * spread:,.0f} bp)"
-                for lot, spread in spreads.items()
-                if abs(spread) > _WIDE_SPREAD
             ),
         }
         return [

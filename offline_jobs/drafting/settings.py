@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from offline_jobs.calibration.secondary import SECONDARY_KEYS
 from offline_jobs.drafting.draft import BookDraft
 from offline_jobs.reading.books.book_file import make_book
 from riskcore.book import Book
@@ -16,6 +17,7 @@ from riskcore.reference.desks import every_level
 _FROM_THE_FILES = {
     *("name", "currency", "as_of", "calendar", "horizon", "steps", "rate", "lognormal", "left_out"),
     *("factors", "correlation", "positions", "copula", "carried", "desk_limits", "stresses"),
+    *SECONDARY_KEYS,
 }
 ByDesk = dict[str, dict[str, Any]]
 

@@ -23,7 +23,7 @@ _MOST_INLINE = 24
 _PLAIN = re.compile(r"[A-Za-z][\w.~-]*|\d+d", re.ASCII)
 _WORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
 
-_LAST = ("factors", "correlation", "positions", "carried")
+_LAST = ("factors", "correlation", "secondary", "earnings", "positions", "carried")
 _COMMENTS = {
     "name": "Edit this book freely, then run `tailwatch build` on it.",
     "as_of": "Time 0 is the close of as_of. The loss is the value then, less that at the horizon.",
@@ -43,6 +43,11 @@ _COMMENTS = {
     "correlations serve only for what the history lacks. Without it, moves are lognormal.",
     "unheld": "The other symbols in the price files, for what-ifs and fills in them.",
     "fixed_vol": "Without this, a first option on a price gives it a moving implied volatility.",
+    "secondary": "What moves each security's own volatility, basis or spread, as a hedge feels.\n"
+    "Each of `vols` is a variable that is 0 at time 0, such as SPX.skew. `roll` writes them anew.",
+    "earnings": "The first close after each announcement, and the size of the next one's jump.",
+    "night": "The share of a day's variance that comes at its opening.",
+    "exercise": "An option that settles in shares becomes them inside a scenario.",
     "correlation": "From {returns} returns, moved {shrinkage:.0%} of the way to the mean pair's.",
     "positions": "An option is worth its price, and moves at the vol that this implies. One with\n"
     "neither takes its stock's volatility.",
@@ -72,7 +77,14 @@ def write_book(
         for key, value in document.items()
         if key not in (*_LAST, *HISTORIES)
     }
-    for key in document.keys() & {"left_out", "contracts", "factors", "positions"}:
+    for key in document.keys() & {
+        "left_out",
+        "contracts",
+        "factors",
+        "positions",
+        "secondary",
+        "earnings",
+    }:
         bodies[key] = "".join(f"\n- {_item(item)}" for item in document[key])
     for key in document.keys() & {"desk_limits", "carried"}:
         bodies[key] = (

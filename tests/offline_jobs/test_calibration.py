@@ -58,6 +58,7 @@ def test_the_written_book_is_the_drafted_one_and_reprices_its_options(draft, tmp
         "NO.vol",
         "ON",
         "ON.vol",
+        *(f"{name}.{key}" for name in ("NO", "ON") for key in ("slope", "skew")),
         "NO@2020-01-10",
     ]
     assert [position.type for position in book.positions[3:]] == ["american"] * 2

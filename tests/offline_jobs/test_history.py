@@ -109,7 +109,7 @@ def test_the_vix_file_stands_in_for_a_stock_and_is_the_index_s_own(init, tmp_pat
     assert made.context.factors["A"].implied_vol.initial == made.context.factors["A"].vol
     law, moves = made.process.law, np.diff(np.log([*series.values()]))
     own = law.past[-1000:, law.names.index("A.vol")]
-    assert np.corrcoef(own, moves[-1000:])[0, 1] > 0.98
+    assert 0.5 < np.corrcoef(own, moves[-1000:])[0, 1] < 0.7  # VXAPL and the VIX have 0.55.
     with pytest.raises(InputError, match="no stock is named 'Q'"):
         read_vols([f"A,Q={path}"], ["A"], Dialect())
 

@@ -1,5 +1,6 @@
 """Volatility surfaces: free of arbitrage, close to a chain, and used for new strikes."""
 
+import math
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
@@ -136,7 +137,9 @@ def test_the_book_s_own_options_give_the_skew_the_yield_and_the_way_that_they_mo
         row.pnl / row.vega / held.vol
         for row, held in zip(rows, drafted.book.positions, strict=True)
     ]
-    assert (moves[0], moves[3]) == pytest.approx([(21 / 12) ** 0.4, (21 / 245) ** 0.4], rel=0.01)
+    deviations = math.log(2900 / 3000) / (factors["SPX.vol"] * (12 / 252) ** 0.5)
+    expected = [(21 / 12) ** 0.5 * (1 + 0.25 * deviations), (21 / 245) ** 0.5]
+    assert (moves[0], moves[3]) == pytest.approx(expected, rel=0.01)
 
     day = date(2020, 1, 2)
     later = roll(
@@ -146,7 +149,8 @@ def test_the_book_s_own_options_give_the_skew_the_yield_and_the_way_that_they_mo
         vols={"SPX.vol": 1.5 * factors["SPX.vol"]},
     ).book
     held = later.positions[2]
-    assert held.vol == pytest.approx(drafted.book.positions[2].vol * 1.5 ** moves[3], rel=0.005)
+    assert held.vol == pytest.approx(drafted.book.positions[2].vol * 1.5 ** moves[2], rel=0.005)
+    held = later.positions[3]
     assert held.model_copy(update={"vol": None}).own_vol(later.context) == pytest.approx(
         held.vol, abs=0.005
     )

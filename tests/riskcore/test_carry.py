@@ -249,7 +249,8 @@ def test_prices_shock_no_exchange_rate(served):
     assert set(named["crash"]) == {"A", "B", "C", "A.vol", "B.vol"}
     assert named["currencies-down"] == pytest.approx({"EURUSD": 0.99, "GBPUSD": 1.17})
     assert named["commodities-down"] == pytest.approx({"A": 70})
-    assert not stress(served, StressRequest(time=0, factors=start, nearest=False)).warnings
+    stressed = stress(served, StressRequest(time=0, factors=start, nearest=False))
+    assert {each.code for each in stressed.warnings} <= {"unmodelled"}
 
 
 def test_a_dividend_is_no_loss_and_a_trade_after_it_is_without_it(served):
