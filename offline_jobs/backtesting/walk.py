@@ -18,9 +18,11 @@ from offline_jobs.backtesting.observed import (
 )
 from offline_jobs.backtesting.results import Backtest, BacktestDay
 from offline_jobs.calibration.history import TOO_SHORT, history_of
+from offline_jobs.calibration.secondary import still_on
+from offline_jobs.calibration.secondary_moves import SecondaryFiles
 from offline_jobs.parallel import pool
 from offline_jobs.reading.books.book_file import make_book
-from offline_jobs.reading.markets.prices import Closes
+from offline_jobs.reading.markets.prices import Closes, Prices
 from offline_jobs.reading.markets.prices.closes import CloseHistory, as_traded, in_shares_of
 from offline_jobs.reading.markets.prices.others import SecurityCloses
 from offline_jobs.rolling.book import roll_with
@@ -29,6 +31,7 @@ from riskcore.arrays import Floats
 from riskcore.book import Book
 from riskcore.dynamics.filtered import is_enough
 from riskcore.dynamics.history import History
+from riskcore.dynamics.kinds import vol_name
 from riskcore.errors import InputError, listing
 from riskcore.feed.closes import checked_spots, closes_as_traded
 from riskcore.instruments.option import Option
@@ -90,6 +93,7 @@ def backtest(
     progress: Progress | None = None,
     ahead: str | float = "1d",
     lognormal: bool | None = None,
+    files: SecondaryFiles | None = None,
 ) -> Backtest:
     """From the book's `as_of` to `last`, or to the end of the closes. Both tables are by stock.
 
@@ -97,7 +101,9 @@ def backtest(
     kind of scenarios unless `lognormal` is given.
     """
     book.profile.portfolio(desk)
-    (found,) = backtests(book, closes, [level], vols, last, workers, progress, ahead, lognormal)
+    (found,) = backtests(
+        book, closes, [level], vols, last, workers, progress, ahead, lognormal, files
+    )
     if desk is None:
         return found
     return replace(next(each for each in found.desks if each.desk == desk), notes=found.notes)
@@ -113,6 +119,7 @@ def backtests(
     progress: Progress | None = None,
     ahead: str | float = "1d",
     lognormal: bool | None = None,
+    files: SecondaryFiles | None = None,
 ) -> list[Backtest]:
     """The same at several levels, from one walk."""
     levels = [validate(_Level, {"level": level}).level for level in levels]
@@ -133,6 +140,7 @@ def backtests(
     filtered = book.history is not None if lognormal is None else not lognormal
     filtered &= all(factor.diffusions for factor in book.context.factors.values())
     securities = own_closes(book, closes)
+    files = files or SecondaryFiles((isinstance(closes, CloseHistory) and closes.files) or Prices())
     book = _for_one_span(
         book.without_estimates(date.max),
         length,
@@ -147,7 +155,7 @@ def backtests(
     opens = closes.opens if isinstance(closes, CloseHistory) else {}
     closes, carried = for_rolling(book, CloseHistory(closes, traded, opens), days[-1])
     notes += carried
-    spans = _spans(book, closes, securities, vols, days, filtered)
+    spans = _spans(book, closes, securities, vols, days, filtered, files)
 
     outcomes: list[list[_Outcome]] = []
     report, label = progress or (lambda *_: None), f"Backtesting {len(days)} spans"
@@ -183,6 +191,7 @@ def _for_one_span(book: Book, length: int, vols: Collection[str], notes: list[st
     document = book.document() | {"horizon": f"{length}d", "ahead": [], "lognormal": None}
     document |= {"stresses": [], "limit": {}, "desk_limits": {}, "carried": None}
     variables = [variable for variable in book.process.variables if variable.moves_freely]
+    variables = variables[: len(book.correlation)]
     if variances := [v.name for v in variables if v.kind == "variance"]:
         raise InputError.at("factors", f"closes give no history of {listing(variances)}")
     still = [f for f in document["factors"] if "implied_vol" in f and f["name"] not in vols]
@@ -194,10 +203,11 @@ def _for_one_span(book: Book, length: int, vols: Collection[str], notes: list[st
         entry.pop("settlement", None)  # A delivery would be a trade.
         if position.underlying_name in marks and isinstance(position, Option):
             entry["vol"] = position.own_vol(book.context)
-    fixed = {f"{name}.vol" for name in marks}
+    fixed = {vol_name(name) for name in marks}
     rows = [row for row, variable in enumerate(variables) if variable.name not in fixed]
     matrix = book.correlation[np.ix_(rows, rows)].tolist()
     document["correlation"] = [{"factors": [variables[row].name for row in rows], "matrix": matrix}]
+    document["secondary"] = still_on(document.get("secondary", ()), document["factors"])
     if marks:
         notes.append(
             "With no history, implied volatility is fixed in both the VaR "
@@ -213,6 +223,7 @@ def _spans(
     vols: Closes,
     days: Sequence[date],
     filtered: bool,
+    files: SecondaryFiles,
 ) -> Iterator[_Span]:
     """A roll keeps each position's value, so a span's loss is the fall in the book's."""
     sessions, names = (
@@ -220,7 +231,7 @@ def _spans(
         list(book.context.closing_variables),
     )
     quoted = {
-        f"{name}.vol": own for name, own in vols.items() if f"{name}.vol" in book.process.column
+        vol_name(name): own for name, own in vols.items() if vol_name(name) in book.process.column
     }
     series = {name: closes[name] for name in names if name in closes} | quoted
     whole = history_of(series, sessions.calendar, days[-1], book.history, book.context.shares)
@@ -231,11 +242,16 @@ def _spans(
         known = whole.until(day)
         history = known if filtered and is_enough(known, names) else None
         marks = {name: own[day] for name, own in quoted.items()}
-        return roll_with(book, closes, day, history, marks, securities)
+        return roll_with(book, closes, day, history, marks, securities, files)
 
     start, desks = sessions.day(0), list(book.profile.portfolios)
     if (
-        (filtered != (book.history is not None) or securities.on(start))
+        (
+            filtered != (book.history is not None)
+            or securities.on(start)
+            or files.spreads
+            or files.earnings
+        )
         and all(start in as_traded(closes).get(n, {}) for n in names)
         and all(start in own for own in quoted.values())
     ):

@@ -9,6 +9,8 @@ import numpy as np
 
 from offline_jobs.calibration.implied import linked_correlation
 from offline_jobs.calibration.market import Calibration
+from offline_jobs.calibration.secondary import still_on, with_secondary
+from offline_jobs.calibration.secondary_moves import SecondaryFiles
 from offline_jobs.drafting.factors import on_next_contracts
 from offline_jobs.reading.books.book_file import make_book
 from offline_jobs.reading.markets.prices import Closes
@@ -81,14 +83,15 @@ def roll_with(
     history: History | None,
     vols: Mapping[str, float],
     own: SecurityCloses,
+    files: SecondaryFiles,
 ) -> Book:
     """With nothing traded, in the shares of time 0. `day` may be the book's own date."""
     market, keeper = (
-        market_at(book, closes, day, history, vols),
+        market_at(book, closes, day, history, files.values_after(book, day) | dict(vols)),
         Bookkeeper.of(book, book.profile, ()),
     )
     marks = closing_marks(Ledger(keeper, Carried(), Journal()), market, own, Recorded())
-    market = replace(market.at_levels(marks.marked.levels), own_closes=own.on(day))
+    market = replace(market.at_levels(marks.marked.levels), own_closes=own.on(day), files=files)
     held = statement_at(keeper, facts_of(market, closes, marks).period(book), (), {}).positions
     carried = {"marked_by": marks.unquoted(held.values())}
     return assemble(market, held.values(), carried=carried).book
@@ -100,6 +103,8 @@ def facts_of(
     sessions = market.book.context.clock.require_sessions(market.day)
     ordinals = sessions.days[sessions.days <= market.day.toordinal()].tolist()
     days = list(map(date.fromordinal, ordinals))
+
+    variables = [each for each in market.book.process.variables if each.is_secondary]
 
     def on_those_days(table: Closes) -> Closes:
         own = ((name, table[name]) for name in market.levels if name in table)
@@ -113,6 +118,7 @@ def facts_of(
         touched=list(touched),
         months=marks.months,
         marked=marks.terms,
+        moves={v.name: market.quoted[v.name] for v in variables if v.name in market.quoted},
     )
 
 
@@ -125,7 +131,9 @@ def assemble(market: NewMarket, positions: Iterable[Position], **terms: Any) -> 
     notes = list(market.notes)
     if market.day != old.terms.as_of:
         notes += on_next_contracts(document, old.context, market.day, market.own_closes)
-    return Rolled(document, make_book(document), market.calibration, notes, closes=market.levels)
+    document["secondary"] = still_on(document.get("secondary", ()), document["factors"])
+    book, document = with_secondary(make_book(document), document, market.files)
+    return Rolled(document, book, market.calibration, notes, closes=market.levels)
 
 
 def with_factors(
@@ -146,9 +154,11 @@ def with_factors(
     links = {name: vol_link(book, old.get(name, name)) for name in moving}
     names, matrix = linked_correlation(prices, matrix, links)
     correlation = [{"factors": names, "matrix": matrix.tolist()}] if len(names) > 1 else None
-    own = {"factors": factors, "correlation": correlation, "history": book.history}
+    own: Written = {"factors": factors, "correlation": correlation, "history": book.history}
     positions = [position.written() for position in book.positions]
-    return make_book(book.build_settings.written() | {"positions": positions} | own | more)
+    settings = book.build_settings.written()
+    own["secondary"] = still_on(settings.get("secondary", ()), factors)
+    return make_book(settings | {"positions": positions} | own | more)
 
 
 def _is_among(variable: str, factors: Sequence[Written]) -> bool:

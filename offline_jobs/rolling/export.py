@@ -19,6 +19,7 @@ from offline_jobs.rolling.sources import Night
 from riskcore.book import Book
 from riskcore.book.contract import absolute_terms, identity
 from riskcore.book.shocks import Shock
+from riskcore.dynamics.kinds import vol_name
 from riskcore.errors import listing
 from riskcore.instruments.european import European
 from riskcore.instruments.option import Option
@@ -52,7 +53,8 @@ def with_export(rolled: Rolled, night: Night) -> Rolled:
     unused = dict.fromkeys(
         key for key in ("desk_limits", "left_out") if not getattr(book.terms, key)
     )
-    new = assemble(market_at(book, closes, day, history, levels), book.positions, **unused)
+    market = replace(market_at(book, closes, day, history, levels), files=night.files)
+    new = assemble(market, book.positions, **unused)
 
     gains, differences = list(_remarked(expected, new.book)), _differences(expected, new.book)
     carried = expected.terms.taken_in
@@ -178,7 +180,7 @@ def _factors(
         own |= {key: fresh[key] for key in ("dividend", "dividends", "surface") if key in fresh}
         if "implied_vol" in fresh and own["model"] == "gbm":
             level = {"initial": fresh["implied_vol"]["initial"]}
-            is_news = name in priced and f"{name}.vol" not in quoted
+            is_news = name in priced and vol_name(name) not in quoted
             own["implied_vol"] = own.get("implied_vol", fresh["implied_vol"]) | (
                 level if is_news else {}
             )

@@ -13,6 +13,7 @@ from offline_jobs.calibration.history import calibrate_history
 from offline_jobs.calibration.implied import linked_correlation
 from offline_jobs.calibration.market import Calibration, calibrate, rounded
 from offline_jobs.calibration.options_market import FactorTerms
+from offline_jobs.calibration.secondary_moves import SecondaryFiles
 from offline_jobs.drafting.factors import context_of, market_factors
 from offline_jobs.reading.markets.prices import Closes
 from offline_jobs.reading.markets.prices.closes import as_traded
@@ -22,6 +23,7 @@ from riskcore.dynamics.clock import Clock
 from riskcore.dynamics.fx import Fx
 from riskcore.dynamics.gbm import Gbm
 from riskcore.dynamics.history import History
+from riskcore.dynamics.kinds import price_name, vol_name
 from riskcore.dynamics.vol_defaults import OF_THE_VIX
 from riskcore.errors import Faults, InputError, listing
 from riskcore.instruments import Context
@@ -46,6 +48,7 @@ class NewMarket:
     """The implied volatilities and variances that are not inferred."""
     own_closes: Mapping[str, float] = field(default_factory=dict)
     """Securities' own, under the names that the files give them."""
+    files: SecondaryFiles = field(default_factory=SecondaryFiles)
 
     @property
     def day(self) -> date:
@@ -100,7 +103,7 @@ class NewMarket:
         if not levels:
             return self
         market, means = self.at_vols({**self.quoted, **levels}), {}
-        for name in (each.removesuffix(".vol") for each in levels.keys() & self.book.added):
+        for name in (price_name(each) for each in levels.keys() & self.book.added):
             own = market.factors[name].written()["implied_vol"]
             means[name] = {"implied_vol": own | {"mean": own["initial"]}}
         return market.with_terms(means)
@@ -119,7 +122,7 @@ class NewMarket:
             return self
         places, history = [list(self.levels).index(name) for name in kept], self.history
         if history:
-            own = {n: c for n, c in history.column.items() if n.removesuffix(".vol") not in names}
+            own = {n: c for n, c in history.column.items() if price_name(n) not in names}
             history = History(history.days, tuple(own), history.closes[:, list(own.values())])
         correlation = self.calibration.correlation[np.ix_(places, places)]
         return replace(
@@ -182,7 +185,7 @@ def market_at(
     levels = {name: closes.get(name, {}) for name in context.closing_variables}
     spots = {name: traded[name][day] for name in levels}
     if history:
-        calibration = calibrate_history(history, spots, context, source)
+        calibration = calibrate_history(history, spots, context, source, book.terms.earnings)
     elif estimate:
         calibration = calibrate(levels, spots, day, context, source)
     else:
@@ -197,10 +200,10 @@ def market_at(
 def vol_link(book: Book, name: str) -> float:
     """The correlation of a price with its implied volatility; the usual one if it has none yet."""
     column = book.process.column
-    if f"{name}.vol" not in column:
+    if vol_name(name) not in column:
         variable = book.context.closing_variables.get(name)
         return OF_THE_VIX.correlation if variable is None or variable.is_share else 0.0
-    return float(book.correlation[column[name], column[f"{name}.vol"]])
+    return float(book.correlation[column[name], column[vol_name(name)]])
 
 
 def _as_it_was(book: Book, spots: dict[str, float], day: date) -> Calibration:
@@ -246,9 +249,9 @@ def _rolled(
     """`estimates` are of realised volatilities, and `vols` are implied ones and variances."""
     name, clock, terms = factor.name, context.clock, factor.rolled(spots, estimates)
     change = 1.0
-    if isinstance(factor, Gbm) and factor.implied_vol and f"{name}.vol" in vols:
-        terms["implied_vol"]["initial"] = vols[f"{name}.vol"]
-        change = vols[f"{name}.vol"] / factor.marking_vol
+    if isinstance(factor, Gbm) and factor.implied_vol and vol_name(name) in vols:
+        terms["implied_vol"]["initial"] = vols[vol_name(name)]
+        change = vols[vol_name(name)] / factor.marking_vol
     if "variance" in terms:
         terms["variance"] = vols.get(f"{name}.variance", terms["variance"])
     if isinstance(factor, Fx) and factor.rate:
@@ -258,7 +261,9 @@ def _rolled(
         terms["dividends"] = [
             each.written() | {"date": clock.absolute(each.date)} for each in coming
         ]
-        terms["surface"] = factor.vol_surface and factor.vol_surface.later(clock, end, change)
+        terms["surface"] = factor.vol_surface and factor.vol_surface.later(
+            clock, end, change, context.vol_decay(name)
+        )
     return _checked(factor, terms)
 
 

@@ -128,7 +128,7 @@ def _last_closes(
 
 def _state(book: Book, market: NewMarket) -> Floats:
     """A fixing is taken at the close too, as nothing that has expired is marked by it."""
-    values = dict(market.calibration.spots)
+    values = {**market.quoted, **market.calibration.spots}
     for factor in (each for each in market.factors.values() if isinstance(each, Equity)):
         values |= {vol.name: vol.initial} if (vol := factor.vol_variable) else {}
     variables = book.process.variables

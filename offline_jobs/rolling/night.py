@@ -6,6 +6,7 @@ from datetime import date
 from functools import partial
 from typing import Any
 
+from offline_jobs.calibration.earnings import earnings_dates
 from offline_jobs.calibration.market import unfit
 from offline_jobs.calibration.options_market import (
     FactorTerms,
@@ -34,6 +35,8 @@ from riskcore.book import Book
 from riskcore.book.carried import Carried, DayPnl
 from riskcore.book.valuation import Valuation
 from riskcore.dynamics import Equity
+from riskcore.dynamics.earnings import Earnings
+from riskcore.dynamics.kinds import price_name, vol_name
 from riskcore.errors import InputError, counted
 from riskcore.instruments import Position
 from riskcore.ledger.bookkeeper import Bookkeeper
@@ -61,6 +64,8 @@ def roll_night(night: Night) -> Rolled:
     journal = (night.journal or Journal()).with_entries(declared).at_close(day)
     closes = night.prices.for_returns(day)
     old = with_new_factors(book.without_estimates(day), journal, closes, night)
+    dates = old.terms.earnings, night.files.earnings, old.context.shares, sessions.calendar, day
+    old = old.with_terms(earnings=_with_sizes(earnings_dates(*dates), old.terms.earnings))
     ledger = Ledger(
         Bookkeeper.of(old, replace(book.profile, variables=old.process.variables), journal.actions),
         book.terms.taken_in,
@@ -77,7 +82,9 @@ def roll_night(night: Night) -> Rolled:
     marks = (
         closing_marks(ledger, market, own_closes, sources.recorded) if is_later else ClosingMarks()
     )
-    market = replace(market.at_levels(marks.marked.levels), own_closes=own_closes.on(day))
+    market = replace(
+        market.at_levels(marks.marked.levels), own_closes=own_closes.on(day), files=night.files
+    )
     added = [e.written() for n, e in old.context.factors.items() if n not in book.context.factors]
     facts = facts_of(market, closes, marks, sources.touched).model_copy(update={"added": added})
     settle = partial(statement_at, ledger.keeper, postings=list(ledger.postings), splits=splits)
@@ -158,6 +165,11 @@ def roll_night(night: Night) -> Rolled:
     return rolled
 
 
+def _with_sizes(dates: Iterable[Earnings], old: Iterable[Earnings]) -> tuple[Earnings, ...]:
+    moves = {each.symbol: each.move for each in old}
+    return tuple(each.model_copy(update={"move": moves.get(each.symbol)}) for each in dates)
+
+
 def _market(
     night: Night, book: Book, closes: CloseHistory, actions: Sequence[Action]
 ) -> tuple[NewMarket, CloseHistory, list[str], list[str]]:
@@ -210,11 +222,11 @@ def _with_chains(
     old, later = market.book, market.split(splits)
     surfaces = chain_surfaces(later.context, chains, night.sources.dialect)
     new, levels = later.with_terms(surfaces).context, {}
-    for name in (each for each in surfaces if f"{each}.vol" in old.process.column):
+    for name in (each for each in surfaces if vol_name(each) in old.process.column):
         before, after = old.context.equity(name), new.equity(name)
         if before.vol_surface and after.vol_surface:
             then = before.vol_surface.at_the_money(old.context.clock)
-            levels[f"{name}.vol"] = (
+            levels[vol_name(name)] = (
                 before.marking_vol * after.vol_surface.at_the_money(new.clock) / then
             )
     return market.at_vols(levels | night.vols), surfaces
@@ -264,7 +276,7 @@ def _stresses(book: Book, events: Sequence[Action], gone: Collection[str]) -> li
         for key in stress.keys() & {"relative", "absolute"}:
             moves = {}
             for name, move in stress[key].items():
-                stock = name.removesuffix(".vol")
+                stock = price_name(name)
                 if stock in renamed or stock not in gone:
                     moves[name.replace(stock, renamed.get(stock) or stock)] = move
             stress[key] = moves

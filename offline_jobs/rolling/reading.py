@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date
 
 from offline_jobs.calendars import time_zone
+from offline_jobs.calibration.secondary_moves import SecondaryFiles
 from offline_jobs.reading.dialect import Dialect, Doubt
 from offline_jobs.reading.gaps import Gaps
 from offline_jobs.reading.markets.actions import read_actions
@@ -106,17 +107,18 @@ def read_night(book: Book, journal: Journal | None, sources: Sources, day: date 
         own = prices.as_traded().get(name, {})
         if own and day not in own and as_of <= max(own) < day:
             unpriced[name] = carry(book, prices, name, own[max(own)], every, day)
-    vols = read_vols(sources.vols, book.context.factors, dialect).for_book(book)
+    histories = read_vols(sources.vols, book.context.factors, dialect)
     return Night(
         book,
         journal,
         day,
         prices,
         actions,
-        vols | sources.vol_history,
+        histories.for_book(book) | sources.vol_history,
         sources,
         unpriced,
         stand_ins,
+        SecondaryFiles.read(prices, histories.cboe, sources.markets, dialect),
     )
 
 

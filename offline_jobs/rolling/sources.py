@@ -7,17 +7,29 @@ from pathlib import Path
 from typing import Any
 
 from offline_jobs.calibration.options_market import FactorTerms
+from offline_jobs.calibration.secondary_moves import SecondaryFiles
 from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.markets.files import MarketFiles
 from offline_jobs.reading.markets.prices import Closes
 from offline_jobs.reading.markets.prices.closes import Prices
 from riskcore.book import Book
+from riskcore.dynamics.kinds import vol_name
 from riskcore.errors import InputError, choices, listing
 from riskcore.feed.quotes import Recorded
 from riskcore.ledger.journal import Journal
 from riskcore.reference.actions import Action
 
-_FILE_LISTS = ("prices", "fx", "curve", "dividends", "chain", "vols", "positions")
+_FILE_LISTS = (
+    "prices",
+    "fx",
+    "curve",
+    "dividends",
+    "chain",
+    "vols",
+    "spreads",
+    "events",
+    "positions",
+)
 Given = str | Path
 
 
@@ -31,6 +43,8 @@ class Sources:
     dividends: Sequence[Path] = ()
     chain: Sequence[Path] = ()
     vols: Sequence[Path] = ()
+    spreads: Sequence[Path] = ()
+    events: Sequence[Path] = ()
     actions: Path | None = None
     positions: Sequence[Path] = ()
     foreign_rate: Sequence[str] = ()
@@ -82,7 +96,15 @@ class Sources:
 
     @property
     def markets(self) -> MarketFiles:
-        return MarketFiles(self.fx, self.curve, self.dividends, self.chain, self.foreign_rate)
+        return MarketFiles(
+            self.fx,
+            self.curve,
+            self.dividends,
+            self.chain,
+            self.foreign_rate,
+            self.spreads,
+            self.events,
+        )
 
     @property
     def has_closes(self) -> bool:
@@ -111,10 +133,11 @@ class Night:
     """The prices that are carried to the day, each with that of its last close."""
     stand_ins: Mapping[str, str]
     """For the prices that are still short of a history."""
+    files: SecondaryFiles
 
     @property
     def vols(self) -> dict[str, float]:
-        """The day's quoted volatilities and variances, by their names in a snapshot."""
+        """The day's quoted volatilities and secondary variables, by their names in a snapshot."""
         histories = self.vol_history.items() if self.sources.vols else ()
-        filed = {f"{name}.vol": own[self.day] for name, own in histories if self.day in own}
-        return {**self.sources.marks, **filed}
+        filed = {vol_name(name): own[self.day] for name, own in histories if self.day in own}
+        return {**self.sources.marks, **filed, **self.files.values_after(self.book, self.day)}

@@ -71,6 +71,7 @@ def backtest(
 ) -> None:
     """Walk positions through a price history, and test each day's VaR against the loss."""
     from offline_jobs.backtesting import backtest as job
+    from offline_jobs.calibration.secondary_moves import SecondaryFiles
     from offline_jobs.drafting.draft import draft_book
     from offline_jobs.reading.books.book_file import read_book
     from offline_jobs.reading.markets.files import read_market
@@ -111,16 +112,16 @@ def backtest(
         raise InputError.at(
             "", "give a BOOK, or else --positions and --from with any flags of init's"
         )
-    closes = read_market([book.context], paths, markets.files(), dialect).for_returns(
-        book.terms.as_of
-    )
-    history = read_vols(vols or (), book.context.factors, dialect).for_book(book)
+    market = read_market([book.context], paths, markets.files(), dialect)
+    histories = read_vols(vols or (), book.context.factors, dialect)
+    secondary = SecondaryFiles.read(market, histories.cboe, markets.files(), dialect)
     tell_notes(dialect)
     with progress_bars() as progress:
         found = job(
             book,
-            closes,
-            vols=history,
+            market.for_returns(book.terms.as_of),
+            vols=histories.for_book(book),
+            files=secondary,
             last=last.date() if last else None,
             level=level,
             desk=desk,

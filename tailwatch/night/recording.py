@@ -19,6 +19,7 @@ from offline_jobs.reading.markets.prices.reading import named_file
 from offline_jobs.rolling.book import Rolled
 from offline_jobs.rolling.sources import Night, Sources
 from riskcore.book import Book, Profile
+from riskcore.dynamics.kinds import vol_name
 from riskcore.errors import InputError, NotFoundError, StoreError, listing
 from riskcore.feed.quotes import Recorded
 from riskcore.feed.recorder import Recorder
@@ -94,13 +95,13 @@ def with_recorded_marks(feed: Feed, night: Night) -> Night:
 
 def _filed_vols(night: Night) -> set[str]:
     own = night.vol_history.items() if night.sources.vols else ()
-    return {f"{name}.vol" for name, history in own if night.day in history}
+    return {vol_name(name) for name, history in own if night.day in history}
 
 
 def closes_for_report(night: Night) -> Closes:
     """With the implied volatilities that the roll has."""
-    marks = {name: {night.day: level} for name, level in night.sources.marks.items()}
-    histories = {f"{name}.vol": own for name, own in night.vol_history.items()}
+    marks = {name: {night.day: level} for name, level in night.vols.items()}
+    histories = {vol_name(name): own for name, own in night.vol_history.items()}
     return marks | night.prices.as_traded() | histories
 
 

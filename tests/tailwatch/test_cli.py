@@ -27,6 +27,8 @@ def test_from_a_desks_files_to_answers_by_date(run, serve):
         "5 positions on 3 stocks"
         in run(*init.split(), "--european", "--fixed-vol", "--lognormal").out
     )
+    text = Path("desk.yaml").read_text()  # The reference below settles options in cash.
+    Path("desk.yaml").write_text(text.replace("exercise: true", "exercise: false"))
     assert "version 1 of desk" in run("build", "desk.yaml").out
 
     data = read_book("desk.yaml").document() | {"horizon": 10 / 252}

@@ -89,6 +89,7 @@ def test_the_jumps_of_a_front_month_and_a_negative_close_do_not_reach_its_volati
         outcome = init(
             f"{HEADER[:-1]},multiplier\n{symbol},future,1,,,,{extra or ',,'}\n", desk=desk
         )
+        assert outcome.code == 0, outcome.err
         return read_book("b.yaml"), outcome.out
 
     book, said = oil(DESK)

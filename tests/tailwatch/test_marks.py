@@ -128,7 +128,7 @@ def test_a_quote_that_is_crossed_or_impossible_is_flagged_and_stops_nothing(
 ):
     answer = positions(monitor, asked({"A": 92, PUT: quote, "/CLM20": 61.2}))
     rows = {row.id: row for row in answer.positions}
-    assert codes(answer) - {"filled"} == ({code} if code else set())
+    assert codes(answer) - {"filled", "by_default"} == ({code} if code else set())
     assert rows[PUT].mark_source == ("quote" if mark else "model")
     assert (rows[PUT].mark, rows["/CLM20"].mark) == approx((mark or rows[PUT].mark, 61.2))
 
