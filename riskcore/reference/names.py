@@ -370,3 +370,12 @@ def _bond(text: str, hints: Hints, kind: str) -> Security | None:
         coupon=coupon,
         is_treasury=bool(named and named.is_treasury) or (cusip or "").startswith("912"),
     )
+
+
+def quoted_in_fractions(name: str) -> Security | None:
+    """None for a name that is not quoted in 32nds or eighths."""
+    try:
+        security = resolve(name)
+    except InputError:
+        return None
+    return security if security.is_in_fractions else None

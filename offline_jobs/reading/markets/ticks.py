@@ -14,7 +14,7 @@ from offline_jobs.reading.tables.numbers import MISSING, evident_mark, is_number
 from offline_jobs.reading.times import parse_times
 from riskcore.errors import Fault, InputError, listing
 from riskcore.reference.fractions import looks_fractional
-from riskcore.reference.names import resolve
+from riskcore.reference.names import quoted_in_fractions, resolve
 from riskcore.reference.quotes import middle
 
 _TITLES = {
@@ -217,8 +217,8 @@ class _Parser:
         if cell.lower() in _MISSING:
             return None
         try:
-            if looks_fractional(cell) and (quoted := _fractional(name, cell)) is not None:
-                return quoted
+            if looks_fractional(cell) and (security := quoted_in_fractions(name)):
+                return security.fractional_price(cell)
             if type(cell) is str and "," in cell and "." not in cell and not self._mark:
                 raise ValueError(f"{cell!r:.30} needs --decimal point or --decimal comma")
             return parse_number(cell, self._mark or ".", percent=True)
@@ -247,12 +247,3 @@ def _is_option(name: str) -> bool:
         return resolve(name).option is not None
     except InputError:
         return False
-
-
-def _fractional(name: str, text: str) -> float | None:
-    """None for a name that is not quoted in 32nds or eighths."""
-    try:
-        security = resolve(name)
-    except InputError:
-        return None
-    return security.fractional_price(text) if security.is_in_fractions else None

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
@@ -24,6 +24,8 @@ from offline_jobs.reading.tables.sources import Row
 from riskcore.arrays import Floats, Integers, integers
 from riskcore.errors import InputError
 from riskcore.reference.dates import parse_dates, readings
+from riskcore.reference.fractions import looks_fractional
+from riskcore.reference.names import quoted_in_fractions
 
 DATES = (
     "date",
@@ -117,10 +119,20 @@ _LAYOUT = TableLayout(
 )
 
 
-def _readable(chunk: Chunk, column: int | None) -> Floats:
+def _readable(chunk: Chunk, column: int | None, rows: Mapping[str, Integers]) -> Floats:
+    """`rows` has those of each symbol, for the ones that are quoted in 32nds or eighths."""
+    closes = np.full(len(chunk.lines), np.nan)
     with suppress(InputError):
-        return chunk.forgiving().numbers([column], optional=True)[0]
-    return np.full(len(chunk.lines), np.nan)
+        closes[:] = chunk.forgiving().numbers([column], optional=True)[0]
+    texts: list[str] = []
+    for name, own in rows.items():
+        if security := quoted_in_fractions(name):
+            texts = texts or chunk.texts(column)
+            for row in (each for each in own.tolist() if looks_fractional(texts[each])):
+                closes[row] = np.nan
+                with suppress(ValueError):
+                    closes[row] = security.fractional_price(texts[row])
+    return closes
 
 
 class PriceFile:
@@ -259,33 +271,30 @@ class PriceFile:
         """The closes of the other symbols. What cannot be read of those is no close."""
         sides, fields = [chunk.find("bid"), chunk.find("ask")], self._fields(chunk)
         if not fields and None in sides:
-            for place, title in enumerate(chunk.header):
-                written, kind = self._parts(title)
-                is_close = kind in ("raw", "adjusted") and "|" not in written and place != dates
-                is_wanted = self._names.of(title) or self._names.of(written)
-                if (
-                    written
-                    and is_close
-                    and not (
-                        is_wanted
-                        or (
-                            self._ticker and len(chunk.header) == 2 and self._names.of(self._ticker)
-                        )
-                    )
-                ):
-                    name = self._ticker if self._ticker and len(chunk.header) == 2 else written
-                    yield self._dialect.alias(name), kind, slice(None), _readable(chunk, place)
+            yield from self._unasked_columns(chunk, dates)
             return
-        groups = {n: rows for n, rows, wanted in self._groups(chunk) if n and not wanted}
-        closes = {kind: _readable(chunk, place) for kind, place in fields if groups}
-        if groups and None not in sides:
-            bids, asks = (_readable(chunk, each) for each in sides)
+        if not (groups := {n: rows for n, rows, wanted in self._groups(chunk) if n and not wanted}):
+            return
+        closes = {kind: _readable(chunk, place, groups) for kind, place in fields}
+        if None not in sides:
+            bids, asks = (_readable(chunk, each, groups) for each in sides)
             middles = np.where((bids >= 0) & (bids <= asks) & (asks > 0), (bids + asks) / 2, np.nan)
             closes["raw"] = np.where(np.isnan(bids + asks), closes.get("raw", np.nan), middles)
         for name, rows in groups.items():
-            yield from (
-                (self._dialect.alias(name), k, rows, own[rows]) for k, own in closes.items()
-            )
+            for kind, own in closes.items():
+                yield self._dialect.alias(name), kind, rows, own[rows]
+
+    def _unasked_columns(
+        self, chunk: Chunk, dates: int
+    ) -> Iterator[tuple[str, str, slice, Floats]]:
+        only = self._ticker if len(chunk.header) == 2 else None
+        for place, title in enumerate(chunk.header):
+            written, kind = self._parts(title)
+            is_close = kind in ("raw", "adjusted") and "|" not in written and place != dates
+            is_wanted = any(map(self._names.of, filter(None, (title, written, only))))
+            if written and is_close and not is_wanted:
+                closes = _readable(chunk, place, {only or written: np.arange(len(chunk.lines))})
+                yield self._dialect.alias(only or written), kind, slice(None), closes
 
     def _fields(self, chunk: Chunk) -> list[tuple[str, int]]:
         """The columns of closes, by their kinds; none for a wide table."""
