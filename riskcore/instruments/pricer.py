@@ -120,6 +120,11 @@ class Pricer(ABC):
             market.rate = grid.rate if isinstance(grid.rate, float) else grid.rate[grid.positions]
             totals[:, level] += holdings @ some.values(market.shifted(shifts)).T
 
+    @property
+    def shift_scales(self) -> Floats | float:
+        """The shift of each position that moves its own term, or the log of that, by 1."""
+        return 1.0
+
     def total_payments(
         self, time: float, units: Floats, shifts: Shifts | None
     ) -> tuple[Floats, Floats]:

@@ -56,6 +56,7 @@ def implied(pricer: Pricer, market: Market, others: Shifts, targets: Floats) -> 
         return Implied(zeros, -first, zeros, np.abs(first) <= tolerance, unshifted)
 
     search = _SEARCHES[term]
+    least, most = (each * pricer.shift_scales for each in (search.low, search.high))
     x, errors, slopes = zeros, first, zeros
     low, high = np.where(first < 0, 0.0, -np.inf), np.where(first < 0, np.inf, 0.0)
     trial, is_open = np.where(first < 0, search.first_step, -search.first_step), wanted
@@ -70,12 +71,14 @@ def implied(pricer: Pricer, market: Market, others: Shifts, targets: Floats) -> 
             step = np.log(targets / (found + targets)) / rise
         x, errors = trial, found
         low, high = np.where(errors < 0, x, low), np.where(errors < 0, high, x)
-        is_open = (np.abs(errors) > tolerance) & (low < search.high) & (high > search.low)
+        is_open = (np.abs(errors) > tolerance) & (low < most) & (high > least)
         if not is_open.any():
             break
-        middle = np.where(np.isfinite(low - high), (low + high) / 2, np.where(errors < 0, 9, -9))
+        middle = np.where(
+            np.isfinite(low - high), (low + high) / 2, np.where(errors < 0, most, least)
+        )
         trial = np.where((low < x + step) & (x + step < high), x + step, middle)
-        trial = trial.clip(search.low, search.high)
+        trial = trial.clip(least, most)
 
     stands = np.abs(first) <= tolerance
     is_found = (np.abs(errors) <= tolerance) & (targets > 0) & ~stands

@@ -20,6 +20,8 @@ from riskcore.reference.quotes import Flag, Mark, Quotation
 
 _LEAST_VEGA = 2e-3
 """As a share of the underlying's price. With less, a quote says nothing of the level."""
+_WIDEST_SAY = math.log(12)
+"""A long option moves so little with the level that its quote may imply any. It then has no say."""
 _FAR_BOND, _FAR_OPTION, _SLIP = 0.25, 0.02, 5.0
 """A bond is suspect this far from the model, as a share of its face. An option is this far as a
 share of its underlying's price, if it is out by a factor of `_SLIP` too."""
@@ -90,6 +92,7 @@ class OwnTerms:
         weights = self._slopes / levels
         counts = quotes.sets_level[sheet.quotes] & self._is_pinned & (sheet.levels >= 0)
         if counts.any():
+            counts &= np.abs(self._own) < _WIDEST_SAY
             counts &= weights >= _LEAST_VEGA * np.abs(self._market.price[0, sheet.members])
         return sheet.levels, levels, weights * counts, quotes.is_fresh[sheet.quotes]
 
