@@ -20,6 +20,7 @@ from riskcore.dynamics.garch import filter_variances
 from riskcore.dynamics.history import History
 from riskcore.dynamics.secondary import SECONDARY, Secondary
 from riskcore.dynamics.secondary.credit_spread import CreditSpread
+from riskcore.dynamics.secondary.futures_curve import FuturesCurve
 from riskcore.schema import Written, short
 
 SECONDARY_KEYS = ("secondary", "earnings", "night", "exercise")
@@ -42,6 +43,8 @@ def with_secondary(book: Book, document: Written, files: SecondaryFiles) -> tupl
             factor = factor.with_vols(_vols(history, factor, sessions.days_a_year))
         else:
             factor = factor.with_vols(_recent_vols(moves, sessions.day(0), sessions.days_a_year))
+        if isinstance(factor, FuturesCurve) and (closes := files.month_closes(factor.name, book)):
+            factor = FuturesCurve.model_validate(factor.written() | {"closes": closes})
         factors.append(factor)
     dates = earnings_dates(
         book.terms.earnings, files.earnings, book.context.shares, sessions.calendar, sessions.day(0)

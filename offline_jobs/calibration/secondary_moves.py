@@ -12,7 +12,7 @@ from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.markets.earnings import read_earnings
 from offline_jobs.reading.markets.files import MarketFiles
 from offline_jobs.reading.markets.prices import Closes, Prices
-from offline_jobs.reading.markets.prices.others import Column, nearby
+from offline_jobs.reading.markets.prices.others import Column, SecurityCloses, nearby
 from offline_jobs.reading.markets.spreads import read_spreads
 from offline_jobs.reading.markets.vols import ON_THE_VIX
 from riskcore.arrays import Floats, Integers, integers
@@ -22,6 +22,7 @@ from riskcore.dynamics.secondary import Secondary
 from riskcore.dynamics.secondary.credit_spread import INDEX
 from riskcore.dynamics.secondary.vol_shape import BY_TENOR, DECAY, TENORS
 from riskcore.dynamics.surface import level_power
+from riskcore.reference.names import resolve
 from riskcore.reference.symbols import ticker_key
 
 _OF_THE_SKEW_INDEX = 0.0044
@@ -39,6 +40,7 @@ class SecondaryFiles:
     spreads: Mapping[str, Column] = field(default_factory=dict)
     earnings: Mapping[str, set[date]] = field(default_factory=dict)
     _found: dict[object, dict[str, Column]] = field(default_factory=dict)
+    _securities: list[SecurityCloses] = field(default_factory=list)
 
     @classmethod
     def read(
@@ -70,6 +72,26 @@ class SecondaryFiles:
                 if len(own := moves.between(first, day).closes):
                     found[name] = factor.displacement * float(np.expm1(own.sum()))
         return found
+
+    def month_closes(self, name: str, book: Book) -> dict[date, float]:
+        """A commodity's, on the book's date and by their last days."""
+        factor, day, found = (
+            book.context.factors[name],
+            book.surroundings.as_of,
+            dict[date, float](),
+        )
+        if not (isinstance(factor, Commodity) and (spec := factor.spec)):
+            return {}
+        if not self._securities:
+            columns = self.prices.others_as_traded()
+            self._securities.append(SecurityCloses(columns, book.directory, ()))
+        for written, close in self._securities[0].on(day).items():
+            security = resolve(written, None, book.directory)
+            own = None if security.option else security.future
+            if own and own.month and own.spec and own.spec.root == spec.root:
+                last = spec.expiry(own.full_year(day), own.month)
+                found |= {last: security.restated(close, factor.spot)} if last > day else {}
+        return dict(sorted(found.items()))
 
     @cached_property
     def _shapes(self) -> dict[str, Column]:

@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import islice
 
 import numpy as np
 
+from offline_jobs.calibration.option_values import OptionValues, implied
 from offline_jobs.reading.dialect import Doubt
 from offline_jobs.reading.markets.prices.others import SecurityCloses
 from offline_jobs.rolling.market import NewMarket
@@ -16,7 +18,8 @@ from riskcore.book.contract import Contract
 from riskcore.dynamics import Equity
 from riskcore.dynamics.state import INSTANT
 from riskcore.feed.quotes import Recorded
-from riskcore.instruments import Position
+from riskcore.instruments import Context, Position
+from riskcore.instruments.european import European
 from riskcore.instruments.expiring import ExpiringPricer
 from riskcore.ledger.ledger import Ledger
 from riskcore.marks.board import Board
@@ -25,6 +28,8 @@ from riskcore.marks.marker import Marker
 from riskcore.reference.names import name_key
 from riskcore.reference.quotes import Mark, Quotation
 from riskcore.schema import Written
+
+_MOST_UNHELD = 5000
 
 
 @dataclass
@@ -45,16 +50,46 @@ class ClosingMarks:
         return {name: source for name, source in sources.items() if source != "quote"}
 
     def add_adjusted(
-        self, held: Iterable[Position], closes: Mapping[str, float], book: Book
+        self, held: Iterable[Position], closes: Mapping[str, float], later: Context, book: Book
     ) -> bool:
-        """The closes of options that an action has renamed. Gives whether there are any."""
-        today, count = book.context.clock.require_sessions("a roll").day(0), len(self.terms)
-        prices = {name_key(name, today, book.directory): x for name, x in closes.items()}
-        for name in (each.id.partition("~")[0] for each in held if "strike" in vars(each)):
-            price = prices.get(name_key(name, today, book.directory))
+        """The closes of options that an action has renamed. Gives whether there are any.
+
+        `later` is the market of the close, in the new shares.
+        """
+        today = later.clock.require_sessions("a roll").day(0)
+        closes = {name_key(name, today, book.directory): x for name, x in closes.items()}
+        found = {}
+        for option in (each for each in held if isinstance(each, European)):
+            name = option.id.partition("~")[0]
+            price = closes.get(name_key(name, today, book.directory))
             if name not in self.terms and price is not None and price >= 0:
-                self.terms[name], self.sources[name] = {"price": price}, "quote"
-        return len(self.terms) > count
+                found[name] = option, price
+        for name, (option, price) in found.items():
+            self.terms[name] = option.marked_terms(price, _implied_vol(option, price, later), later)
+            self.sources[name] = "quote"
+        return bool(found)
+
+    def add_unheld(self, ledger: Ledger, closes: Mapping[str, float], book: Book) -> None:
+        """The closes of other contracts on its factors, for any fill in one that is booked late."""
+        names, context = Marker(ledger, book.process.column).names, book.context
+        others = (names.unheld(name, x) for name, x in closes.items() if names.of(name) is None)
+        for label, position, price in islice(filter(None, others), _MOST_UNHELD):
+            if position.is_margined and (place := position.place(context)) and place.last_day:
+                self.months[str(position.underlying_name)].setdefault(place.last_day, price)
+            elif price >= 0 and (terms := position.marked_terms(price, None, context)):
+                self.terms.setdefault(label, terms)
+
+    def suspect(self, held: Iterable[Position]) -> tuple[str, ...]:
+        """The ids of those whose closes are far from the model's prices."""
+        return tuple(e.id for e in held if self.marked.flags.get(e.id) == "suspect")
+
+
+def _implied_vol(option: European, price: float, context: Context) -> float | None:
+    """None if no volatility gives its price."""
+    target = np.array([price * option.quote_size])
+    values = OptionValues([option], context, target)
+    least, most = values.bounds()
+    return float(implied(values.values, target)[0]) if least[0] < target[0] < most[0] else None
 
 
 def closing_marks(

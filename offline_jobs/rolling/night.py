@@ -90,10 +90,14 @@ def roll_night(night: Night) -> Rolled:
     settle = partial(statement_at, ledger.keeper, postings=list(ledger.postings), splits=splits)
     statement = settle(facts.period(old))
     is_adjusted = is_later and own_closes and ledger.keeper.split_by(facts.period(old).end)
-    if is_adjusted and marks.add_adjusted(statement.positions.values(), market.own_closes, old):
-        facts = facts.model_copy(update={"marked": marks.terms})
-        statement = settle(facts.period(old))
+    if is_adjusted and marks.add_adjusted(
+        statement.positions.values(), market.own_closes, market.split(splits).context, old
+    ):
+        statement = settle(facts.model_copy(update={"marked": marks.terms}).period(old))
     held = list(statement.positions.values())
+    if is_later and market.own_closes:
+        marks.add_unheld(ledger, market.own_closes, old)
+    facts = facts.model_copy(update={"marked": marks.terms, "months": dict(marks.months)})
     events = [
         e
         for e in journal.actions
@@ -154,7 +158,7 @@ def roll_night(night: Night) -> Rolled:
     rolled = rolled.with_terms(
         limit=limits.limit,
         desk_limits=limits.desk_limits,
-        carried=_carried(night, ledger, days, unpriced, marks.unquoted(held)),
+        carried=_carried(night, ledger, days, unpriced, marks, held),
     )
     rolled = with_export(rolled, night) if sources.positions else rolled
     if unheld := unheld_history(
@@ -290,7 +294,8 @@ def _carried(
     ledger: Ledger,
     days: tuple[DayPnl, ...],
     unpriced: Mapping[str, date],
-    marked_by: Mapping[str, str],
+    marks: ClosingMarks,
+    held: Sequence[Position],
 ) -> Carried:
     old, as_of = (
         night.book.terms.taken_in,
@@ -298,7 +303,8 @@ def _carried(
     )
     update: dict[str, object] = {"pnl": days, "pnl_from": old.pnl_from or as_of, "late_fills": True}
     if night.day > as_of:
-        update |= {"unpriced": dict(unpriced), "marked_by": dict(marked_by)}
+        update |= {"unpriced": dict(unpriced), "marked_by": marks.unquoted(held)}
+        update["suspect"] = marks.suspect(held)
     if (statement := old.last_statement(as_of)) != update["pnl_from"]:
         update["statement"] = statement
     if journal := night.journal:

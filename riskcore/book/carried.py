@@ -47,6 +47,8 @@ class Carried(Terms):
     """The prices that had no close at the last roll, each with the day of its last."""
     marked_by: dict[Name, Literal["fill", "model"]] = Field(default={})
     """The positions whose `price` is no quote of that close, by their ids."""
+    suspect: tuple[Name, ...] = ()
+    """The ids of those whose closes were far from the model's prices."""
     pnl_from: Day | None = None
     """The close that the first roll started from; `as_of` unless given."""
     pnl: tuple[DayPnl, ...] = ()

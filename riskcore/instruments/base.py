@@ -187,9 +187,9 @@ class Position(Terms):
         """The terms that have its shifts in them."""
         return {}
 
-    def marked_terms(self, price: float, vol: float, context: Context) -> dict[str, Any]:
+    def marked_terms(self, price: float, vol: float | None, context: Context) -> dict[str, Any]:
         """Those that mark it at a price at the next book's time 0, where its own volatility is
-        `vol`. There are none if its terms cannot say so."""
+        `vol` if that is known. There are none if its terms cannot say so."""
         return {}
 
     def kinks(self) -> tuple[float, ...]:

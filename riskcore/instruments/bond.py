@@ -153,7 +153,7 @@ class Bond(OnUnderlying):
     def shifted_terms(self, shifts: Shifts, context: Context) -> dict[str, Any]:
         return {"spread": self.spread_in(context) + float(shifts.spread[0])}
 
-    def marked_terms(self, price: float, vol: float, context: Context) -> dict[str, Any]:
+    def marked_terms(self, price: float, vol: float | None, context: Context) -> dict[str, Any]:
         return {"price": float(f"{price:.12g}"), "spread": None}
 
     def age(self, period: Period) -> Aged:

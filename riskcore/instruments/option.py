@@ -124,10 +124,11 @@ class Option(Expiring):
         change = math.exp(shifts.vol[0] * self.vol_power(context))
         return {"vol": min(self.own_vol(context) * change, 10.0)} if change != 1 else {}
 
-    def marked_terms(self, price: float, vol: float, context: Context) -> dict[str, Any]:
+    def marked_terms(self, price: float, vol: float | None, context: Context) -> dict[str, Any]:
         terms = {"price": max(float(f"{price:.12g}"), 0.0)}
-        has_own = context.equity(self.underlying).priced_by_formula
-        return terms | {"vol": float(f"{min(max(vol, 1e-4), 10):.9g}")} if has_own else terms
+        if vol is None or not context.equity(self.underlying).priced_by_formula:
+            return terms
+        return terms | {"vol": float(f"{min(max(vol, 1e-4), 10):.9g}")}
 
     def dividends_after(self, time: float, context: Context) -> float:
         """What a share is paid from its expiry up to a later time."""
@@ -192,7 +193,7 @@ class PathOption(Option):
         if self.future or isinstance(context.factors.get(self.underlying), Commodity):
             yield Fault(("underlying",), f"{self.type} on a future is not supported")
 
-    def marked_terms(self, price: float, vol: float, context: Context) -> dict[str, Any]:
+    def marked_terms(self, price: float, vol: float | None, context: Context) -> dict[str, Any]:
         """A roll may make another contract of it."""
         return {}
 
@@ -223,6 +224,10 @@ class OptionPricer(ExpiringPricer):
         """Each option's volatility is this times its underlying's to its power."""
         self._in_proportion = bool((self.powers == 1).all())
         self._smoothness = own / self.marking_vols
+
+    @property
+    def shift_scales(self) -> Floats:
+        return 1 / self.powers
 
     def vanilla_inputs(self, market: Market) -> VanillaInputs:
         """What a formula takes. An option that has expired has no years left."""

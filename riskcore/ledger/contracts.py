@@ -22,6 +22,7 @@ from riskcore.book.contract import (
 from riskcore.book.portfolio import Line
 from riskcore.dynamics.curve import curve_name
 from riskcore.dynamics.fx import Fx
+from riskcore.dynamics.secondary.futures_curve import FuturesCurve
 from riskcore.errors import InputError, choices
 from riskcore.instruments import INSTRUMENTS, Position
 from riskcore.instruments.months import month_of
@@ -295,7 +296,8 @@ class Contracts:
         return {ticker_key(name): name for name in prices}
 
     def _on_its_month(self, position: Position) -> Position:
-        """A future, or an option on one, takes that month's price from what is held on it."""
+        """A future, or an option on one, takes that month's price from what is held on it, or
+        else from its close."""
         assert self._book is not None
         context, key = self._book.context, "price" if position.is_margined else "future_price"
         if not position.delivery or getattr(position, key) is not None:
@@ -307,6 +309,10 @@ class Contracts:
             price = getattr(each, "price" if each.is_margined else "future_price", None)
             if price is not None and month and month.is_like(month_of(each, context)):
                 return position.model_copy(update={key: price})
+        place = position.place(context)
+        for curve in context.secondary_on.get(str(position.underlying_name), ()):
+            if isinstance(curve, FuturesCurve) and place and place.last_day:
+                return position.model_copy(update={key: curve.close_of(place.last_day)})
         return position
 
     def _new_contract(self, terms: str) -> Contract:

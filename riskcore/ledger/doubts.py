@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from riskcore.dynamics import Equity
+from riskcore.dynamics.commodity import Commodity
 from riskcore.instruments import Context, Position
 from riskcore.instruments.european import European
 from riskcore.instruments.option import SIGNS
@@ -14,6 +15,8 @@ _FAR, _DEVIATIONS = math.log(1.5), 6.0
 """A share's price is doubted beyond both, in the log."""
 FURTHEST_FX = 0.1
 _WIDEST_BASIS = 0.5
+_FRONT = 0.1
+"""In years: the longest life of a front month."""
 _BOND_PRICES = (10, 500)
 _SAME_AMOUNT, _SAME_ABROAD, _ACCRUED = 0.02, 0.1, 0.08
 """How far a broker's cash may be from quantity times price: in one currency, in two, for a bond."""
@@ -31,17 +34,35 @@ def price_doubt(
     factor = context.equity(name)
     last, reach = factors.get(name, factor.spot), factor.total_vol
     far = f"its price of {price:g} is far from {name}'s last, {last:g}"
+    levels = _likely_levels(position, factor, last, context)
     if position.is_margined:
-        widest = _WIDEST_BASIS * (abs(last) + factor.price_variable.displacement / 2)
-        return far if abs(price - last) > widest else None
+        room = factor.price_variable.displacement / 2
+        is_sound = any(abs(price - each) <= _WIDEST_BASIS * (abs(each) + room) for each in levels)
+        return None if is_sound else far
     if isinstance(position, European):
-        level = last if position.future is None else position.future_price or last
-        intrinsic = max(SIGNS[position.right] * (level - position.strike), 0.0)
         spread = max(reach, position.own_vol(context)) * position.expiry_time(context) ** 0.5
-        most = intrinsic + max(abs(level), position.strike / 2) * max(0.15, 1.5 * spread)
-        is_sound = intrinsic / 2 - 0.1 * abs(level) <= price * position.quote_size <= most
+        is_sound = any(_fits(price, position, each, spread) for each in levels)
         return None if is_sound else f"its price of {price:g} does not fit {name} at {last:g}"
     return far if is_far(price, factor, last, context, years) else None
+
+
+def _likely_levels(
+    position: Position, factor: Equity, last: float, context: Context
+) -> list[float]:
+    """Of the price that it is on. A commodity's later month with no price may be far from the
+    front month."""
+    if not position.delivery:
+        return [last]
+    if (own := getattr(position, "price" if position.is_margined else "future_price")) is not None:
+        return [last + own - factor.spot, last]
+    is_later = isinstance(factor, Commodity) and context.clock.years(position.delivery) > _FRONT
+    return [last, last / 2, 2 * last] if is_later else [last]
+
+
+def _fits(price: float, option: European, level: float, spread: float) -> bool:
+    intrinsic = max(SIGNS[option.right] * (level - option.strike), 0.0)
+    most = intrinsic + max(abs(level), option.strike / 2) * max(0.15, 1.5 * spread)
+    return intrinsic / 2 - 0.1 * abs(level) <= price * option.quote_size <= most
 
 
 def is_far(price: float, factor: Equity, last: float, context: Context, years: float) -> bool:

@@ -12,6 +12,7 @@ from riskcore.dynamics.commodity import Commodity
 from riskcore.dynamics.fx import Fx
 from riskcore.dynamics.kinds import price_name
 from riskcore.errors import InputError
+from riskcore.instruments import Position
 from riskcore.instruments.months import month_of
 from riskcore.ledger.bookkeeper import Bookkeeper
 from riskcore.marks.quotable import Quotable, Quotables
@@ -109,10 +110,20 @@ class PriceNames:
         if underlying is None:
             return Meaning(security=quotable) if quotable else None
         spot = self._book.context.equity(underlying).spot
-        if not security.option:
-            return Meaning(factor, quotable, lambda price: security.restated(price, spot))
-        scale = security.restated(security.option.strike, spot) / security.option.strike
-        return Meaning(None, quotable, partial(float.__mul__, scale))
+        return Meaning(factor, quotable, partial(_in_unit_of_closes, security, spot))
+
+    def unheld(self, written: str, price: float) -> tuple[str, Position, float] | None:
+        """A new contract on the version's factors: its label, its terms, and its price in their
+        unit."""
+        with suppress(InputError, ValueError):
+            label, _, terms = self._contracts.terms_of(written, None)
+            position, security = new_position(terms or {}), self._contracts.security(written)
+            if self._book and position.underlying_name in self._book.context.factors:
+                if security.future:
+                    spot = self._book.context.equity(str(position.underlying_name)).spot
+                    price = _in_unit_of_closes(security, spot, price)
+                return label, position, price
+        return None
 
     def _quotable(self, written: str) -> Quotable | None:
         """By its label, by another spelling of that, or else by its terms."""
@@ -157,6 +168,13 @@ class PriceNames:
         front = next(each for each in contracts if factor.spec.expiry(*each) > today)
         asked = future.future.full_year(today) if future.future.month else None, future.future.month
         return name if asked in (front, (None, None)) else None
+
+
+def _in_unit_of_closes(security: Security, spot: float, price: float) -> float:
+    """For a future, or an option on one, whose front month is at `spot`."""
+    if not security.option:
+        return security.restated(price, spot)
+    return price * (security.restated(security.option.strike, spot) / security.option.strike)
 
 
 def _right_way_up(last: float, rate: float) -> float:

@@ -6,12 +6,13 @@ from itertools import pairwise
 from typing import Self
 
 import numpy as np
+from pydantic import Field
 
 from riskcore.arrays import Floats
 from riskcore.dynamics.commodity import Commodity
 from riskcore.dynamics.secondary.base import Place, Secondary, Surroundings
 from riskcore.errors import Fault
-from riskcore.schema import Day, Positive, short
+from riskcore.schema import Day, Number, Positive, short
 
 _MOST_MONTHS, _REACH = 12, timedelta(400)
 _SAME_MONTH = timedelta(7)
@@ -21,29 +22,10 @@ _FIRST_GAP, _LATER_GAP, _FADING = 0.16, 0.085, 0.55
 place by which later ones fall off. They are from crude, gas and heating oil over 2007 to 2014."""
 _OF_A_CARRY = 0.2
 """The same over those, for what can be stored for next to nothing. It is an assumption."""
-_CARRIED = [
-    "ZT",
-    "ZF",
-    "ZN",
-    "TN",
-    "ZB",
-    "UB",
-    "6E",
-    "6B",
-    "6J",
-    "6C",
-    "6A",
-    "6S",
-    "6N",
-    "6M",
-    "DX",
-    "GC",
-    "SI",
-    "PL",
-    "PA",
-    "BTC",
-    "ETH",
-]
+_CARRIED = (
+    *("ZT", "ZF", "ZN", "TN", "ZB", "UB", "GC", "SI", "PL", "PA", "BTC", "ETH"),
+    *("6E", "6B", "6J", "6C", "6A", "6S", "6N", "6M", "DX"),
+)
 _NEIGHBOURS, _BEYOND = 0.6, 0.9
 
 
@@ -59,6 +41,8 @@ class FuturesCurve(Secondary):
     """The front month's displaced price, of which the volatilities are shares."""
     months: tuple[Day, ...]
     """Each variable's later month, by its last day."""
+    closes: dict[Day, Number] = Field(default={})
+    """Of any months at time 0, by their last days. A new trade in one starts from it."""
 
     @classmethod
     def by_default(cls, book: Surroundings) -> Iterator[Self]:
@@ -83,6 +67,10 @@ class FuturesCurve(Secondary):
     @property
     def displacement(self) -> float:
         return self.scale
+
+    def close_of(self, last_day: date) -> float | None:
+        near = (x for day, x in self.closes.items() if abs(day - last_day) <= _SAME_MONTH)
+        return next(near, None)
 
     def weights(self, place: Place) -> dict[str, float]:
         """A month past the last takes the last gap again for each month more, ever less."""
