@@ -7,7 +7,7 @@ from typing import Any
 
 from app.journal.moments import moment_of
 from app.journal.schemas import NewFill
-from riskcore.book.contract import Contract, new_position
+from riskcore.book.contract import Contract
 from riskcore.book.portfolio import Line
 from riskcore.dynamics.clock import timestamp_of
 from riskcore.errors import Faults, InputError
@@ -17,6 +17,9 @@ from riskcore.ledger.bookkeeper import Bookkeeper
 from riskcore.ledger.journal import PAYMENTS, BookedFill
 from riskcore.marks.late_fills import at_its_own_price
 from riskcore.monitor import Monitor
+from riskcore.monitor.assumed import assumed_values
+from riskcore.monitor.monitor import meeting
+from riskcore.monitor.needs import need_of_fill
 from riskcore.questions.orders import check_still_open
 from riskcore.reference.actions import shares_after
 from riskcore.reference.currencies import major_unit
@@ -93,7 +96,24 @@ def checked(
     booked = _named(ledger.keeper, unnamed, fill)
     if _is_known(ledger.keeper, booked):
         return _in_its_market(ledger.keeper, booked, fill, factors)
-    return booked.model_copy(update={"is_checked": fill.confirmed})
+    doubt = None if fill.confirmed else _doubt_in_a_new_name(monitor, booked, fill, factors)
+    return booked.model_copy(update={"is_checked": fill.confirmed, "doubt": doubt})
+
+
+def _doubt_in_a_new_name(
+    monitor: Monitor, booked: BookedFill, fill: NewFill, factors: Mapping[str, float]
+) -> str | None:
+    """Against its last close, moved as the book's prices imply."""
+    need = need_of_fill(booked)
+    keeper = meeting(monitor, [need] if need else []).resolver.ledger.keeper
+    if keeper.book and _is_known(keeper, booked):
+        assumed = assumed_values(
+            keeper.book, None, factors, keeper.profile.clock.at_stamp(booked.at)
+        )
+        market = {**factors, **{name: mark.price for name, mark in assumed.items()}}
+        with suppress(InputError):  # The ledger says why it cannot value the fill.
+            return _in_its_market(keeper, booked, fill, market).doubt
+    return None
 
 
 def _named(keeper: Bookkeeper, booked: BookedFill, fill: NewFill) -> BookedFill:
@@ -253,7 +273,7 @@ def _with_doubts(keeper: Bookkeeper, fill: BookedFill, factors: Mapping[str, flo
         return fill
     if not INSTRUMENTS[fill.terms["type"]].terms.is_listed:
         return fill
-    context, position = book.context, new_position(fill.terms)
+    context, position = book.context, keeper.contracts.booked(fill.terms).position
     unit = position.currency_in(context)
     size = context.in_book_currency(unit)[1]
     price = fill.price * (major_unit(fill.currency)[1] / size if fill.currency else 1.0)

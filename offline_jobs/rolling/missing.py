@@ -17,6 +17,7 @@ from riskcore.feed.closes import distribution_adjusted, split_adjusted
 from riskcore.ledger.journal import BookedFill
 from riskcore.reference.actions import Action, ends, shares_after
 from riskcore.reference.futures import parse_future
+from riskcore.reference.quotes import Print
 from riskcore.reference.symbols import ticker_key
 
 _AT = attrgetter("at")
@@ -30,11 +31,17 @@ def stand_ins_of(book: Book, asked: Mapping[str, str]) -> dict[str, str]:
 
 
 def with_kept_closes(
-    book: Book, prices: Prices, wanted: Wanted, stand_ins: Iterable[str], day: date
+    book: Book,
+    prices: Prices,
+    wanted: Wanted,
+    stand_ins: Iterable[str],
+    day: date,
+    prints: Mapping[str, Print],
 ) -> None:
     """A new name takes the past that the book has kept of it, where the files lack that.
 
-    A share with no close since the book's date is at its last fill's price.
+    A share with no close since the book's date is at its last fill's price, or at its price among
+    the feed's `prints` if that is later.
     """
     as_of = book.context.clock.require_sessions(day).day(0)
     pasts = pasts_of(book) if wanted.fills else {}
@@ -50,7 +57,9 @@ def with_kept_closes(
         last = max((e for e in fills if _is_plain_share(e, name)), key=_AT, default=None)
         is_known = own or name in wanted.stand_ins
         if last and last.day and is_known and max(own, default=as_of) <= as_of < last.day <= day:
-            prices.lay_over({name: {last.day: last.price}}, {})
+            later = prints[name] if name in prints and prints[name].at > last.at else None
+            close = {book.context.clock.trade_date(later.at): later.value} if later else {}
+            prices.lay_over({name: {last.day: last.price} | close}, {})
 
 
 def _is_plain_share(fill: BookedFill, name: str) -> bool:

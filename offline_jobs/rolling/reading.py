@@ -1,7 +1,7 @@
 """Reading what a night is rolled on: its closes, its corporate actions and its volatilities."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -36,14 +36,22 @@ from riskcore.errors import InputError, listing
 from riskcore.feed.closes import checked_spots
 from riskcore.ledger.journal import Journal
 from riskcore.reference.actions import Action, ends
+from riskcore.reference.quotes import Print
 from riskcore.reference.symbols import ticker_key
 
 _PAST_DAYS = 60
 _SAME_CLOSE = 0.002
 
 
-def read_night(book: Book, journal: Journal | None, sources: Sources, day: date | None) -> Night:
-    """Up to `day`, or else to the last close in the prices."""
+def read_night(
+    book: Book,
+    journal: Journal | None,
+    sources: Sources,
+    day: date | None,
+    prints: Callable[[date], Mapping[str, Print]] = lambda _: {},
+) -> Night:
+    """Up to `day`, or else to the last close in the prices. `prints` gives a feed's last prices by
+    a close."""
     if (sessions := book.context.clock.sessions) is None:
         raise InputError.at("as_of", "is required: only a dated book can be rolled")
     as_of, known = sessions.day(0), (journal or Journal()).actions
@@ -88,7 +96,9 @@ def read_night(book: Book, journal: Journal | None, sources: Sources, day: date 
     check_actions(book, actions, prices.as_traded(), day, gaps)
     gaps.check()
 
-    with_kept_closes(book, prices, wanted, stand_ins.values(), day)
+    with_kept_closes(
+        book, prices, wanted, stand_ins.values(), day, prints(day) if wanted.fills else {}
+    )
     children = {
         str(e.new_symbol): e.symbol
         for e in actions

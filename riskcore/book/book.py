@@ -57,6 +57,8 @@ class Book:
     """The recent closes of the other symbols in its price files; and its own, with no `history`."""
     added: frozenset[str] = frozenset()
     """The variables that trades have brought to it since it was built."""
+    remarks: tuple[Caveat, ...] = ()
+    """Warnings of those."""
 
     @property
     def build_settings(self) -> BuildSettings:
@@ -154,12 +156,17 @@ class Book:
             for each in self.calibrations
             if each.is_poor and not isinstance(self.context.factors[each.factor], Equity)
         )
-        return (*self._calendar_caveats(), *poor, *self._history_caveats())
+        return (*self._calendar_caveats(), *poor, *self._history_caveats(), *self.remarks)
 
     def _history_caveats(self) -> Iterator[Caveat]:
         if unpriced := self.terms.taken_in.unpriced:
             names = listing(f"{name} ({day})" for name, day in unpriced.items())
             yield Caveat("no_close", f"with no later close, these stay at their last: {names}")
+        if suspect := self.terms.taken_in.suspect:
+            message = (
+                f"these closed far from the model's prices, and start there: {listing(suspect)}"
+            )
+            yield Caveat("suspect", message)
         prices = (each for each in self.context.factors.values() if isinstance(each, Equity))
         if pairs := [f"{each.name} as {each.stand_in}" for each in prices if each.stand_in]:
             message = (

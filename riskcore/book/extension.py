@@ -21,8 +21,10 @@ from riskcore.dynamics.history import History
 from riskcore.dynamics.kinds import price_name, vol_name
 from riskcore.dynamics.secondary import SECONDARY
 from riskcore.dynamics.vol_defaults import OF_THE_VIX
+from riskcore.errors import listing
 from riskcore.instruments import INSTRUMENTS
 from riskcore.instruments.option import Option
+from riskcore.measures import Caveat
 from riskcore.reference.futures import parse_future
 from riskcore.schema import Written, short, validate
 
@@ -39,7 +41,7 @@ class Addition(NamedTuple):
     stand_in: str | None = None
     """The price whose moves it is given, for want of a history."""
     price: float | None = None
-    """Its own, if it has a stand-in."""
+    """Its own, if it has a stand-in or a stale history."""
     currency: str | None = None
     """For an exchange rate: the foreign one."""
 
@@ -73,7 +75,12 @@ def extended(book: Book, additions: Sequence[Addition], pasts: Mapping[str, Past
             market.add_price(each, pasts[each.stand_in or each.name])
     for each in (own for own in additions if own.has_options):
         market.add_vol(each.name)
-    return market.as_book()
+    book, as_of = market.as_book(), book.terms.as_of or date.min
+    own = (each.name for each in additions if each.name in pasts and not each.stand_in)
+    if stale := [f"{name} ({pasts[name].end})" for name in own if pasts[name].is_stale(as_of)]:
+        message = f"these histories end early, so their risk may be out of date: {listing(stale)}"
+        return replace(book, remarks=(Caveat("no_close", message),))
+    return book
 
 
 class _Market:
@@ -167,7 +174,7 @@ class _Market:
         if addition.currency:
             return _parsed(new_factors.exchange_rate(addition.currency, str(home), last))
         if parse_future(name) and not addition.stand_in:
-            day, unit = date.fromordinal(int(past.days[-1])), home and past.unit
+            day, unit = past.end, home and past.unit
             return _parsed(new_factors.commodity(name, past.series(), day, unit, home))
         return _parsed(self._share(addition, past))
 

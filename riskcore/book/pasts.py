@@ -1,7 +1,7 @@
 """The closes that a version keeps of a price, whether or not its book holds it."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from riskcore.reference.symbols import ticker_key
 
 _LEAST_SPLIT, _SPLIT_TOLERANCE = 0.35, 0.06
 """In the log of a day's move."""
+_STALE = timedelta(10)
 
 
 class Past(NamedTuple):
@@ -35,6 +36,13 @@ class Past(NamedTuple):
         if known.sum() <= FEWEST_OWN_RETURNS:
             return None
         return Past(self.days[known], self.closes[known], self.unit)
+
+    @property
+    def end(self) -> date:
+        return date.fromordinal(int(self.days[-1]))
+
+    def is_stale(self, today: date) -> bool:
+        return today - self.end > _STALE
 
     def series(self) -> dict[date, float]:
         days = map(date.fromordinal, self.days.tolist())

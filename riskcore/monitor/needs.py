@@ -1,6 +1,6 @@
 """What a version must gain before it can value some trades."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
@@ -63,19 +63,8 @@ class Needs:
             known, fills = (), journal.outstanding(carried, start)
         else:
             fills = [each for each in new if not is_taken_in(each, carried, start)]
-        return self.additions(known, self._of_fills(fills), journal.elsewhere)
-
-    def _of_fills(self, fills: Iterable[BookedFill]) -> Iterator[Need]:
-        for fill in (each for each in fills if not each.held and each.type not in PAYMENTS):
-            terms = fill.terms or {}
-            if (
-                terms.get("type") != "bond"
-                and "underlying" in terms
-                and not is_late(fill, self._book)
-            ):
-                names = fill.alternatives or (terms["underlying"],)
-                price = fill.price if terms["type"] == "stock" else None
-                yield Need(names, is_option(terms["type"]), fill.stand_in, price)
+        needs = (need_of_fill(each) for each in fills if not is_late(each, self._book))
+        return self.additions(known, filter(None, needs), journal.elsewhere)
 
     def additions(self, known: Additions, needs: Iterable[Need], elsewhere: Elsewhere) -> Additions:
         """Those that are `known`, and more. A need that cannot be met adds nothing."""
@@ -98,7 +87,7 @@ class Needs:
         """
         for name in need.names:
             if past := self._past(name, elsewhere):
-                return self._with_rate(Addition(name), past.unit, elsewhere)
+                return self._with_rate(self._priced(name, past, need), past.unit, elsewhere)
         if not need.stand_in:
             return []
         if not (need.price and need.price > 0):
@@ -110,6 +99,15 @@ class Needs:
             raise InputError.at("stand_in", f"{model!r:.60} is no share or index with a history")
         addition = Addition(need.names[0], stand_in=model, price=need.price)
         return self._with_rate(addition, unit_of(addition.name), elsewhere)
+
+    def _priced(self, name: str, past: Past, need: Need) -> Addition:
+        """A close of long ago is no price for today."""
+        if not past.is_stale(self._contracts.today):
+            return Addition(name)
+        if parse_future(name) or not (need.price and need.price > 0):
+            remedy = "" if parse_future(name) else "; give its price, or one among the marks"
+            raise InputError.at("position", f"the history of {name} ends on {past.end}{remedy}")
+        return Addition(name, price=need.price)
 
     def _with_rate(self, price: Addition, unit: str | None, elsewhere: Elsewhere) -> list[Addition]:
         home = self._book.context.currency
@@ -135,6 +133,16 @@ class Needs:
     @cached_property
     def _own(self) -> Mapping[str, Past]:
         return pasts_of(self._book)
+
+
+def need_of_fill(fill: BookedFill) -> Need | None:
+    """None if it is held, or is not on a price."""
+    terms = fill.terms or {}
+    if fill.held or fill.type in PAYMENTS or "underlying" not in terms or terms["type"] == "bond":
+        return None
+    names, price = fill.alternatives or (terms["underlying"],), fill.price
+    kind = terms["type"]
+    return Need(names, is_option(kind), fill.stand_in, price if kind == "stock" else None)
 
 
 def need_of(named: str | NewPosition, price: float | None, contracts: Contracts) -> Need | None:

@@ -23,10 +23,9 @@ def with_new_names(
     needs, faults = [], Faults()
     for index, order in enumerate(orders):
         if need := need_of(order.position, order.price, monitor.contracts):
-            if order.stand_in:
-                need = need._replace(
-                    stand_in=order.stand_in, price=_posted(request, need) or need.price
-                )
+            need = need._replace(
+                stand_in=order.stand_in, price=_posted(request, need) or need.price
+            )
             with faults.under(key, index):
                 require_history(monitor, need)
             needs.append(need)

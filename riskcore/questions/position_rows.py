@@ -145,7 +145,9 @@ def positions(
         currencies=list(map(currency_row, dict.fromkeys([*currencies, *exchange_rates]))),
         desks=by_desk,
         total=desk_row(asked, [True] * len(rows)),
-        warnings=[each for each in query.caveats if each.code != "failed_validation"],
+        warnings=[
+            each for each in dict.fromkeys(query.caveats) if each.code != "failed_validation"
+        ],
     )
 
 

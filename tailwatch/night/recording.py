@@ -19,6 +19,7 @@ from offline_jobs.reading.markets.prices.reading import named_file
 from offline_jobs.rolling.book import Rolled
 from offline_jobs.rolling.sources import Night, Sources
 from riskcore.book import Book, Profile
+from riskcore.dynamics import Equity
 from riskcore.dynamics.kinds import vol_name
 from riskcore.errors import InputError, NotFoundError, StoreError, listing
 from riskcore.feed.quotes import Recorded
@@ -27,6 +28,7 @@ from riskcore.ledger.corrections import RollFacts
 from riskcore.marks.marked import Marked
 from riskcore.monitor import RiskRequest
 from riskcore.monitor.assumed import inferred_caveat
+from riskcore.reference.quotes import Print
 
 FROM_THE_FEED = "the recorded feed"
 
@@ -69,6 +71,14 @@ def with_recorded_closes(
     recorded = closing.recorded_closes(day)
     closes = recorded | {name: own | recorded.get(name, {}) for name, own in opening.items()}
     return replace(sources, closes=closes, source=FROM_THE_FEED), day
+
+
+def last_prints(feed: Feed, book: Book, day: date) -> dict[str, Print]:
+    """The feed's last price of each factor by a day's close."""
+    if (state := state_of(feed, book)) is None:
+        return {}
+    known = state.recorder.known_by(state.market_data, book.context.clock.years(day.isoformat()))
+    return {name: Print(each[0], each[1]) for name, each in known.items()}
 
 
 def with_recorded_marks(feed: Feed, night: Night) -> Night:
@@ -228,7 +238,11 @@ def _closing(
     sources: Sources,
     closes: Mapping[str, Mapping[date, float]] | None,
 ) -> Closing:
-    request = ReportRequest(confirmed=list(sources.confirmed))
+    """A new share with a stand-in has no earlier close that its own could be far from."""
+    book = state.recorder.monitor.fitted.book
+    new = (book.context.factors.get(name) for name in book.added) if book else ()
+    guessed = (each.name for each in new if isinstance(each, Equity) and each.stand_in)
+    request = ReportRequest(confirmed=[*sources.confirmed, *guessed])
     return Closing(feed.store, state, request, closes, datetime.now(UTC))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -137,7 +138,9 @@ class Roller:
         if sources.lognormal is None and sources.prices:  # A history of closes gives it one.
             sources = replace(sources, lognormal=bool(book.terms.lognormal))
         book = with_losses(placed_in_journal(book, store), fixed_losses(store, name))
-        night = read_night(book, store.journal.read(name, book.terms.taken_in), sources, day)
+        journal = store.journal.read(name, book.terms.taken_in)
+        prints = partial(recording.last_prints, self.feed, book)
+        night = read_night(book, journal, sources, day, prints)
         is_closed = any(night.day in own for own in night.prices.as_traded().values())
         sessions = book.context.clock.require_sessions(night.day)
         if day and day > sessions.day(0) and day.toordinal() in sessions.days and not is_closed:

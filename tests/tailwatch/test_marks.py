@@ -10,7 +10,16 @@ from app.report.making import read_report
 from offline_jobs.building.build import fit
 from riskcore.pricing.black_scholes import black_scholes
 from riskcore.runner import in_turn
-from tailwatch import Monitor, RiskRequest, StressRequest, close, positions, stress
+from tailwatch import (
+    Monitor,
+    RiskRequest,
+    StressRequest,
+    WhatIfRequest,
+    close,
+    positions,
+    stress,
+    what_if,
+)
 from tests.quoted import (
     AS_OF,
     CALL,
@@ -192,3 +201,74 @@ def test_marks_carry_through_the_roll(desk, store, tmp_path, source):
         rows = positions(monitor, monitor.opening_request()).positions
         held = {row.id: (row.mark, row.mark_source) for row in rows if row.type != "cash"}
         assert held == {name: (approx(price), "quote") for name, price in quotes.items()}
+
+
+def closed_at(store, folder, closes, **flags):
+    later = {name: {FIRST: price} for name, price in (SPOTS | closes).items()}
+    return close("desk", store, **write_files(folder, later), **flags)
+
+
+def opening_positions(store):
+    monitor = store.load("desk")
+    return positions(monitor, monitor.opening_request())
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "price", "closing"),
+    [
+        ("/CLZ20", 1000, 55, 56.5),
+        ("A200619P00090000", 100, 3, 3.6),
+        ("T 2 02/15/25", 0.01, 99, 101),
+    ],
+)
+def test_a_late_fill_is_marked_at_its_contract_s_close(
+    desk, store, tmp_path, name, size, price, closing
+):
+    before = closed_at(store, tmp_path, {name: closing}).pnl
+    desk.fill("16:00", name, 1000, price)
+    (day,) = desk.feed.live("desk").resolver.ledger.days
+    assert day.pnl - before == approx(1000 * size * (closing - price))
+
+
+def test_a_trade_in_a_month_that_is_not_held_starts_from_that_month_s_close(desk, store, tmp_path):
+    closed_at(store, tmp_path, {"/CLZ20": 25})
+    desk.tick("10:00", {"CL=F": 61}, SECOND)
+    answer = desk.ask(what_if, WhatIfRequest, trades=[{"position": "/CLZ20", "quantity": 1}])
+    assert answer.trades[0].price == approx(26)
+    assert desk.fill("10:00", "/CLZ20", 1, 26.5, SECOND).state == "live"
+    assert desk.fill("10:01", "/CLX20", 1, 27, SECOND).state == "live"
+    assert desk.fill("10:02", "/CLV20", 1, 2700, SECOND).state == "uncovered"
+
+
+def test_a_file_s_closes_may_be_in_32nds(desk, store, tmp_path):
+    files = write_files(tmp_path, {name: {FIRST: price} for name, price in SPOTS.items()})
+    (tmp_path / "bonds.csv").write_text(f"date,symbol,close\n{FIRST},{NOTE},99-16+\n")
+    close("desk", store, **files | {"prices": [*files["prices"], tmp_path / "bonds.csv"]})
+    marks = {row.id: row.mark for row in opening_positions(store).positions}
+    assert marks[NOTE] == approx(99 + 16.5 / 32)
+
+
+def test_a_suspect_close_is_warned_of_until_the_next(desk, store, tmp_path):
+    closed_at(store, tmp_path, {PUT: 31})
+    (warning,) = (e for e in opening_positions(store).warnings if e.code == "suspect")
+    assert PUT in warning.message
+
+
+def test_an_option_that_a_split_renames_takes_the_volatility_of_its_close(desk, store, tmp_path):
+    (tmp_path / "actions.csv").write_text(f"date,symbol,split\n{FIRST},A,2\n")
+    new = "A200320P00047500"
+    closed_at(store, tmp_path, {"A": 50, new: 2.9}, actions=tmp_path / "actions.csv")
+    book = store.load("desk").fitted.book
+    (held,) = (each for each in book.positions if each.id == new)
+    years = held.expiry_time(book.context)
+    rate = book.context.rate_to(None, years)
+    assert held.price == 2.9
+    assert black_scholes(-1.0, 50, 47.5, years, held.vol, rate, 0.0) == approx(2.9, abs=0.01)
+
+
+def test_a_long_option_s_volatility_may_double(tmp_path):
+    leap = "A220121C00100000"
+    monitor = Monitor(fit(drafted(tmp_path, {leap: (1, 14), PUT: (1, 3.1)}), in_turn), 1)
+    before, after = rows_at(monitor, {}), rows_at(monitor, {leap: 28})
+    assert after[leap].implied_vol > 2 * before[leap].implied_vol
+    assert (after[leap].mark_flag, after[PUT].mark) == (None, approx(3.1))

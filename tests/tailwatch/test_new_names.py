@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
 
-from app.journal.fills import cancel_fill
+from app.journal.fills import cancel_fill, confirm_fill
 from app.report.making import read_report
 from offline_jobs.building.build import fit
 from offline_jobs.drafting.write import write_book, written_book
@@ -194,3 +194,33 @@ def test_a_close_from_the_feed_takes_a_new_name_in(desk, store, name, stand_in, 
     assert (rolled.context.equity(name).spot, rolled.terms.carried.pending) == (quote or 49, ())
     assert name not in rolled.process.law.borrowing
     assert "C.DE" in rolled.unheld.names
+
+
+def test_a_mistyped_first_fill_waits_until_it_is_confirmed(desk):
+    desk.tick("10:00", {"A": 100, "SPX": 3200})
+    receipt = desk.fill("10:00", "B", 4000, 150)
+    assert (receipt.state, "far from B's last" in receipt.warnings[0].message) == (
+        "uncovered",
+        True,
+    )
+    assert "B" not in desk.rows()
+    assert confirm_fill(desk.feed, "desk", receipt.id).state == "live"
+
+
+def test_a_history_that_ended_long_ago_gives_no_price(book):
+    closes = book.unheld.closes.copy()
+    closes[-100:, book.unheld.column["B"]] = np.nan
+    old = Monitor(fit(replace(book, unheld=replace(book.unheld, closes=closes)), in_turn), 1)
+    with pytest.raises(InputError, match="the history of B ends on 2019-08"):
+        after(old, "B", 100)
+    found = after(old, "B", 100, 200)
+    assert (found.current_loss, "no_close" in codes(found)) == (approx(0, abs=1e-6), True)
+
+
+def test_a_stand_in_s_share_closes_at_the_feed_s_last_price_if_the_files_lack_it(
+    desk, store, tmp_path
+):
+    desk.fill("10:00", "NEW", 1000, 20, stand_in="A")
+    desk.tick("15:00", {"A": 100, "SPX": 3200, "NEW": 27})
+    later = {name: {FIRST: price} for name, price in (SPOTS | {"/ESM20": 3210}).items()}
+    assert close("desk", store, **write_files(tmp_path, later)).pnl == approx(7000)
