@@ -162,6 +162,9 @@ def draft_book(
     given = read_vols(vols, [each for each in levels if each in context.factors], dialect)
     files = SecondaryFiles.read(found.prices, given.cboe, markets, dialect)
     earnings = earnings_dates((), files.earnings, context.shares, calendar, as_of)
+    dated = {each.symbol for each in earnings if each.coming(context.clock)}
+    if markets.events and (undated := [name for name in context.shares if name not in dated]):
+        dialect.note(f"--events has no earnings to come for {listing(undated)}.")
     market, history, scenario_notes = _estimated(levels, context, lognormal, source, earnings)
     short_vols = {variable: short(vol, 4) for variable, vol in market.vols.items()}
     context = updated(

@@ -29,9 +29,10 @@ def read_spreads(paths: Sequence[Path], dialect: Dialect) -> dict[str, Column]:
         own = {n: each for n, each in columns.items() if n not in yields and len(each.days)}
         if not own:
             raise InputError.at("--spreads", "has no column of spreads beside its dates", str(path))
+        read_prices([path], own, replace(dialect, notes=[]))  # It refuses what is no number.
         for name, (days, spreads) in own.items():
             if not _USUAL[0] <= (middle := float(np.median(spreads))) <= _USUAL[1]:
                 cause = f"{name} must be in percent, such as 1.35, and is mostly about {middle:g}"
                 raise InputError.at("--spreads", cause, str(path))
-            found[name] = Column(days[spreads > 0], spreads[spreads > 0] / 100)
+            found[name] = Column(days, spreads / 100)
     return found
