@@ -34,7 +34,21 @@ class HistoryMoves(Moves):
         return DaySource(self.scenarios.days, self.plan.law.sample_days, days)
 
     def scales(self, columns: Integers, dates: Floats | float = math.inf) -> tuple[Floats, Floats]:
-        law, ends = self.plan.law, np.minimum(dates, np.full(len(columns), self.until))
+        if isinstance(dates, float) and dates >= self.until:
+            return self._at_end[0, columns], self._at_end[1, columns]
+        return self._scales(columns, np.minimum(dates, np.full(len(columns), self.until)))
+
+    @cached_property
+    def _at_end(self) -> Floats:
+        """Every variable's centre and spread."""
+        is_filtered = self.plan.law.is_filtered
+        found = np.empty((2, len(is_filtered)))
+        for columns in map(np.flatnonzero, (is_filtered, ~is_filtered)):
+            found[:, columns] = self._scales(columns, np.full(len(columns), self.until))
+        return found
+
+    def _scales(self, columns: Integers, ends: Floats) -> tuple[Floats, Floats]:
+        law = self.plan.law
         centres, variances = self._without_jumps(columns, ends)
         if self._may_jump:
             means, jumped = law.jumps.between(columns, self.time, ends)

@@ -1,7 +1,9 @@
 """The fast path for secondary variables, which enter to first order.
 
 A value's slope in each is found at three moves of its underlying's price, each with the volatility
-that goes with it. In a scenario, that slope is read off the parabola through those.
+that goes with it. In a scenario, that slope is read off the parabola through those. An option
+that is then near its expiry has a slope only close to its strike, so it takes more moves,
+and a polynomial of a higher degree.
 """
 
 import math
@@ -9,6 +11,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts2
 
 from riskcore.arrays import Codes, Floats, Integers, integers
 from riskcore.book.loadings import Loadings
@@ -20,10 +23,17 @@ from riskcore.scenarios.blends import Blends, Term
 from riskcore.scenarios.lattice import CODE
 from riskcore.scenarios.moves import Moves
 
-_NODES, _FURTHEST = np.array([-2.0, 0.0, 2.0]), 3.0
-"""In standard deviations of the price's move. Beyond the furthest, the slope stays as it is."""
-_TO_PARABOLA = np.linalg.inv(np.vander(_NODES, increasing=True))
+_FURTHEST, _DEGREE = 3.0, 12
+"""In standard deviations of the price's move: beyond it, the slope stays as it is."""
+_FEW, _MANY = np.array([-2.0, 0.0, 2.0]), _FURTHEST * chebpts2(_DEGREE + 1)
+_NEAR_EXPIRY = 2
+"""In spans, from the end of the span."""
 _NO_PRICE = _ITSELF = -1
+
+
+def near_expiry_until(moves: Moves) -> float:
+    """An option that expires by then takes many moves."""
+    return moves.until + _NEAR_EXPIRY * (moves.until - moves.time)
 
 
 class _Part(NamedTuple):
@@ -52,7 +62,13 @@ class FirstOrder:
         units: Floats,
         owners: Integers,
         moves: Moves,
+        *,
+        near_expiry: bool,
     ) -> None:
+        self._nodes = _MANY if near_expiry else _FEW
+        self._to_polynomial = np.linalg.inv(np.vander(self._nodes, increasing=True)).T
+        if 2 * len(positions) < len(valuation.positions):  # A pricer values all that it has.
+            valuation, positions = valuation.of_some(positions), np.arange(len(positions))
         outline, process = valuation.outline, moves.process
         keys = list(zip(owners.tolist(), outline.underlying[positions].tolist(), strict=True))
         columns: dict[tuple[int, int], dict[int, None]] = defaultdict(dict)
@@ -93,56 +109,50 @@ class FirstOrder:
 
     def subtract(self, losses: Floats, targets: Integers, moves: Moves) -> None:
         """Take it off the row of `losses` that each block has among the `targets`."""
-        values, spreads = np.zeros((len(self._columns), len(_NODES))), np.zeros(len(self._columns))
         variables, process = self._columns[self._is_variable], moves.process
+        drifts, spreads = np.zeros((2, len(self._columns)), np.float32)
         centres, spreads[self._is_variable] = moves.scales(variables)
-        drifts = np.zeros(len(self._columns))
         drifts[self._is_variable] = centres - process.logs(moves.state, variables)
-        prices, vols = self._at_nodes(moves)
-        for group, loadings, members, units, blocks, rows in self._parts:
-            states = np.tile(moves.state, (2 * len(_NODES), 1))
-            market = _moved(
-                group.market(moves.until, states, moves.shifts),
-                members,
-                prices[:, blocks],
-                vols[:, blocks],
-            )
-            slopes = group.slopes(market, loadings)[:, members] * units
-            weights = loadings.weights[members]
-            if loadings.moved == "price":
-                weights = weights * (loadings.scales + moves.state[loadings.columns])[members]
-            for node, own in enumerate(slopes):
-                values[:, node] += np.bincount(
-                    rows.ravel(), (weights * own[:, None]).ravel(), len(values)
-                )
-            if not loadings.are_still(states[:1]):
-                states[:, loadings.columns] = 0.0
-                still = _moved(
-                    group.market(moves.until, states, moves.shifts),
-                    members,
-                    prices[:, blocks],
-                    vols[:, blocks],
-                )
-                gains = (group.pricer.values(market) - group.pricer.values(still))[
-                    : len(_NODES), members
-                ]
-                np.add.at(values, self._firsts[blocks], (gains * units).T)
+        curves, changes = np.zeros((len(self._columns), len(self._nodes))), self._at_nodes(moves)
+        for part in self._parts:
+            self._add_slopes(curves, part, moves, changes[:, :, part.blocks])
         rows, keeps, adds = moves.weights(self._blends)
         blends = self._starts, rows, keeps.astype(np.float32), (CODE * adds).astype(np.float32)
-        scales = (each.astype(np.float32) for each in (values @ _TO_PARABOLA.T, drifts, spreads))
+        scales = (curves @ self._to_polynomial).astype(np.float32), drifts, spreads
         _subtract(losses, targets, self._firsts, moves.scenarios.codes, *blends, *scales)
 
-    def _at_nodes(self, moves: Moves) -> tuple[Floats, Floats]:
-        """How far each block's price has moved, and its volatility's log; shape (nodes, blocks)."""
-        process, found = moves.process, np.zeros((2, len(_NODES), len(self.prices)))
+    def _add_slopes(self, curves: Floats, part: _Part, moves: Moves, changes: Floats) -> None:
+        """To each row's at each node. `changes` are those of the part's own prices and vols."""
+        group, loadings, members, units, blocks, rows = part
+        count, states = len(self._nodes), np.tile(moves.state, (2 * len(self._nodes), 1))
+        market = _moved(group.market(moves.until, states, moves.shifts), members, *changes)
+        slopes, weights = (
+            group.slopes(market, loadings)[:, members] * units,
+            loadings.weights[members],
+        )
+        if loadings.moved == "price":
+            weights = weights * (loadings.scales + moves.state[loadings.columns])[members]
+        cells = rows * count + np.arange(count)[:, None, None]
+        gains = slopes[:, :, None] * weights
+        curves += np.bincount(cells.ravel(), gains.ravel(), curves.size).reshape(curves.shape)
+        if not loadings.are_still(states[:1]):
+            states[:, loadings.columns] = 0.0
+            still = _moved(group.market(moves.until, states, moves.shifts), members, *changes)
+            gains = group.pricer.values(market) - group.pricer.values(still)
+            np.add.at(curves, self._firsts[blocks], (gains[:count, members] * units).T)
+
+    def _at_nodes(self, moves: Moves) -> Floats:
+        """How far each block's price has moved, and its volatility's log: (2, nodes, blocks)."""
+        process, found = moves.process, np.zeros((2, len(self._nodes), len(self.prices)))
         for changes, columns, links in zip(
             found, (self.prices, self._vols), (1.0, self._links), strict=True
         ):
             if (own := columns >= 0).any():
                 centres, spreads = moves.scales(columns[own])
-                steps = np.outer(_NODES, (links * own)[own] * spreads)
+                steps = np.outer(self._nodes, (links * own)[own] * spreads)
                 changes[:, own] = centres + steps - process.logs(moves.state, columns[own])
-        return (moves.state + process.displacements)[self.prices] * np.expm1(found[0]), found[1]
+        found[0] = (moves.state + process.displacements)[self.prices] * np.expm1(found[0])
+        return found
 
 
 def _moved(market: Market, members: Integers, prices: Floats, vols: Floats) -> Market:
@@ -164,36 +174,44 @@ def _subtract(
     rows: Integers,
     keeps: Singles,
     adds: Singles,
-    parabolas: Singles,
+    curves: Singles,
     drifts: Singles,
     spreads: Singles,
 ) -> None:
     prices, shocks, gains = np.zeros((3, AT_ONCE), np.float32)
-    one, half, sixth, edge = (
-        np.float32(1),
-        np.float32(1 / 2),
-        np.float32(1 / 6),
-        np.float32(_FURTHEST),
-    )
+    edge = np.float32(_FURTHEST)
     for block in range(len(targets)):
         first = firsts[block]
         for start in range(0, totals.shape[1], AT_ONCE):
             losses = totals[targets[block], start : start + AT_ONCE]
-            size, (a, b, c) = len(losses), parabolas[first]
-            prices[:] = 0
-            blend_terms(
-                prices, codes, rows, keeps, adds, starts[first], starts[first + 1], start, size
-            )
+            size, prices[:], gains[:], shocks[:] = len(losses), 0, 0, 1
+            terms = starts[first], starts[first + 1]
+            blend_terms(prices, codes, rows, keeps, adds, *terms, start, size)
             for i in range(size):
-                z = prices[i] = min(max(prices[i], -edge), edge)
-                gains[i] = a + z * (b + z * c)
+                prices[i] = min(max(prices[i], -edge), edge)
+            _add_along(gains, curves[first], prices, shocks)
             for row in range(first + 1, firsts[block + 1]):
-                blend_terms(
-                    shocks, codes, rows, keeps, adds, starts[row], starts[row + 1], start, size
-                )
-                (a, b, c), drift, spread = parabolas[row], drifts[row], spreads[row]
-                for i in range(size):
-                    z, move = prices[i], drift + spread * shocks[i]
-                    gains[i] += (a + z * (b + z * c)) * move * (one + move * (half + move * sixth))
+                terms = starts[row], starts[row + 1]
+                blend_terms(shocks, codes, rows, keeps, adds, *terms, start, size)
+                drift, spread = drifts[row], spreads[row]
+                for i in range(AT_ONCE):
+                    move = drift + spread * shocks[i]
+                    shocks[i] = move + move * move * (np.float32(1 / 2) + move * np.float32(1 / 6))
+                _add_along(gains, curves[row], prices, shocks)
             for i in range(size):
                 losses[i] -= gains[i]
+
+
+@kernel
+def _add_along(gains: Singles, curve: Singles, prices: Singles, changes: Singles) -> None:
+    """Add each change times a polynomial in its price. A fixed degree lets it use vectors."""
+    if len(curve) == len(_FEW):
+        a, b, c = curve[0], curve[1], curve[2]
+        for i in range(AT_ONCE):
+            gains[i] += (a + prices[i] * (b + prices[i] * c)) * changes[i]
+        return
+    for i in range(AT_ONCE):
+        slope = curve[_DEGREE]
+        for power in range(1, _DEGREE + 1):
+            slope = slope * prices[i] + curve[_DEGREE - power]
+        gains[i] += slope * changes[i]

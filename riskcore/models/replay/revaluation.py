@@ -15,7 +15,7 @@ from riskcore.compiled import kernel
 from riskcore.dynamics.state import INSTANT
 from riskcore.instruments import Context, Position
 from riskcore.models.replay.deliveries import Deliveries
-from riskcore.models.replay.first_order import FirstOrder
+from riskcore.models.replay.first_order import FirstOrder, near_expiry_until
 from riskcore.models.replay.lookup import Singles
 from riskcore.models.replay.rates import CurveRevaluation
 from riskcore.models.replay.tabulation import Tabulation
@@ -173,6 +173,8 @@ class Revaluation:
         key = tuple(
             bisect_right(dates, edge) for dates in (self._dates, moves.plan.dates) for edge in edges
         )
+        if self._valuation.context.secondary:
+            key += (bisect_right(self._dates, near_expiry_until(moves)),)
         regime = self._regimes.get(key)
         if regime is None:
             if len(self._regimes) >= _KEPT_REGIMES:
@@ -240,8 +242,12 @@ class Revaluation:
     ) -> Iterator[FirstOrder | Deliveries]:
         valuation = self._valuation
         loaded = np.array([bool(valuation.inputs[each].loadings) for each in positions.tolist()])
-        if (own := loaded & (valuation.outline.expiry[positions] > moves.until + INSTANT)).any():
-            yield FirstOrder(valuation, positions[own], units[own], owners[own], moves)
+        expiries = valuation.outline.expiry[positions]
+        is_near = valuation.outline.has_vol[positions] & (expiries <= near_expiry_until(moves))
+        for near in (False, True):
+            if (own := loaded & (expiries > moves.until + INSTANT) & (is_near == near)).any():
+                some = positions[own], units[own], owners[own]
+                yield FirstOrder(valuation, *some, moves, near_expiry=near)
         held = zip(positions.tolist(), units.tolist(), owners.tolist(), strict=True)
         if due := [
             (self._delivering[n], x, owner) for n, x, owner in held if self._delivers(n, moves)
