@@ -62,6 +62,9 @@ class DeskLimit(Terms):
     var: Positive | None = None
 
 
+_BIAS = 0.03
+
+
 class Gate(Terms):
     """The most error that a version's default method may show and still be promoted."""
 
@@ -71,6 +74,8 @@ class Gate(Terms):
     """In CVaR at 99%, in standard deviations of the loss."""
     var_breaches: Positive = 0.1
     """For an imported cube: the share of held-out losses above the 95% VaR."""
+    bias: Positive = Field(default=_BIAS, exclude_if=lambda share: share == _BIAS)
+    """For replay: the share by which its VaR and its CVaR may both be too high, or too low."""
 
 
 def _rising_to_one(ratings: dict[str, float]) -> dict[str, float]:

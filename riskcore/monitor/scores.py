@@ -25,6 +25,15 @@ class Scores(Answer):
     """The part of `rmse` to expect from brute force's own sampling error."""
     tail_noise: float | None = None
     """The same for the errors of VaR and CVaR."""
+    var_bias: float | None = None
+    """The share by which VaR is too high over all the snapshots, measured from the mean loss."""
+    cvar_bias: float | None = None
+    bias_noise: float | None = None
+    """The standard error of those, from both sides' sampling."""
+    pricing_bias: float | None = None
+    """That of CVaR against full pricing on replay's own scenarios."""
+    pricing_noise: float | None = None
+    """CVaR's own standard error on those scenarios, as a share."""
     calibration_error: float | None = None
     """On held-out paths: the gap between stated probabilities and how often the loss came."""
     brier_skill: float | None = None

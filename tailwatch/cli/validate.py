@@ -30,6 +30,7 @@ _COLUMNS = {
     "var_error": ("VaR error", ".3f"),
     "cvar_error": ("CVaR error", ".3f"),
     "shortfall_error": ("Shortfall error", ".3f"),
+    "var_bias": ("VaR bias", "+.1%"),
     "calibration_error": ("Calibration error", ".4f"),
     "brier_skill": ("Brier skill", ".3f"),
     "var_breaches_95": ("Above 95% VaR", ".1%"),

@@ -7,6 +7,8 @@ from benchmarks.credit_truth import credit_book
 from offline_jobs.parallel import pool
 from offline_jobs.validation import QUICK, score
 from offline_jobs.validation.held_out import _scores
+from riskcore.models.replay.basket import Basket
+from riskcore.runner import in_turn
 from tailwatch import ModelCard, build, import_cube, make_book
 from tests.books import ask, book, codes, fitted, gbm, option
 from tests.cubes import walk_tables, write_tables
@@ -27,7 +29,30 @@ def test_a_model_of_the_wrong_market_is_found_out():
     right, wrong = (fitted(book([gbm("A", vol=vol)], limit={"loss": 3})) for vol in (0.2, 0.4))
     scores = scores_of(replace(right, models=wrong.models))
     assert scores.overall.var_error == pytest.approx(2.1, abs=0.3)  # 2.33 deviations, less skew.
-    assert "gate.tail_error allows 1" in scores.failures[-1]
+    assert any("gate.tail_error allows 1" in each for each in scores.failures)
+
+
+@pytest.mark.parametrize("vol", [0.19, 0.21])
+def test_a_var_that_is_five_percent_wrong_fails(vol):
+    right, wrong = (fitted(book([gbm("A", vol=each)])) for each in (0.2, vol))
+    scores = scores_of(replace(right, models=wrong.models))
+    assert scores.overall.var_bias == pytest.approx(
+        vol / 0.2 - 1, abs=2 * scores.overall.bias_noise
+    )
+    assert "gate.bias allows 0.03" in scores.failures[0]
+
+
+def test_a_fast_path_that_misprices_fails_on_replay_s_own_scenarios(monkeypatch):
+    built, subtract = fitted(book()), Basket.subtract
+
+    def too_large(self, losses, moves):
+        grain = subtract(self, losses, moves)
+        losses += 0.04 * (losses - losses.mean())
+        return grain
+
+    monkeypatch.setattr(Basket, "subtract", too_large)
+    failures = score(built, QUICK, in_turn).methods["replay"].failures
+    assert any("bias against full pricing is 0.04" in each for each in failures)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cache, lru_cache, partial
 
 import numpy as np
@@ -60,6 +61,20 @@ class ReplayForecaster(Forecaster):
         losses = np.full(len(moves.scenarios.weights), self._stake(self._portfolio, moves, ahead))
         grain = basket.subtract(losses, moves)
         return _distribution(losses, self._portfolio, moves, grain, basket.caveats(moves.state))
+
+    def beside_full_pricing(
+        self, time: float, state: Floats, ahead: Ahead, most: int
+    ) -> tuple[Distribution, Distribution]:
+        """Its loss on at most so many scenarios; and that with each position priced in each."""
+        moves, portfolio = self._moves(time, state, ahead), self._portfolio
+        if most < len(moves.scenarios.weights):
+            moves = moves.of_some(np.arange(most))
+        fast = self.loss_under(moves, ahead)
+        full = np.full(len(fast.losses), self._stake(portfolio, moves, ahead))
+        for block, values in self._layout.whole_pricing.values(moves):
+            full[block] -= values @ portfolio.weights
+        weights = fast.weights / fast.weights.sum()
+        return replace(fast, weights=weights), replace(fast, losses=full, weights=weights)
 
     def of_desks(
         self, time: float, state: Floats, parts: Sequence[tuple[Portfolio, Ahead | None]]
