@@ -108,6 +108,7 @@ def book_report(
         positions=[PositionLine(**dict(row)) for row in marked.positions] if marked else [],
         underlyings=marked.underlyings if marked else [],
         currencies=marked.currencies if marked else [],
+        earnings=marked.earnings if marked else [],
     )
 
 

@@ -15,8 +15,8 @@ from riskcore.dynamics.kinds import price_name
 from riskcore.monitor import RiskAnswer
 
 _MOST_MOVES = 3
-_MINOR = ("rare_event", "thin_tail", "shortfall_dominated")
-"""Warnings of a last digit or a far tail, which the first page leaves to the later ones."""
+_MINOR = ("rare_event", "thin_tail", "shortfall_dominated", "by_default")
+"""Warnings of a last digit, a far tail or a default. The first page leaves them to later ones."""
 
 Form = Literal["html", "xlsx", "csv", "json"]
 
@@ -57,6 +57,7 @@ def _page() -> Template:
         "about": _about,
         "doubts": _doubts,
         "largest": _largest,
+        "largest_of": _largest_of,
         "percent": _percent,
         "decimals": _decimals,
         "moves": _moves,
@@ -101,6 +102,10 @@ def _largest(rows: Iterable[Any], key: str, most: int) -> list[Any]:
     """By size, whatever the sign, and leaving out any of 0."""
     ordered = sorted(rows, key=lambda row: -abs(getattr(row, key) or 0.0))
     return [row for row in ordered[:most] if getattr(row, key)]
+
+
+def _largest_of(amounts: dict[str, float], most: int) -> list[tuple[str, float]]:
+    return sorted(amounts.items(), key=lambda each: -abs(each[1]))[:most]
 
 
 def _percent(share: float) -> str:

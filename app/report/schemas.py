@@ -13,7 +13,13 @@ from riskcore.models.limits import DEFAULT_LEVEL
 from riskcore.monitor import RiskAnswer
 from riskcore.monitor.answers import Difference, Histogram
 from riskcore.questions.contributions import Contribution
-from riskcore.questions.exposures import CurrencyRow, DeskRow, HeldPosition, UnderlyingRow
+from riskcore.questions.exposures import (
+    ComingEarnings,
+    CurrencyRow,
+    DeskRow,
+    HeldPosition,
+    UnderlyingRow,
+)
 from riskcore.reference.quotes import Mark, Source
 from riskcore.schema import Answer, Confidence, Day, Name, Terms
 
@@ -147,6 +153,7 @@ class BookReport(Answer):
     positions: list[PositionLine] = Field(default=[])
     underlyings: list[UnderlyingRow] = Field(default=[])
     currencies: list[CurrencyRow] = Field(default=[])
+    earnings: list[ComingEarnings] = Field(default=[])
     incidents: list[Incident] = Field(default=[])
     """Those that were open when the report was made."""
 

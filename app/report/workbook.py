@@ -34,11 +34,13 @@ _TITLES = {
     "dv01": "DV01",
     "id": "Position",
     "level_at_close": "Close",
+    "secondary": "P&L for a rise of 1 in a curve or basis, or of 1% in any other",
+    "move": "Usual jump",
 }
 _PREFIXES = {"change_in_": "Change in ", "pnl_": "P&L from ", "var_change_": "VaR change from "}
 _TO_THE_HORIZON = ("var", "cvar", "shortfall", "expected_loss")
 _FORMATS = {"report": "0", "version": "0", "quantity": "General", "level_at_close": "General"}
-_FORMATS |= {"mark": "#,##0.00##", "utilisation": "0.00", "level": "0.0%"}
+_FORMATS |= {"mark": "#,##0.00##", "utilisation": "0.00", "level": "0.0%", "move": "0.0%"}
 _MONEY = "#,##0.00;[Red]-#,##0.00"
 
 
@@ -82,6 +84,14 @@ def _sheets(report: Report) -> Iterator[tuple[str, list[SheetRow]]]:
         for line in s.stresses
     ]
     yield "Stress", stresses
+    secondary = [
+        {**_key(p, s), "factor": name, "secondary": amount}
+        for p, s in parts
+        for name, amount in (s.exposure.secondary if s.exposure else {}).items()
+    ]
+    yield "Secondary factors", secondary
+    earnings = (({"book": p.book}, row) for p in books for row in p.earnings)
+    yield "Earnings", [book | row.model_dump(mode="json") for book, row in earnings]
     closes = [
         {"book": part.book, "source": part.close.source, "factor": name, "level_at_close": value}
         for part in books

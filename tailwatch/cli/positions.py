@@ -1,5 +1,6 @@
 """`positions`."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
@@ -24,6 +25,25 @@ def _of_its_mark(row: "PositionRow") -> list[str]:
         implied = f"spread {10_000 * row.spread:z,.0f} bp"
     source = "" if row.type == "cash" else row.mark_source
     return [f"{source}, {row.mark_flag}" if row.mark_flag else source, implied]
+
+
+def _print_by_factor(
+    title: str,
+    factors: Iterable[str],
+    desks: Sequence[tuple[str, Mapping[str, float]]],
+    *,
+    with_total: bool = False,
+) -> bool:
+    """A column for each desk that has any. Gives whether there is one."""
+    if not (desks := [(name, own) for name, own in desks if own]):
+        return False
+    held = (name for name in factors if name in desks[-1][1])
+    rows = [[name, *(money(own.get(name, 0.0), 100) for _, own in desks)] for name in held]
+    if with_total:
+        rows.append(["All", *(money(sum(own.values()), 100) for _, own in desks)])
+    print()
+    print_table([title, *(name for name, _ in desks)], rows)
+    return True
 
 
 def positions(question: Question) -> None:
@@ -66,16 +86,20 @@ def positions(question: Question) -> None:
             ["Currency", "Exposure", *_FIGURES],
             ([c.currency or "", money(c.exposure, scale), *figures(c)] for c in answer.currencies),
         )
-    if rates := [name for name in monitor.profile.names if name in answer.total.key_rates]:
-        columns = [(name, each) for name, each in desks if each.key_rates]
-        dv01s = [
-            [rate, *(money(each.key_rates.get(rate, 0.0), 100) for _, each in columns)]
-            for rate in rates
-        ]
+    dv01s = [(name, each.key_rates) for name, each in desks]
+    _print_by_factor("DV01", monitor.profile.names, dv01s, with_total=True)
+    secondary = [(name, each.secondary) for name, each in desks]
+    if _print_by_factor("Secondary factor", monitor.profile.names, secondary):
+        print("Those are for a rise of 1 in a futures curve or a basis, and of 1% in any other.")
+    if answer.earnings:
         print()
         print_table(
-            ["DV01", *(name for name, _ in columns)],
-            [*dv01s, ["All", *(money(each.dv01, 100) for _, each in columns)]],
+            ["Earnings", "First close after", "Usual jump", "Delta", "Gamma", "Vega"],
+            (
+                [e.symbol, str(e.date), f"{e.move:.1%}" if e.move else ""]
+                + [money(x, scale) for x in (e.delta, e.gamma, e.vega)]
+                for e in answer.earnings
+            ),
         )
     used = {key for _, each in desks for key, amount in each.explained if abs(amount) >= 0.005}
     causes = [

@@ -84,7 +84,7 @@ export function varUse(limit, money) {
 }
 
 /** Doubts about the figures' digits are footnotes. These bear on whether to act on them at all. */
-const GRAVE = ["stale", "stale_fixing", "outside_range", "failed_validation", "left_out", "loose_fit", "backtest_red", "suspect", "missed_roll", "no_close", "corporate_action", "uncovered_fills", "split", "missing_flows", "poor_calibration", "risk_neutral"];
+const GRAVE = ["stale", "stale_fixing", "outside_range", "failed_validation", "left_out", "loose_fit", "backtest_red", "suspect", "missed_roll", "no_close", "corporate_action", "uncovered_fills", "split", "missing_flows", "poor_calibration", "risk_neutral", "unmodelled", "model_error"];
 export const isGrave = (warning) => GRAVE.includes(warning.code);
 export const notices = (warnings) => warnings.map((each) => h("div.notice", `▲ ${sentence(each.message)}`));
 export const failure = (error) => h("div.notice.error", `✕ ${error.message}`);

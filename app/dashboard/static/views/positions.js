@@ -1,6 +1,6 @@
 // What is held: P&L and Greeks, P&L against a price, and the day's fills.
 import { ask, call } from "../api.js";
-import { h, show, table, tile } from "../dom.js";
+import { card, h, show, table, tile } from "../dom.js";
 import { pnlCurves } from "../figures.js";
 import { gain, plain, spansOf, when } from "../format.js";
 import { moment, panel, together } from "../panel.js";
@@ -8,7 +8,7 @@ import { choices } from "../route.js";
 import { withCvar } from "./position-rows.js";
 import { positionTable } from "./position-table.js";
 
-const MOST_FILLS = 200;
+const MOST_FILLS = 200, MOST_ROWS = 8;
 const causeName = (key) => ({ rest: "unexplained", own_vol: "own volatility" })[key] ?? key;
 
 function tiles({ total, currencies }, money, since) {
@@ -26,20 +26,35 @@ function tiles({ total, currencies }, money, since) {
   ];
 }
 
+/** Cards for what a hedged book's risk is in: its secondary factors and its coming earnings. */
+function hedgedRisks({ total, earnings }, money) {
+  const row = (name, ...cells) => h("tr", h("th", { scope: "row" }, name), cells.map((cell) => h("td", cell)));
+  const factors = Object.entries(total.secondary).sort((a, b) => Math.abs(b[1]) - Math.abs(a[1])).slice(0, MOST_ROWS);
+  const gains = factors.map(([name, amount]) => row(name, gain(amount, money)));
+  const note = h("p.soft", "The rise is 1 in a futures curve or a basis, and 1% in any other.");
+  const dates = earnings.slice(0, MOST_ROWS).map(({ symbol, date, move, delta, vega }) =>
+    row(symbol, date, move && `${plain(100 * move, 2)}%`, money(delta), money(vega)));
+  const titles = ["Stock", "First close after", "Usual jump", "Delta", "Vega"];
+  return [
+    gains.length > 0 && card("", "Secondary factors", null, table("table.compact", ["Factor", "P&L if it rises"], gains), note),
+    dates.length > 0 && card("", "Coming earnings", null, table("table.compact.stacked", titles, dates)),
+  ];
+}
+
 export function positions(body, context) {
   const { detail, desk, money, query, now } = context, words = spansOf(now());
   const prices = detail.variables.filter((each) => each.kind === "price").map((each) => each.name);
   const { view, chooser } = choices(query, { price: [["prices", "All prices"], ...prices] }, () => refresh());
   const list = positionTable(context, `P&L is ${words.since}, and CVaR is ${words.next[0] ? `for the ${words.next[0]}` : words.by}.`);
-  const heads = h("div.tiles");
+  const [heads, hedged] = [h("div.tiles"), h("div.cards")];
   const held = {
     async fetch(reading) {
       const explaining = ask(reading, "explain", { desk, ahead: detail.ahead[0], sensitivities: false }).catch(() => null);
       try {
         const answer = await ask(reading, "positions", { desk }), rows = withCvar(answer.positions, await explaining);
-        return { apply: () => (show(heads, tiles(answer, money, words.since)), list.set(rows)) };
+        return { apply: () => (show(heads, tiles(answer, money, words.since)), show(hedged, hedgedRisks(answer, money)), list.set(rows)) };
       } catch (error) {
-        return { apply: () => (show(heads), list.fail(error.message)), error };
+        return { apply: () => (show(heads), show(hedged), list.fail(error.message)), error };
       }
     },
   };
@@ -65,6 +80,6 @@ export function positions(body, context) {
     },
   });
   const stamp = moment();
-  body.append(stamp.element, heads, list.element, h("div.cards", curves.element, fills.element));
+  body.append(stamp.element, heads, list.element, h("div.cards", curves.element, fills.element), hedged);
   const refresh = together(context, [stamp, held, curves, fills]);
 }

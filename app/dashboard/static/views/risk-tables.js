@@ -6,12 +6,19 @@ const GROUPS = { price: "prices", vol: "vols", variance: "vols", rate: "rates", 
 const WORST = 7;
 const CRISIS = /-\d{4}$/;
 
-export const stressTargets = ({ variables }) => [...new Set([...variables.map((each) => GROUPS[each.kind]).filter(Boolean), ...variables.map((each) => each.name)])];
+/** A secondary factor starts at 0, so its standard deviation is a share only if it is not a price's gap. */
+const isShare = ({ group }) => !["months", "bases"].includes(group);
+
+export function stressTargets({ variables, secondary }) {
+  const groups = [...variables.map((each) => GROUPS[each.kind]), ...secondary.filter(isShare).map((each) => each.group)];
+  return [...new Set([...groups.filter(Boolean), ...[...variables, ...secondary].map((each) => each.name)])];
+}
 
 /** Moves of about half a standard deviation and its multiples, in round figures. */
 export function axis(factor, detail, counts) {
-  const members = detail.variables.filter((each) => each.name === factor || GROUPS[each.kind] === factor);
-  const relative = members.every((each) => ["price", "vol", "variance"].includes(each.kind) && each.initial > 0);
+  const secondary = detail.secondary.map((each) => ({ ...each, initial: 1, kind: isShare(each) ? "share" : "gap" }));
+  const members = [...detail.variables, ...secondary].filter((each) => [each.name, each.group, GROUPS[each.kind]].includes(factor));
+  const relative = members.every((each) => ["price", "vol", "variance", "share"].includes(each.kind) && each.initial > 0);
   const size = members.reduce((sum, each) => sum + each.sd / (relative ? each.initial : 1), 0) / members.length / 2 || 0.01;
   const power = 10 ** Math.floor(Math.log10(size));
   const step = power * [1, 2, 5, 10].find((each) => 1.5 * each * power >= size);
