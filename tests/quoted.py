@@ -34,13 +34,15 @@ def write_files(folder, later=None):
     return {"prices": [prices], "curve": [folder / "curve.csv"], "fx": [fx]}
 
 
-def drafted(folder, held=HELD, scenarios=1024, name="desk", **flags):
+def drafted(folder, held=HELD, scenarios=1024, name="desk", later=None, markets=(), **flags):
+    """`markets` has more of the `MarketFiles`."""
     rows = (f"{symbol},{quantity},{price}\n" for symbol, (quantity, price) in held.items())
     (folder / "held.csv").write_text("symbol,quantity,price\n" + "".join(rows))
-    files = write_files(folder)
+    files = write_files(folder, later)
+    prices = flags.pop("prices", files["prices"])
     asked = {"name": name, "horizon": "3d", "calendar": "XNYS", "rate": 0, "currency": "USD"}
-    markets = MarketFiles(files["fx"], files["curve"])
-    book = draft_book(folder / "held.csv", files["prices"], markets=markets, **asked | flags).book
+    markets = MarketFiles(files["fx"], files["curve"], **dict(markets))
+    book = draft_book(folder / "held.csv", prices, markets=markets, **asked | flags).book
     settings = {**book.settings, "replay": ReplaySettings(scenarios=scenarios)}
     return replace(book.with_terms(paths=200), settings=settings)
 
