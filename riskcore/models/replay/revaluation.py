@@ -242,12 +242,8 @@ class Revaluation:
     ) -> Iterator[FirstOrder | Deliveries]:
         valuation = self._valuation
         loaded = np.array([bool(valuation.inputs[each].loadings) for each in positions.tolist()])
-        expiries = valuation.outline.expiry[positions]
-        is_near = valuation.outline.has_vol[positions] & (expiries <= near_expiry_until(moves))
-        for near in (False, True):
-            if (own := loaded & (expiries > moves.until + INSTANT) & (is_near == near)).any():
-                some = positions[own], units[own], owners[own]
-                yield FirstOrder(valuation, *some, moves, near_expiry=near)
+        if (own := loaded & (valuation.outline.expiry[positions] > moves.until + INSTANT)).any():
+            yield FirstOrder(valuation, positions[own], units[own], owners[own], moves)
         held = zip(positions.tolist(), units.tolist(), owners.tolist(), strict=True)
         if due := [
             (self._delivering[n], x, owner) for n, x, owner in held if self._delivers(n, moves)
