@@ -17,6 +17,7 @@ from riskcore.instruments import INSTRUMENTS, Context, Inputs, Position
 from riskcore.instruments.option import Option
 from riskcore.instruments.schedule import schedule_years
 from riskcore.pricing.shifts import NO_SHIFTS, ShiftTable
+from riskcore.reference.bonds import issuer_of
 from riskcore.schema import validate
 
 ContractTerms = dict[str, Any]
@@ -78,6 +79,8 @@ def absolute_terms(position: Position, clock: Clock) -> ContractTerms:
     terms = position.document()
     for key in ("id", "quantity", "desk"):
         terms.pop(key, None)
+    if position.type == "bond" and (issuer := issuer_of(position.id)):
+        terms.setdefault("issuer", issuer)
     try:
         for key in sorted(terms.keys() & {"expiry", "future", "fixings", "exercises"}):
             if key in ("expiry", "future"):

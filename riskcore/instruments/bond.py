@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 from riskcore.arrays import Floats, integers
 from riskcore.dynamics.curve import Curve
 from riskcore.dynamics.secondary import Place
+from riskcore.dynamics.secondary.credit_spread import INDEX, LEAST_SPREAD, CreditSpread
 from riskcore.errors import Fault
 from riskcore.instruments.base import Inputs, OnUnderlying
 from riskcore.instruments.context import Context
@@ -24,7 +25,7 @@ from riskcore.instruments.schedule import LONGEST_TERM
 from riskcore.pricing.market import Market
 from riskcore.pricing.shifts import Shifts
 from riskcore.pricing.zero_curve import DAYS_A_YEAR, tenor_weights
-from riskcore.schema import Day, Fraction, Positive, Rate
+from riskcore.schema import Day, Fraction, Name, Positive, Rate
 
 _WIDEST_SPREADS = (-0.2, 1.0)
 _HIGHEST_COUPON = 0.3
@@ -72,6 +73,8 @@ class Bond(OnUnderlying):
     maturity: Day
     frequency: Annotated[Literal[1, 2, 4, 12], BeforeValidator(float)] = 2
     """Coupons a year."""
+    issuer: Name | None = None
+    """The first word of its id unless given."""
     price: Positive | None = None
     """Clean, per 100, at time 0. It sets the spread."""
     spread: Rate | None = None
@@ -103,8 +106,17 @@ class Bond(OnUnderlying):
         return Inputs()
 
     def place(self, context: Context) -> Place:
-        spread = self.spread_in(context) if self.has_own_mark else math.nan
-        return Place(spread=spread, issuer=re.split(r"[\s~@]", self.id.upper())[0])
+        """One with no spread yet stands with its issuer's other bonds, or else with the riskiest."""
+        issuer = self.issuer or re.split(r"[\s~@]", self.id.upper())[0]
+        if self.has_own_mark:
+            return Place(spread=self.spread_in(context), issuer=issuer)
+        bands = [
+            e for e in context.secondary_on.get(self.underlying, ()) if isinstance(e, CreditSpread)
+        ]
+        if not (self.issuer and bands):
+            return Place(spread=math.nan, issuer=issuer)
+        own = max(bands, key=lambda each: (issuer in each.vols, each.vols[INDEX]))
+        return Place(spread=max(own.band[0], LEAST_SPREAD), issuer=issuer)
 
     def flows(self, context: Context) -> Flows:
         as_of = context.clock.require_sessions("a bond").day(0)

@@ -261,6 +261,8 @@ class Contracts:
         place = self._profile.place.get(held or "")
         if self._book is None or terms is None:
             return place
+        if place is not None and (issuer := self._absolute_issuer(place)):
+            terms = {"issuer": issuer} | terms  # An earlier release's fill names none.
         places = self._by_terms.get(identity(terms), [])
         own = [each for each in places if self._profile.holdings[each].desk == desk]
         if place in (own or places):
@@ -275,6 +277,12 @@ class Contracts:
         for place, position in enumerate(self._book.positions if self._book else ()):
             places.setdefault(identity(self._absolute(position)), []).append(place)
         return places
+
+    def _absolute_issuer(self, place: int) -> str | None:
+        position = self._book.positions[place] if self._book else None
+        return (
+            self._absolute(position).get("issuer") if position and position.type == "bond" else None
+        )
 
     def _absolute(self, position: Position) -> ContractTerms:
         return absolute_terms(position, self._profile.clock)

@@ -131,8 +131,10 @@ class OwnTerms:
         shifts, gaps, slopes, is_matched, model = implied(
             self._pricer, market, self._shifts, targets
         )
-        is_far = np.abs(targets - model) > _FAR_BOND
-        if market.price.size:
+        if not market.price.size:  # A bond with no spread yet has no price to be far from.
+            is_far = np.abs(targets - model) > _FAR_BOND
+            is_far &= [each.has_own_mark for each in self._pricer.positions]
+        else:
             is_far = np.abs(targets - model) > _FAR_OPTION * np.abs(market.price[0])
             is_far &= np.maximum(targets, model) > _SLIP * np.minimum(targets, model)
         slopes = slopes * ~is_far

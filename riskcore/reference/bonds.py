@@ -37,6 +37,12 @@ class BondName(NamedTuple):
         return bool(_TREASURY.match(self.issuer))
 
 
+def issuer_of(name: str) -> str | None:
+    """The first word of a bond's name. None for the Treasury, and for a name that does not say."""
+    bond = parse_bond(re.split("[~@]", name)[0])
+    return bond.issuer.split()[0] if bond and bond.issuer.split() and not bond.is_treasury else None
+
+
 def parse_bond(text: str) -> BondName | None:
     """Such as `T 1 3/4 11/15/29` or `ACME CD 5.00000% 01/15/2026 FDIC`. The month comes first.
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, Literal, NamedTuple
 
+from riskcore.reference.bonds import issuer_of
 from riskcore.reference.currencies import major_unit
 from riskcore.reference.fractions import fractional_price
 from riskcore.reference.futures import FutureSymbol
@@ -146,6 +147,7 @@ class Security:
         elif self.kind == "bond":
             is_yearly = major_unit(self.currency or "")[0] in ("EUR", "CHF")
             terms |= {"coupon": self.coupon, "maturity": self.maturity}
+            terms["issuer"] = None if self.is_treasury else issuer_of(self.symbol)
             terms["frequency"] = 1 if is_yearly else None
         elif self.kind == "forward":
             terms |= {"strike": self.strike, "expiry": self.maturity}
