@@ -38,6 +38,8 @@ from riskcore.reference.names import Directory
 from riskcore.reference.quotes import Source
 from riskcore.schema import Terms
 
+_NOTABLE_GAP = 0.002
+"""Between an option's price and the model's, as a share of its strike."""
 HISTORIES = ("history", "unheld")
 """The keys of a book that are tables of closes."""
 
@@ -167,6 +169,9 @@ class Book:
                 f"these closed far from the model's prices, and start there: {listing(suspect)}"
             )
             yield Caveat("suspect", message)
+        if unmatched := list(self._far_from_any_volatility()):
+            message = f"these start at prices that no volatility gives: {listing(unmatched)}"
+            yield Caveat("unmatched_quote", message)
         prices = (each for each in self.context.factors.values() if isinstance(each, Equity))
         if pairs := [f"{each.name} as {each.stand_in}" for each in prices if each.stand_in]:
             message = (
@@ -174,6 +179,13 @@ class Book:
                 "the risk of one against the other does not show"
             )
             yield Caveat("stand_in", message)
+
+    def _far_from_any_volatility(self) -> Iterator[str]:
+        for group in (each for each in self.valuation.groups if each.pricer.own_term == "vol"):
+            gaps = () if group.opening_gaps is None else group.opening_gaps.tolist()
+            for option, gap in zip(group.pricer.positions, gaps, strict=False):
+                if abs(gap) > _NOTABLE_GAP * option.strike:
+                    yield option.id
 
     def _calendar_caveats(self) -> tuple[Caveat, ...]:
         """A warning if it runs past what its calendar knows."""

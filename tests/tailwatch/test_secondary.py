@@ -30,7 +30,7 @@ from tailwatch import (
     stress,
 )
 from tests.books import codes
-from tests.quoted import AS_OF, NOTE, SPOTS, QuotedDesk, drafted
+from tests.quoted import AS_OF, FIRST, NOTE, SPOTS, QuotedDesk, drafted, write_files
 
 CORPORATE, DAY = "ACME 1.75 11/15/29", 1 / 252
 WINGS = {"SPX200320P03000000": (-10, 95), "SPX200320C03400000": (10, 95), "SPX": (-640, 3200)}
@@ -207,3 +207,24 @@ def test_a_faulty_one_is_named(served, change, cause):
     document = served("futures_curve").fitted.book.document()
     with pytest.raises(InputError, match=cause):
         make_book(document | {"secondary": [document["secondary"][0] | change]})
+
+
+def test_another_issuer_s_bond_on_the_same_terms_is_another_bond_with_its_own_risk(store, tmp_path):
+    desk, other = QuotedDesk(store, drafted(tmp_path, {CORPORATE: (1e6, 87)})), "BOLT 1.75 11/15/29"
+    desk.tick("10:00", desk.feed.live("desk").opening_request().factors)
+    receipt = desk.fill("10:00", other, -1e6, 60)
+    rows = desk.rows()
+    assert (rows[CORPORATE].quantity, rows[other].quantity, receipt.warnings) == (1e6, -1e6, [])
+    assert (rows[CORPORATE].mark, rows[other].mark) == approx((87, 60), abs=0.1)
+    assert rows[other].secondary["UST.spread.index"] > 0
+    desk.fill("10:01", "ACME 3 11/15/25", 1e6, 95)
+    assert "UST.spread.ACME" in desk.rows()["ACME 3 11/15/25"].secondary
+
+
+def test_a_book_that_starts_under_intrinsic_value_says_so(store, tmp_path):
+    put = "SPX200320P03400000"
+    QuotedDesk(store, drafted(tmp_path, {put: (1, 290)}))
+    later = {name: {FIRST: price} for name, price in (SPOTS | {put: 150}).items()}
+    close("desk", store, **write_files(tmp_path, later))
+    monitor = store.load("desk")
+    assert "unmatched_quote" in codes(monitor.risk(monitor.opening_request()))
