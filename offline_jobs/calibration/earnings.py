@@ -50,6 +50,11 @@ def sized(earnings: Earnings, book: Book) -> Earnings:
         return earnings
     daily = factor.total_vol / math.sqrt(clock.days_a_year)
     move = _implied(book, earnings.symbol, min(coming.values()))
+    today = clock.as_of or date.min
+    if earnings.move and all(
+        not timedelta(0) <= today - e < _SAME_QUARTER for e in earnings.sessions
+    ):
+        move = move and max(move, earnings.move)  # A surface with no new quotes only wears away.
     if not daily < move < _LARGEST:
         jumps = np.empty(0)
         if history := book.history:

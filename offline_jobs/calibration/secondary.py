@@ -43,9 +43,8 @@ def with_secondary(book: Book, document: Written, files: SecondaryFiles) -> tupl
             factor = factor.with_vols(_vols(history, factor, sessions.days_a_year))
         else:
             factor = factor.with_vols(_recent_vols(moves, sessions.day(0), sessions.days_a_year))
-        if isinstance(factor, FuturesCurve) and (closes := files.month_closes(factor.name, book)):
-            factor = FuturesCurve.model_validate(factor.written() | {"closes": closes})
-        factors.append(factor)
+        is_curve = isinstance(factor, FuturesCurve)
+        factors.append(_with_own_months(factor, book, files) if is_curve else factor)
     dates = earnings_dates(
         book.terms.earnings, files.earnings, book.context.shares, sessions.calendar, sessions.day(0)
     )
@@ -79,6 +78,19 @@ def still_on(secondary: Sequence[Written], factors: Sequence[Written]) -> list[W
         return bool(own and has_parent and (each.model != "vol_shape" or "implied_vol" in own))
 
     return [each for each in secondary if is_on(SECONDARY[each["model"]].model_validate(each))]
+
+
+def _with_own_months(curve: Secondary, book: Book, files: SecondaryFiles) -> Secondary:
+    """With their closes, and with no gap calmer than its own contracts have lately been."""
+    year, recent = book.context.clock.days_a_year, files.recent_gap_vols(curve, book)
+    vols = {
+        key: max(curve.vols[key], short(recent.get(each.name, 0.0) * year**0.5, 3))
+        for key, each in curve.by_key.items()
+    }
+    closes = files.month_closes(curve.name, book)
+    return curve.model_validate(
+        curve.written() | {"vols": vols} | ({"closes": closes} if closes else {})
+    )
 
 
 def _wanted(book: Book, files: SecondaryFiles) -> Iterator[Secondary]:

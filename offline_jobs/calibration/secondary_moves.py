@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import percentile_filter
 
 from offline_jobs.calendars import trading_days
 from offline_jobs.reading.dialect import Dialect
@@ -27,6 +28,8 @@ from riskcore.reference.symbols import ticker_key
 
 _OF_THE_SKEW_INDEX = 0.0044
 """What a point of Cboe's SKEW adds to `skew`. It gives that its usual size."""
+_A_YEAR, _LARGEST_MOVE = 251, 10
+_RECENT, _RECENT_DAYS = 0.94, 60
 _LONGEST_GAP = 5
 """In days. A move over a longer gap in a series is not known."""
 
@@ -71,6 +74,28 @@ class SecondaryFiles:
             for name, moves in self.moves(factor, book).items():
                 if len(own := moves.between(first, day).closes):
                     found[name] = factor.displacement * float(np.expm1(own.sum()))
+        return found
+
+    def recent_gap_vols(self, factor: Secondary, book: Book) -> dict[str, float]:
+        """Of a day's move, by the variables' names: each gap's own two contracts', which were
+        further out on the curve before the last expiries. Some months are wilder than others."""
+        front, day = book.context.factors[factor.name], book.surroundings.as_of
+        gaps, found = self._gaps(front, book), dict[str, float]()
+        if not (gaps and isinstance(front, Commodity) and front.spec):
+            return {}
+        days = gaps["2"].between(date.min, day).days[-_RECENT_DAYS:]
+        ends = [each.toordinal() for each in front.spec.expiries(day - timedelta(120), day)]
+        since, weights = (
+            len(ends) - integers(ends).searchsorted(days),
+            _RECENT ** np.arange(len(days))[::-1],
+        )
+        for key, variable in factor.by_key.items():
+            moves = np.full(len(days), np.nan)
+            for further in set(since.tolist()):
+                if own := gaps.get(str(int(key) + further)):
+                    moves[since == further] = _on(own, days[since == further])
+            if (known := np.isfinite(moves)).sum() > _RECENT_DAYS / 3:
+                found[variable.name] = np.average(moves[known] ** 2, weights=weights[known]) ** 0.5
         return found
 
     def month_closes(self, name: str, book: Book) -> dict[date, float]:
@@ -135,9 +160,19 @@ class SecondaryFiles:
                 later = np.column_stack([gaps[:, 1:], np.full(len(gaps), np.nan)])
                 changes = gaps[1:] - np.where(has_rolled, later[:-1], gaps[:-1])
                 moves = np.log1p((changes / (prices[:-1, :1] + factor.displacement)).clip(-0.5, 1))
-                for place, own in enumerate(moves.T, start=2):
+                for place, own in enumerate(map(_without_outliers, moves.T), start=2):
                     found[str(place)] = Column(days[1:][np.isfinite(own)], own[np.isfinite(own)])
         return self._found[key]
+
+
+def _without_outliers(moves: Floats) -> Floats:
+    """Each is held to a multiple of the usual size in the year before it. A squeeze such as that of
+    April 2020 is hundreds of times that, and would rule the filter for years."""
+    held, known = moves.copy(), np.isfinite(moves)
+    usual = percentile_filter(np.abs(moves[known]), 90, _A_YEAR, origin=_A_YEAR // 2)
+    most = np.where(usual > 0, _LARGEST_MOVE * usual, np.inf)
+    held[known] = moves[known].clip(-most, most)
+    return held
 
 
 def _on(column: Column, days: Integers) -> Floats:
