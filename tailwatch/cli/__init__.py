@@ -5,9 +5,11 @@ Commands import what they call when they run, which keeps `--help` quick.
 
 import gc
 import io
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -94,6 +96,10 @@ for panel, commands in _COMMANDS.items():
 cli.add_typer(keys.keys, name="keys", rich_help_panel="The store")
 
 
+_LISTS = {"--vols": "(?i)VIX|SKEW|VX[AN]|RVX|OVX|GVZ", "--spreads": "(?i)BAML"}
+"""By how their files are named."""
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         from importlib import metadata
@@ -117,13 +123,25 @@ def _command() -> Callable[..., object]:
     return typer.main.get_command(cli)
 
 
+def _with_each_flag(arguments: list[str]) -> list[str]:
+    """A file with no flag holds prices, unless it goes on with a list of volatilities or spreads."""
+    written: list[str] = []
+    for each in arguments:
+        flag = written[-2] if len(written) > 1 else ""
+        goes_on = flag in _LISTS and each[:1] != "-" and re.search(_LISTS[flag], Path(each).name)
+        written += [flag, each] if goes_on else [each]
+    return written
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 for success, 1 for a failure and 2 for bad input."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A pipe's encoding may have no "≥".
         sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(50_000)  # At the usual 700, a fifth of starting up is spent collecting.
     try:
-        _command()(arguments, prog_name="tailwatch")
+        _command()(
+            _with_each_flag(sys.argv[1:] if arguments is None else arguments), prog_name="tailwatch"
+        )
     except TailwatchError as error:
         report_error(error)
         sys.exit(2 if isinstance(error, InputError | NotFoundError | ConflictError) else 1)

@@ -11,7 +11,7 @@ from offline_jobs.reading.dialect import Dialect
 from offline_jobs.reading.markets.earnings import read_earnings
 from offline_jobs.reading.markets.spreads import read_spreads
 from riskcore.reference.specifications import shipped
-from tailwatch import InputError
+from tailwatch import InputError, read_book
 from tests.histories import write_closes
 from tests.quoted import AS_OF, CLOSES, NOTE, drafted
 
@@ -89,3 +89,42 @@ def test_earnings_need_their_session(tmp_path):
     (tmp_path / "e.csv").write_text("symbol,date,session\nA,2020-02-21,\n")
     with pytest.raises(InputError, match=r"e\.csv:2: session: must be bmo"):
         read_earnings([tmp_path / "e.csv"], Dialect())
+
+
+def test_cboe_s_files_may_follow_one_flag(run, tmp_path):
+    series = {"VIX": walk(1.0, 15), "VIX6M": walk(0.5, 18, 1)}
+    vols = [write_closes(tmp_path / f"{n}_History.csv", {"CLOSE": x}) for n, x in series.items()]
+    (tmp_path / "held.csv").write_text("symbol,quantity,price\nSPX200320P03000000,1,95\n")
+    prices = write_closes(tmp_path / "closes.csv", CLOSES)
+    flags = "--horizon", "1d", "--out", tmp_path / "b.yaml", "--positions", tmp_path / "held.csv"
+    assert run("init", *map(str, (*flags, "--vols", *vols, prices))).code == 0
+    assert "SPX.slope" in read_book(tmp_path / "b.yaml").history.names
+
+
+def curve_book(folder, gap_moves):
+    """`gap_moves(day, months)` is that day's change in the gap after the month with so many to run."""
+    ends, gaps = shipped().future("CL").expiries(DAYS[0], AS_OF), np.zeros(5)
+    columns = {f"CL0{n}": {} for n in range(1, 7)}
+    for before, day in zip([None, *DAYS], DAYS, strict=False):
+        gaps = np.append(gaps[1:], 0.0) if before in ends else gaps
+        left = sum(end >= day for end in ends)
+        gaps += [gap_moves(day, place - left) for place in range(5)]
+        for own, gap in zip(columns.values(), np.cumsum([0, *gaps]), strict=True):
+            own[day] = CLOSES["CL=F"][day] + gap
+    path = write_closes(folder / "curve-of-oil.csv", columns)
+    (curve,) = drafted(
+        folder, {"/CLG20": (1, "")}, prices=[path], accept=["prices"]
+    ).terms.secondary
+    return {key: vol * curve.scale / 252**0.5 for key, vol in curve.vols.items()}
+
+
+def test_a_squeeze_of_a_year_ago_does_not_rule_the_curve(tmp_path):
+    rng, squeeze = np.random.default_rng(0), {DAYS[-300]: 30, DAYS[-299]: -30}
+    sizes = curve_book(tmp_path, lambda day, _: squeeze.get(day, rng.normal(0, 0.05)) / 5)
+    assert sizes["2"] == approx(0.01, rel=0.4)
+
+
+def test_a_wild_pair_of_months_keeps_its_risk_as_it_comes_nearer(tmp_path):
+    rng = np.random.default_rng(0)
+    sizes = curve_book(tmp_path, lambda _, pair: rng.normal(0, 0.2 if pair == 1 else 0.02))
+    assert sizes["3"] == approx(0.2, rel=0.3)
