@@ -158,7 +158,9 @@ class Journals:
             if last and last.revision > seen:
                 return False
             _add(connection, book, entry, "", actor)
-            detail = "; ".join(filter(None, (*map(str, entry.changes), entry.note)))
+            detail = "; ".join(
+                filter(None, (*map(str, (*entry.changes, *entry.rules)), entry.note))
+            )
             audit.record(connection, actor, "limits", book, detail)
         return True
 

@@ -41,6 +41,8 @@ class Carried(Terms):
     """The ids of any fills that were left out all the same."""
     limits: Revision = 0
     """The changes of limits up to this revision are in the book's own."""
+    default_loss: Number | None = None
+    """The book's loss limit, if it was never set and is its first build's VaR."""
     idle_limits: dict[Name, dict[str, Number]] = Field(default={})
     """Those of desks that hold nothing for now."""
     unpriced: dict[Name, Day] = Field(default={})

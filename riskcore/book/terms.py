@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from riskcore.book.carried import Carried
+from riskcore.book.margin_terms import MarginTerms
+from riskcore.book.rules import Rules
 from riskcore.book.shocks import NamedMoves, Shock
 from riskcore.dynamics import Variable
 from riskcore.dynamics.earnings import Earnings
@@ -17,7 +19,6 @@ from riskcore.measures import Shortfall
 from riskcore.reference.currencies import Currency
 from riskcore.reference.specifications import Specification
 from riskcore.schema import (
-    PERCENT,
     BookName,
     Count,
     Day,
@@ -25,6 +26,7 @@ from riskcore.schema import (
     Number,
     Positive,
     Probability,
+    Proportion,
     Rate,
     Terms,
     When,
@@ -34,8 +36,6 @@ from riskcore.schema import (
 def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
-
-Proportion = Annotated[Positive, Field(le=1), PERCENT]
 
 Spans = Annotated[tuple[When, ...], Field(max_length=8), BeforeValidator(_as_list)]
 
@@ -53,8 +53,8 @@ class Limit(Terms):
 
 
 class DeskLimit(Terms):
-    """Unless given, a desk's `loss` is its own 99% VaR at time 0, it has no `var`, and the rest
-    is the book's."""
+    """Unless given, a desk has no `loss` and no `var`, and the rest is the book's. With only a
+    `probability`, its `loss` is its own 99% VaR at time 0."""
 
     loss: Number | None = None
     probability: Probability | None = None
@@ -95,6 +95,9 @@ class BuildTerms(Terms):
     """Holdings that the book lacks, of which every answer then warns."""
     limit: Limit = Limit()
     desk_limits: dict[Name, DeskLimit] = Field(default={})
+    rules: Rules = Field(default=(), exclude_if=operator.not_)
+    margin: MarginTerms | None = Field(default=None, exclude_if=lambda terms: terms is None)
+    """With this, or with a rule on margin, every reading has the margin and watches for a call."""
     stresses: tuple[NamedMoves, ...] = Field(default=(), max_length=100)
     stale_after: Positive = 300.0
     """The seconds after which a price in the feed is stale."""
@@ -131,6 +134,11 @@ class BuildTerms(Terms):
         for desk in self.desk_limits:
             if desk not in desks:
                 yield Fault(("desk_limits", desk), f"no position has it; {choices(desk, desks)}")
+        for index, rule in enumerate(self.rules if not self.taken_in.pnl_from else ()):
+            if rule.desk and rule.desk not in desks:  # After a roll it may only hold nothing.
+                yield Fault(
+                    ("rules", index, "desk"), f"no position has it; {choices(rule.desk, desks)}"
+                )
         for index, shock in enumerate(self.stresses):
             if "name" not in shock.model_fields_set:
                 yield Fault(("stresses", index, "name"), "is required")

@@ -106,7 +106,7 @@ class Bond(OnUnderlying):
         return Inputs()
 
     def place(self, context: Context) -> Place:
-        """One with no spread yet stands with its issuer's other bonds, or else with the riskiest."""
+        """One with no spread yet stands with its issuer's others, or else with the riskiest."""
         issuer = self.issuer or re.split(r"[\s~@]", self.id.upper())[0]
         if self.has_own_mark:
             return Place(spread=self.spread_in(context), issuer=issuer)

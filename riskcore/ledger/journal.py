@@ -137,11 +137,30 @@ class LimitChange(Answer):
         return f"{self.field} of {self.desk or 'the book'} from {old} to {new}"
 
 
+class RuleChange(Answer):
+    """Each side is as a book writes it, and null where there is none."""
+
+    id: str | None
+    """None for the terms of margin."""
+    old: dict[str, Any] | None
+    new: dict[str, Any] | None
+
+    def __str__(self) -> str:
+        old, new = (
+            ", ".join(f"{key} {value}" for key, value in each.items() if key != "id")
+            if each is not None
+            else "none"
+            for each in (self.old, self.new)
+        )
+        return f"{f'rule {self.id}' if self.id else 'margin'} from ({old}) to ({new})"
+
+
 class LimitsEntry(Entry):
     kind: Literal["limits"] = "limits"
     version: int
     """The one that was live."""
     changes: list[LimitChange]
+    rules: list[RuleChange] = Field(default=[])
     note: str | None = None
 
 
@@ -254,9 +273,12 @@ class Journal:
         declared = (each.action for each in self.declared)
         return list({(each.date, each.symbol): each for each in declared}.values())
 
-    def limit_changes(self, carried: "Carried") -> list[LimitChange]:
+    def limit_entries(self, carried: "Carried") -> list[LimitsEntry]:
         """Those that a book lacks."""
-        return [c for each in self.limits if each.revision > carried.limits for c in each.changes]
+        return [each for each in self.limits if each.revision > carried.limits]
+
+    def limit_changes(self, carried: "Carried") -> list[LimitChange]:
+        return [change for each in self.limit_entries(carried) for change in each.changes]
 
     def outstanding(self, carried: "Carried", start: float) -> list[BookedFill]:
         """The fills that a book with this time 0 lacks."""
