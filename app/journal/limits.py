@@ -8,8 +8,11 @@ from app.feed import Feed
 from riskcore.book.terms import DeskLimit, Limit
 from riskcore.errors import Fault, Faults, choices
 from riskcore.ledger.journal import LimitChange, LimitsEntry
+from riskcore.models.limits import LimitOrigin
 from riskcore.monitor import Monitor
 from riskcore.schema import Answer, Name, Terms
+
+Note = Annotated[str, Field(max_length=2000, pattern=r"^[^\x00]*$")] | None
 
 
 class NewLimits(Terms):
@@ -17,7 +20,7 @@ class NewLimits(Terms):
 
     limit: DeskLimit = DeskLimit()
     desk_limits: dict[Name, DeskLimit] = Field(default={}, max_length=1000)
-    note: Annotated[str, Field(max_length=2000, pattern=r"^[^\x00]*$")] | None = None
+    note: Note = None
     """Why, for the audit trail."""
 
 
@@ -25,6 +28,8 @@ class LimitsAnswer(Answer):
     book: str
     limit: Limit
     desk_limits: dict[str, Limit]
+    loss_limits: dict[str, LimitOrigin] = Field(default={})
+    """As a risk answer's `loss_limit`, by desk, and under "" for the book."""
     changes: list[LimitChange] = Field(default=[])
     """What this call changed."""
 
@@ -32,7 +37,9 @@ class LimitsAnswer(Answer):
 def limits_of(monitor: Monitor) -> LimitsAnswer:
     own = monitor.limits.of
     desks = {desk: own[desk] for desk in monitor.profile.desks}
-    return LimitsAnswer(book=monitor.profile.name, limit=own[None], desk_limits=desks)
+    origins = {desk or "": monitor.limits.origin(desk) for desk in own}
+    name = monitor.profile.name
+    return LimitsAnswer(book=name, limit=own[None], desk_limits=desks, loss_limits=origins)
 
 
 def change_limits(
@@ -45,9 +52,16 @@ def change_limits(
             return limits_of(monitor)
         entry = LimitsEntry(version=monitor.version, changes=changes, note=asked.note)
         _require_answerable(monitor, entry)
-        if feed.store.journal.change_limits(book, entry, monitor.record.revision, actor):
-            feed.overview([book])  # So that a change of status is announced at once.
+        if commit(feed, monitor, entry, actor):
             return limits_of(feed.live(book)).model_copy(update={"changes": changes})
+
+
+def commit(feed: Feed, monitor: Monitor, entry: LimitsEntry, actor: str | None) -> bool:
+    """False, storing nothing, if someone else has changed them since this monitor's journal."""
+    book = monitor.profile.name
+    if is_stored := feed.store.journal.change_limits(book, entry, monitor.record.revision, actor):
+        feed.overview([book])  # So that a change of status is announced at once.
+    return is_stored
 
 
 def _changes(monitor: Monitor, asked: NewLimits) -> list[LimitChange]:
@@ -57,7 +71,10 @@ def _changes(monitor: Monitor, asked: NewLimits) -> list[LimitChange]:
         if desk and desk not in desks:
             faults.append(Fault(place, f"no desk has this name; {choices(desk, desks)}"))
             continue
-        for field, new in own.model_dump(exclude_unset=True).items():
+        given = own.model_dump(exclude_unset=True)
+        if own.probability and desk in monitor.limits.unlimited:  # As in a book.
+            given = {"loss": monitor.limits.thresholds[desk]} | given
+        for field, new in given.items():
             if new is None and field != "var":
                 faults.append(Fault((*place, field), "must be a number; only var can be removed"))
             elif new and field == "var" and not monitor.fitted.spans:

@@ -21,7 +21,11 @@ def fixed_losses(store: Store, name: str) -> dict[str | None, float]:
     """
     live = next((each for each in versions_of(store, name) if each.live), None)
     at_start = ModelCard.of(live).risk_at_start if live else []
-    return {each.desk: each.threshold for each in at_start if _has_risk(each)}
+    return {
+        each.desk: each.threshold
+        for each in at_start
+        if each.loss_limit != "none" and _has_risk(each)
+    }
 
 
 def versions_of(store: Store, name: str) -> list[Version]:

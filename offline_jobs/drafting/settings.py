@@ -49,7 +49,9 @@ def with_settings(draft: BookDraft, old: Book) -> BookDraft:
         )
     ]
     kept["stresses"] = [e.written() for e in terms.stresses if e not in unfit]
-    carried = Carried(limits=terms.taken_in.limits, idle_limits=idle)
+    carried = Carried(
+        limits=terms.taken_in.limits, idle_limits=idle, default_loss=terms.taken_in.default_loss
+    )
     if new.terms.as_of == terms.as_of:  # Else the P&L between the two is not known.
         carried = carried.model_copy(
             update={key: getattr(terms.taken_in, key) for key in ("pnl", "pnl_from")}

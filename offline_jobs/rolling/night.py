@@ -158,6 +158,8 @@ def roll_night(night: Night) -> Rolled:
     rolled = rolled.with_terms(
         limit=limits.limit,
         desk_limits=limits.desk_limits,
+        rules=limits.rules,
+        margin=limits.margin,
         carried=_carried(night, ledger, days, unpriced, marks, held),
     )
     rolled = with_export(rolled, night) if sources.positions else rolled

@@ -6,12 +6,16 @@ from functools import cached_property
 from typing import Any, Literal
 
 from riskcore.arrays import Artifact
+from riskcore.book.rules import Rule
 from riskcore.book.terms import BuildTerms, DeskLimit, Limit
 from riskcore.measures import Distribution, Shortfall, value_at_risk
 
 DEFAULT_LEVEL = 0.99
+RELEASE = 0.75
+"""A band is left only when the use of the limit is down to this share of where it was entered."""
 
 Band = Literal["clear", "warning", "breach"]
+LimitOrigin = Literal["set", "default", "none"]
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,8 @@ class Limits:
     thresholds: Mapping[str | None, float]
     variances: Mapping[str | None, float]
     """Of the loss at time 0, from which a missing lambda is set."""
+    unlimited: frozenset[str | None] = frozenset()
+    """The desks with no limit on their loss. The threshold of each is only its VaR at time 0."""
 
     @classmethod
     def settle(
@@ -41,16 +47,19 @@ class Limits:
         given = [(None, terms.limit.loss), *((d, own.loss) for d, own in terms.desk_limits.items())]
         thresholds |= {desk: loss for desk, loss in given if loss is not None}
         variances = {desk: distribution.variance for desk, distribution in at_start.items()}
-        return cls(terms, thresholds, variances)
+        own = terms.desk_limits.items()
+        limited = {None, *fixed, *(d for d, e in own if e.loss is not None or e.probability)}
+        return cls(terms, thresholds, variances, frozenset(at_start.keys() - limited))
 
     @cached_property
     def of(self) -> dict[str | None, Limit]:
-        """Each portfolio's limit, with nothing left open."""
+        """Each portfolio's limit. Only an `unlimited` desk's loss is left open."""
         own = self.terms.desk_limits
         return {
             desk: self.terms.limit.model_copy(
                 update=(own[desk].document() if desk in own else {})
-                | {"loss": threshold, "var": self.terms.var_limits.get(desk)}
+                | {"loss": None if desk in self.unlimited else threshold}
+                | {"var": self.terms.var_limits.get(desk)}
             )
             for desk, threshold in self.thresholds.items()
         }
@@ -74,8 +83,19 @@ class Limits:
                 update = {"desk_limits": terms.desk_limits | {desk: own}}
             if field == "loss" and new is not None:
                 thresholds[desk] = new
-            limits = Limits(terms.model_copy(update=update), thresholds, self.variances)
+            unlimited = limits.unlimited - {desk} if field == "loss" else limits.unlimited
+            limits = Limits(terms.model_copy(update=update), thresholds, self.variances, unlimited)
         return limits
+
+    def origin(self, desk: str | None) -> LimitOrigin:
+        """Of a portfolio's limit on its loss."""
+        if desk in self.unlimited:
+            return "none"
+        if desk is None:
+            is_default = self.terms.limit.loss in (None, self.terms.taken_in.default_loss)
+        else:
+            is_default = self.terms.desk_limits.get(desk, DeskLimit()).loss is None
+        return "default" if is_default else "set"
 
     def rating(self, probability: float) -> str | None:
         """The best rating whose band holds this probability, if the book has ratings."""
@@ -98,13 +118,16 @@ class Limits:
 
     def to_artifact(self) -> Artifact:
         facts = {"thresholds": self.thresholds, "variances": self.variances}
-        return Artifact({key: list(each.items()) for key, each in facts.items()})
+        listed: dict[str, Any] = {key: list(each.items()) for key, each in facts.items()}
+        return Artifact(listed | {"unlimited": sorted(map(str, self.unlimited))})
 
     @classmethod
     def from_artifact(cls, artifact: Artifact, terms: BuildTerms) -> "Limits":
-        return cls(terms, dict(artifact.facts["thresholds"]), dict(artifact.facts["variances"]))
+        facts = artifact.facts
+        unlimited = frozenset(facts.get("unlimited", ()))
+        return cls(terms, dict(facts["thresholds"]), dict(facts["variances"]), unlimited)
 
 
-def band_of(utilisation: float, limit: Limit) -> Band:
-    """Where a probability or a VaR stands, given as a share of its limit."""
+def band_of(utilisation: float, limit: Limit | Rule) -> Band:
+    """Where a figure stands, given as a share of its limit."""
     return "breach" if utilisation > 1 else "warning" if utilisation >= limit.warning else "clear"

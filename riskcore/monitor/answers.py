@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from riskcore.measures import Caveat, Distribution, Shortfall
-from riskcore.models.limits import Band
+from riskcore.models.limits import Band, LimitOrigin
 from riskcore.schema import Answer
 
 
@@ -56,6 +56,9 @@ class RiskAnswer(Answer):
     until: float | None = None
     """When the loss is taken, in years since time 0. Null only in what earlier releases stored."""
     threshold: float
+    loss_limit: LimitOrigin = "set"
+    """Whether someone set that threshold, or it is a default. A desk with `none` is never in breach
+    of it, and its threshold is only its 99% VaR at time 0."""
     exceedance_probability: float
     """P(loss ≥ threshold)."""
     status: Literal["safe", "dangerous"]

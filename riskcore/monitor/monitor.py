@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from copy import copy
+from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache, partial
 from itertools import product
@@ -18,6 +19,7 @@ from riskcore.ledger.bookkeeper import Bookkeeper
 from riskcore.ledger.contracts import Contracts
 from riskcore.ledger.journal import Journal
 from riskcore.ledger.ledger import Ledger
+from riskcore.ledger.rule_changes import with_rule_changes
 from riskcore.measures import (
     Caveat,
     Distribution,
@@ -36,6 +38,7 @@ from riskcore.models.fitted import Fitted
 from riskcore.models.forecast import Forecast, KnownForecast
 from riskcore.models.limits import DEFAULT_LEVEL, Limits, band_of
 from riskcore.models.offset import OffsetForecaster
+from riskcore.models.replay.forecaster import ReplayForecaster
 from riskcore.monitor import deprecated
 from riskcore.monitor.answers import (
     Breach,
@@ -53,6 +56,7 @@ from riskcore.monitor.requests import DistributionRequest, RiskRequest
 from riskcore.monitor.resolver import Resolver
 from riskcore.monitor.scores import Validation
 from riskcore.monitor.snapshot import SnapshotReader
+from riskcore.scenarios.moves import Moves
 
 _CELLS_AT_ONCE = 2**18
 _KEPT_FORECASTERS = 256
@@ -104,7 +108,10 @@ class Monitor:
         changes = ((c.desk, c.field, c.old, c.new) for c in record.limit_changes(self.carried))
         kept = (each for each in changes if each[1] != "var" or self.fitted.spans)
         monitor.record, monitor._with_more = record, {}
-        monitor.resolver = self.resolver.under(record, self.fitted.limits.changed(kept))
+        limits = self.fitted.limits.changed(kept)
+        if entries := record.limit_entries(self.carried):
+            limits = replace(limits, terms=with_rule_changes(limits.terms, entries))
+        monitor.resolver = self.resolver.under(record, limits)
         monitor._with_fills = lru_cache(_KEPT_FORECASTERS)(self._new_forecaster)
         return monitor
 
@@ -214,6 +221,15 @@ class Monitor:
                 return forecast
         return forecast.after(query.change(portfolio.fills)) if portfolio.fills else forecast
 
+    def moves(self, query: ResolvedRequest) -> Moves:
+        """The market's, in each of replay's scenarios over its span."""
+        if not isinstance(forecaster := self._forecaster(query), ReplayForecaster):
+            cause = (
+                f"{query.method} has no scenarios of the market; build the book with replay first"
+            )
+            raise InputError.at("method", cause)
+        return forecaster.moves(query.snapshot.time, query.snapshot.state, query.ahead)
+
     def counts_fills(self, query: ResolvedRequest) -> bool:
         """Whether its model takes the portfolio whole. If not, the fills are added afterwards."""
         return not query.portfolio.fills or self.fitted.models[query.method].takes_fills
@@ -251,8 +267,11 @@ class Monitor:
             caveats += (
                 unmodelled.of_no_risk(query.portfolio, loss, query.snapshot.time) if is_open else []
             )
-        caveats += _near_limit("probability", probability, query.limit.probability)
-        uses: dict[Breach, float] = {"probability": probability.value / query.limit.probability}
+        origin = limits.origin(desk) if query.request.threshold is None else "set"
+        uses: dict[Breach, float] = {"probability": 0.0}
+        if origin != "none":
+            caveats += _near_limit("probability", probability, query.limit.probability)
+            uses["probability"] = probability.value / query.limit.probability
         var_limit = None
         if limited := self.resolver.for_var_limit(query):
             own = loss if limited.span == query.span else first_span or self.loss(limited)
@@ -276,6 +295,7 @@ class Monitor:
             ahead=query.span,
             until=query.until,
             threshold=query.threshold,
+            loss_limit=origin,
             status="dangerous" if breaches else "safe",
             breaches=breaches,
             var_limit=var_limit,

@@ -4,16 +4,22 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from datetime import date, datetime
+from functools import lru_cache
 
 import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.book import Limit, Portfolio
+from riskcore.book.contract import Contract
+from riskcore.book.lines import Lines
+from riskcore.book.margin_terms import MarginTerms
+from riskcore.book.shocks import Shock
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import InputError, choices, listing
 from riskcore.ledger.journal import Journal
 from riskcore.ledger.ledger import Ledger
 from riskcore.ledger.lots import Posting
+from riskcore.margin import Schedule
 from riskcore.marks.marker import Marker
 from riskcore.measures import Caveat
 from riskcore.models import MODELS, Replay
@@ -27,7 +33,7 @@ from riskcore.monitor.snapshot import Snapshot, SnapshotReader
 from riskcore.monitor.unmodelled import Unmodelled
 from riskcore.reference.actions import Action, shares_after, split_name
 
-_MOST_LEFT_OUT = 5
+_MOST_LEFT_OUT, _KEPT_LINES = 5, 16
 _NOTABLE_ERROR, _VAR_IN_DEVIATIONS = 0.12, 2.5
 MarkedSnapshot = tuple[Snapshot, Floats, list[str]]
 """With one unit's value of each position, and the ids of those whose tables end short of it."""
@@ -43,6 +49,8 @@ class Resolver:
         self.snapshots, self.limits = SnapshotReader(fitted), fitted.limits
         self.ledger, self.marker = ledger, Marker(ledger, self.snapshots.names)
         self.unmodelled = Unmodelled.of(fitted.book)
+        self.lines = lru_cache(_KEPT_LINES)(self._new_lines)
+        self._schedules = lru_cache(_KEPT_LINES)(_schedule)
         self.splits: list[Action] = []
         """Those of its prices since time 0, or still to come."""
         self._standing = _left_out(fitted.build_settings.terms.left_out) + fitted.profile.caveats
@@ -75,6 +83,27 @@ class Resolver:
         actions = (each for each in journal.actions if each.symbol in names)
         resolver.splits = [each for each in actions if each.split != 1 and each.date > as_of]
         return resolver
+
+    def schedule(self, lines: Lines) -> Schedule:
+        """How they are margined, by the terms that the book now has."""
+        return self._schedules(lines, (self.limits.terms.margin or MarginTerms()).model_dump_json())
+
+    def _new_lines(self, contracts: tuple[Contract, ...]) -> Lines:
+        if self._fitted.book is None:
+            raise InputError.at("", "an imported cube has no marks, and so no Greeks or margin")
+        return Lines(self._fitted.book, contracts)
+
+    def moved_state(self, snapshot: Snapshot, shock: Shock, *, flags: bool = True) -> Floats:
+        """After an instant move. A fixing that is still to come moves with its price."""
+        variables = self._profile.variables
+        values = self._profile.named(snapshot.state)
+        values |= shock.moved(variables, values)
+        is_open = (v.follows and v.fixed_at > snapshot.time + INSTANT for v in variables)
+        names = (v.follows if own else v.name for v, own in zip(variables, is_open, strict=True))
+        state = np.array([values[str(name)] for name in names])
+        if flags:
+            self.snapshots.raise_flags(state, snapshot.time)
+        return state
 
     def shares_on(self, day: date) -> dict[str, float]:
         """What one share at time 0 is on a day, for each price that has split by then."""
@@ -117,6 +146,8 @@ class Resolver:
         caveats += self.unmodelled.caveats(portfolio) if self.unmodelled else ()
         limit = self.limits.of[portfolio.desk]
         threshold = request.threshold
+        if threshold is None and limit.loss is None:
+            limit = limit.model_copy(update={"probability": 1.0})
         return ResolvedRequest(
             request,
             method,
@@ -170,6 +201,11 @@ class Resolver:
             values = book.valuation.values(time, state[None], query.snapshot.shifts)[0]
             moved.marks = UnitValues.of(query.portfolio, moved.snapshot, values)
         return moved
+
+    def limited(self, query: ResolvedRequest) -> list[ResolvedRequest]:
+        """The questions whose answers can make a portfolio dangerous."""
+        own = query if query.limit.probability < 1 else None
+        return [each for each in (own, self.for_var_limit(query)) if each]
 
     def for_var_limit(self, query: ResolvedRequest) -> ResolvedRequest | None:
         """The question behind a portfolio's limit on its VaR, if it has one.
@@ -257,6 +293,10 @@ class Resolver:
             value -= weights[position] * marks[position]
             weights[position] = 0.0
         return replace(portfolio, weights=weights, value=value)
+
+
+def _schedule(lines: Lines, terms: str) -> Schedule:
+    return Schedule(lines, MarginTerms.model_validate_json(terms))
 
 
 def _model_error(method: str, scores: MethodScores) -> tuple[Caveat, ...]:

@@ -84,13 +84,19 @@ def hedge(monitor: Monitor, request: HedgeRequest, now: datetime | None = None) 
         if found:
             message = f"These trades give the least CVaR, and leave it {answer.after.status}."
     else:
-        if query.limit.probability > 0.5:
+        if not (limited := monitor.resolver.limited(query)):
+            raise InputError.at(
+                "objective", "safe needs a limit or a threshold, and this desk has none"
+            )
+        if limited[0].limit.probability > 0.5:
             raise InputError.at("objective", "safe needs a limit's probability of 0.5 or less")
         sizes = np.maximum(np.abs(ticket.costs), _LEAST_SIZE * hedging.effects.std(axis=1)) + 1e-300
-        bounds = [Bound(hedging, query.threshold, query.limit.probability)]
-        if limited := monitor.resolver.for_var_limit(query):
-            ahead = _hedging(limited, monitor.forecast(limited), ticket, request.candidates)
-            bounds.append(Bound(ahead, limited.threshold, limited.limit.probability))
+        bounds = []
+        for each in limited:
+            own = hedging
+            if each is not query:
+                own = _hedging(each, monitor.forecast(each), ticket, request.candidates)
+            bounds.append(Bound(own, each.threshold, each.limit.probability))
         safe = smallest_within(bounds, sizes)
         answer = compare(monitor, forecast, ticket, 0 * low if safe is None else safe)
         found = answer.after.status == "safe"

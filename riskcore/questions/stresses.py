@@ -211,7 +211,7 @@ def _grid(
 
 def _nearest(monitor: Monitor, query: ResolvedRequest) -> NearestAnswer | None:
     columns = free_columns(monitor)
-    limits = filter(None, (query, monitor.resolver.for_var_limit(query))) if columns else ()
+    limits = monitor.resolver.limited(query) if columns else ()
     found = list(filter(None, (Nearest(monitor, each).find() for each in limits)))
     if not found:
         return None

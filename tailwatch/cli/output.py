@@ -78,7 +78,9 @@ def _probability(value: float, error: float) -> str:
 def _allowed(answer: "RiskAnswer") -> str:
     if answer.limit_probability is None:
         return "-"
-    allowed = f"{100 * answer.limit_probability:.10g}%"
+    allowed = (
+        "no limit" if answer.loss_limit == "none" else f"{100 * answer.limit_probability:.10g}%"
+    )
     is_nearer = answer.utilisation == answer.worst_utilisation
     return f"{allowed}, warning" if answer.band == "warning" and is_nearer else allowed
 
@@ -125,7 +127,8 @@ def print_risks(answers: Sequence["RiskAnswer"], names: Sequence[str] = ()) -> N
         ]
         return [
             answer.status + (f", {answer.rating}" if answer.rating else ""),
-            money(answer.threshold, scale),
+            money(answer.threshold, scale)
+            + (" by default" if answer.loss_limit == "default" else ""),
             _probability(answer.exceedance_probability, errors.exceedance_probability),
             _allowed(answer),
             _var_limit(answer, scale),

@@ -180,13 +180,13 @@ def limits(
         return
     rows = (
         [
-            label,
-            money(each.loss),
+            desk or "whole book",
+            money(each.loss) + (" by default" if found.loss_limits[desk] == "default" else ""),
             f"{100 * each.probability:g}%",
             f"{100 * each.warning:g}%",
             money(each.var),
         ]
-        for label, each in (("whole book", found.limit), *found.desk_limits.items())
+        for desk, each in (("", found.limit), *found.desk_limits.items())
     )
     print_table(["", "Loss", "Probability", "Warning at", "VaR from now"], rows)
     for change in found.changes:

@@ -103,7 +103,7 @@ def test_one_wrong_fill_books_none_of_a_batch(client):
 
 
 def test_a_what_if_says_whether_a_trade_would_pass_each_limit(client):
-    client.set_limits("test", limit={"loss": 1e6})
+    client.set_limits("test", limit={"loss": 1e6}, desk_limits={"cash": {"probability": 0.05}})
     few, many = (
         client.what_if(
             "test", **MARKET, ahead="1d", trades=[{"position": "A-stock", "quantity": size}]

@@ -102,7 +102,7 @@ def test_cboe_s_files_may_follow_one_flag(run, tmp_path):
 
 
 def curve_book(folder, gap_moves):
-    """`gap_moves(day, months)` is that day's change in the gap after the month with so many to run."""
+    """`gap_moves(day, pair)` is a day's change in one gap. Pair 0 is the first at the end."""
     ends, gaps = shipped().future("CL").expiries(DAYS[0], AS_OF), np.zeros(5)
     columns = {f"CL0{n}": {} for n in range(1, 7)}
     for before, day in zip([None, *DAYS], DAYS, strict=False):

@@ -131,7 +131,7 @@ def test_a_desk_has_its_own_limit_and_band():
     answer = ask(served, desk="vol")
     assert (answer.threshold, answer.limit_probability, answer.band) == (1500, 0.3, "warning")
     assert answer.utilisation == pytest.approx(answer.exceedance_probability / 0.3)
-    assert ask(served, desk="cash").limit_probability == 0.05
+    assert ask(served, desk="cash", threshold=100).limit_probability == 0.05
 
 
 def test_no_rally_undoes_a_touch():

@@ -245,7 +245,7 @@ def test_the_first_day_s_loss_stands_against_the_first_version_s_var(desk, run, 
 def test_a_close_has_one_status_and_a_new_version_is_no_event(desk, run):
     desk.record("desk", Tick(time=str(FIRST), factors={"A": 90}))
     before, outcome = events(desk), run("close", "desk")
-    assert (outcome.code, "safe" in outcome.out) == (3, False)
+    assert (outcome.code, ": dangerous." in outcome.out) == (3, True)
     assert desk.reading("desk").risk.version == 2
     assert [each for each in events(desk) if each["kind"] == "status"] == before
     desk.record("desk", Tick(time=f"{SECOND}T09:45-05:00", factors={"A": 93}))

@@ -158,6 +158,7 @@ def test_the_next_day_s_export_keeps_what_the_user_set_and_is_reconciled(desk, r
     with Store() as store:
         limits = store.load("desk").limits.thresholds
     run("fill", "desk", "--trade", "A=500@100", "--id", "1", "--time", DAY)
+    run("limits", "desk", "--desk", "y", "--loss", "4000")
     Path("next.csv").write_text(
         "symbol,quantity,price,desk\nA,1500,,x\nC,9000,,z\nA200320P00090000,-12,3,x\n"
     )
@@ -174,7 +175,7 @@ def test_the_next_day_s_export_keeps_what_the_user_set_and_is_reconciled(desk, r
         "mine",
         100,
     )
-    assert new.terms.carried.idle_limits == {"y": {"loss": limits["y"]}}
+    assert new.terms.carried.idle_limits == {"y": {"loss": 4000}}
     assert new.terms.carried.pnl[-1].desks["y"] == pytest.approx(-500, abs=0.1)
     assert json.loads(run("positions", "desk", "--json").out)["positions"][0]["quantity"] == 1500
 

@@ -27,7 +27,7 @@ from riskcore.scenarios.lattice import GRAIN
 from riskcore.scenarios.moves import Moves
 from riskcore.scenarios.stored import Scenarios
 
-_KEPT_TICKETS = 16
+_KEPT_TICKETS = 128
 
 
 class ReplayForecaster(Forecaster):
@@ -45,12 +45,12 @@ class ReplayForecaster(Forecaster):
         return forecaster
 
     def __call__(self, time: float, state: Floats, ahead: Ahead | None = None) -> Distribution:
-        return self.loss_under(self._moves(time, state, ahead), ahead)
+        return self.loss_under(self.moves(time, state, ahead), ahead)
 
     def forecast(
         self, training: Training, time: float, state: Floats, ahead: Ahead | None = None
     ) -> ReplayForecast:
-        moves, stored = self._moves(time, state, ahead), self._reads_surfaces(ahead)
+        moves, stored = self.moves(time, state, ahead), self._reads_surfaces(ahead)
         by_track = partial(self._basket, stored)
         loss, of_trades = self.loss_under(moves, ahead), partial(self._ticket, stored=stored)
         return ReplayForecast(loss, self._layout, moves, stored, by_track, of_trades)
@@ -66,7 +66,7 @@ class ReplayForecaster(Forecaster):
         self, time: float, state: Floats, ahead: Ahead, most: int
     ) -> tuple[Distribution, Distribution]:
         """Its loss on at most so many scenarios; and that with each position priced in each."""
-        moves, portfolio = self._moves(time, state, ahead), self._portfolio
+        moves, portfolio = self.moves(time, state, ahead), self._portfolio
         if most < len(moves.scenarios.weights):
             moves = moves.of_some(np.arange(most))
         fast = self.loss_under(moves, ahead)
@@ -87,7 +87,7 @@ class ReplayForecaster(Forecaster):
             return None
         ahead = parts[0][1]
         moves, basket = (
-            self._moves(time, state, ahead),
+            self.moves(time, state, ahead),
             self._basket(self._reads_surfaces(ahead), None),
         )
         if not basket.all_tabled(moves) or basket.caveats(state):
@@ -121,7 +121,7 @@ class ReplayForecaster(Forecaster):
         holdings = [(line, units) for (_, line), units in held.items()]
         return desks, revaluation_of(book, holdings, owners)
 
-    def _moves(self, time: float, state: Floats, ahead: Ahead | None) -> Moves:
+    def moves(self, time: float, state: Floats, ahead: Ahead | None) -> Moves:
         until = ahead.until if ahead else self._layout.book.context.horizon
         return self._layout.moves(self._scenarios, time, until, state, self._shifts)
 
