@@ -59,6 +59,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.ahead
 	$(BIN)/python -m benchmarks.fills
 	$(BIN)/python -m benchmarks.marks
+	$(BIN)/python -m benchmarks.rules
 	$(BIN)/python -m benchmarks.multi_asset
 	$(BIN)/python -m benchmarks.americans
 	$(BIN)/python -m benchmarks.scale

@@ -36,13 +36,16 @@ if TYPE_CHECKING:
     from riskcore.monitor import RiskAnswer as RiskAnswer
     from riskcore.monitor import RiskRequest as RiskRequest
     from riskcore.questions import BoundaryRequest as BoundaryRequest
+    from riskcore.questions import CheckRequest as CheckRequest
     from riskcore.questions import ExplainRequest as ExplainRequest
     from riskcore.questions import HedgeRequest as HedgeRequest
     from riskcore.questions import StressRequest as StressRequest
     from riskcore.questions import WhatIfRequest as WhatIfRequest
+    from riskcore.questions import check as check
     from riskcore.questions import explain as explain
     from riskcore.questions import find_boundary as find_boundary
     from riskcore.questions import hedge as hedge
+    from riskcore.questions import margin as margin
     from riskcore.questions import positions as positions
     from riskcore.questions import stress as stress
     from riskcore.questions import what_if as what_if
@@ -81,13 +84,16 @@ _HOMES = {
     "riskcore.monitor": ["DistributionRequest", "Monitor", "RiskAnswer", "RiskRequest"],
     "riskcore.questions": [
         "BoundaryRequest",
+        "CheckRequest",
         "ExplainRequest",
         "HedgeRequest",
         "StressRequest",
         "WhatIfRequest",
+        "check",
         "explain",
         "find_boundary",
         "hedge",
+        "margin",
         "positions",
         "stress",
         "what_if",

@@ -4,18 +4,23 @@ from riskcore.questions.boundary import BoundaryAnswer, BoundaryRequest, find_bo
 from riskcore.questions.explanations import ExplainAnswer, ExplainRequest, explain
 from riskcore.questions.exposures import PositionsAnswer
 from riskcore.questions.hedges import HedgeAnswer, HedgeRequest, hedge
+from riskcore.questions.margins import MarginAnswer, margin
 from riskcore.questions.pnl_curves import PnlCurveAnswer, PnlCurveRequest, pnl_curve
 from riskcore.questions.position_rows import positions
+from riskcore.questions.pre_trade import CheckAnswer, CheckRequest, check
 from riskcore.questions.stresses import StressAnswer, StressRequest, stress
 from riskcore.questions.what_ifs import WhatIfAnswer, WhatIfRequest, what_if
 
 __all__ = [
     "BoundaryAnswer",
     "BoundaryRequest",
+    "CheckAnswer",
+    "CheckRequest",
     "ExplainAnswer",
     "ExplainRequest",
     "HedgeAnswer",
     "HedgeRequest",
+    "MarginAnswer",
     "PnlCurveAnswer",
     "PnlCurveRequest",
     "PositionsAnswer",
@@ -23,9 +28,11 @@ __all__ = [
     "StressRequest",
     "WhatIfAnswer",
     "WhatIfRequest",
+    "check",
     "explain",
     "find_boundary",
     "hedge",
+    "margin",
     "pnl_curve",
     "positions",
     "stress",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.book.contract import Contract
+from riskcore.book.contract import Contract, absolute_terms
 from riskcore.book.portfolio import Fill, Line, with_interest
 from riskcore.dynamics.state import INSTANT
 from riskcore.errors import Faults, InputError
@@ -74,7 +74,7 @@ class Ticket:
         query.mark_together(each.line for each in found.values())
         for index, named in found.items():
             with faults.under(key, index):
-                checked.append(_priced(monitor, query, factors, named, orders[index].price))
+                checked.append(_priced(monitor, query, factors, named, orders[index]))
         Faults(sorted(faults, key=lambda fault: fault.location[1])).check()
         fills = [fill for fill, _ in checked]
         caveats = tuple(_doubts(monitor, query, factors, found, orders))
@@ -168,18 +168,29 @@ def _doubts(
             yield from [Caveat("suspect", f"{label}: {cause}")] if cause else ()
 
 
+def _holder(monitor: Monitor, line: Line, order: Order) -> str | None:
+    """The desk that a fill which names none would go to."""
+    profile = monitor.profile
+    if isinstance(line, int):
+        return profile.holdings[line].desk
+    if isinstance(order.position, str) and profile.desks and line.position.type != "cash":
+        place = monitor.contracts.holding(None, absolute_terms(line.position, profile.clock), None)
+        return None if place is None else profile.holdings[place].desk
+    return None
+
+
 def _priced(
     monitor: Monitor,
     query: ResolvedRequest,
     factors: Mapping[str, float],
     named: Named,
-    price: float | None,
+    order: Order,
 ) -> tuple[Fill, float]:
     """Its fill for a quantity of 1, and its price."""
     book, time, desk = monitor.fitted.book, query.snapshot.time, query.portfolio.desk
-    (label, line, multiplier, position), value, asked = named, price, price
-    if desk is None and isinstance(line, int):
-        desk = monitor.profile.holdings[line].desk
+    label, line, multiplier, position = named
+    price = value = asked = order.price
+    desk = desk or _holder(monitor, line, order)
     if book and position:
         conversion = book.context.conversion(position.currency_in(book.context), factors)
         if price is None:

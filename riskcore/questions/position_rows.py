@@ -181,6 +181,16 @@ def lots_of(monitor: Monitor, query: ResolvedRequest) -> dict[LotKey, HeldLot]:
     return lots
 
 
+def value_and_pnl(
+    book: Book, line: Line, lot: HeldLot, mark: float, conversion: float
+) -> tuple[float, float]:
+    """Of a lot, where one unit is worth `mark` and its currency `conversion`."""
+    amounts = lot.amounts
+    value = lot.units * mark + amounts.margin * conversion
+    opening = lot.opening * float(opening_greeks(book).mark[line]) if isinstance(line, int) else 0.0
+    return value, value + amounts.income * conversion - amounts.paid - amounts.brought - opening
+
+
 def _position_rows(
     monitor: Monitor, book: Book, query: ResolvedRequest, lots: dict[LotKey, HeldLot]
 ) -> Iterator[_Row]:
@@ -206,12 +216,10 @@ def _position_rows(
         position, amounts = lot.position, lot.amounts
         unit = position.currency_in(context)
         conversion = context.conversion(unit, factors)
-        value = lot.units * mark + amounts.margin * conversion
-        pnl = value + amounts.income * conversion - amounts.paid - amounts.brought
+        value, pnl = value_and_pnl(book, line, lot, mark, conversion)
         causes, made_by_holding = Causes(), 0.0
         if isinstance(line, int):
             opening_mark, held = float(opening_marks[line]), lot.opening + amounts.brought_units
-            pnl -= lot.opening * opening_mark
             causes = Causes(*(held * each for each in per_unit[line]))
             made_by_holding = held * (mark - opening_mark)
         if any(amounts):

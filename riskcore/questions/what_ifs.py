@@ -1,5 +1,6 @@
 """The risk before and after some trades, from the same scenarios."""
 
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from datetime import datetime
 from typing import Annotated
@@ -13,13 +14,17 @@ from riskcore.errors import InputError
 from riskcore.measures import Distribution
 from riskcore.measures.euler import tail_masses
 from riskcore.models.forecast import Forecast
-from riskcore.monitor.answers import Breach, Difference, Histogram, RiskAnswer
+from riskcore.monitor.answers import Difference, Histogram, RiskAnswer
 from riskcore.monitor.monitor import Monitor
 from riskcore.monitor.query import ResolvedRequest
 from riskcore.monitor.requests import RiskRequest
 from riskcore.questions.contributions import Contributions, contributions, no_contributions
+from riskcore.questions.margins import Margin, margin_of
 from riskcore.questions.new_names import with_new_names
 from riskcore.questions.orders import Done, Ticket, Trade
+from riskcore.questions.rules.checks import Checker, LimitCheck, RuleCheck
+from riskcore.questions.rules.standing import Standing
+from riskcore.questions.rules.states import watches_margin
 from riskcore.schema import Answer, Count
 
 
@@ -31,6 +36,8 @@ class WhatIfRequest(RiskRequest):
     """How many bars the histograms have; none are made unless this is given."""
     contributions: bool = False
     """Whether to give the contributions to the risk afterwards, the trades' among them."""
+    margin: bool = False
+    """Whether to give the margin before and after. A book that watches its margin always does."""
 
 
 class Histograms(Answer):
@@ -38,15 +45,9 @@ class Histograms(Answer):
     after: Histogram
 
 
-class LimitCheck(Answer):
-    """One portfolio against its own limits, whatever span, threshold or method was asked about."""
-
-    desk: str | None
-    before: float
-    after: float
-    """The use of the limit that it is nearer to."""
-    breaches: list[Breach]
-    """Afterwards."""
+class Margins(Answer):
+    before: Margin
+    after: Margin
 
 
 class WhatIfAnswer(Answer):
@@ -58,9 +59,13 @@ class WhatIfAnswer(Answer):
     contributions: Contributions | None = None
     """To `after`, if they were asked for."""
     passes: bool | None = None
-    """Whether all of `limits` are kept afterwards; null if the default method cannot say."""
+    """Whether all of `limits` are kept afterwards, and all of `rules` pass; null if the default
+    method cannot say."""
     limits: list[LimitCheck] = Field(default=[])
     """The whole book, and each desk that the trades are part of."""
+    rules: list[RuleCheck] = Field(default=[])
+    """Of the same desks."""
+    margin: Margins | None = None
 
 
 def what_if(monitor: Monitor, request: WhatIfRequest, now: datetime | None = None) -> WhatIfAnswer:
@@ -76,6 +81,7 @@ def what_if(monitor: Monitor, request: WhatIfRequest, now: datetime | None = Non
         quantities,
         request.bins,
         explain=request.contributions,
+        margin=request.margin,
     )
 
 
@@ -87,6 +93,7 @@ def compare(
     bins: int | None = None,
     *,
     explain: bool = False,
+    margin: bool = False,
 ) -> WhatIfAnswer:
     """Before and after a ticket's dealings are done in these quantities."""
     query, traded = ticket.query, forecast
@@ -113,10 +120,20 @@ def compare(
     if explain and shares is None:
         warnings = [*after.warnings, no_contributions(query.method)]
         after = after.model_copy(update={"warnings": warnings})
-    checks = _limit_checks(monitor, ticket.query, fills, before, after)
+    standing = _standing(monitor, ticket.query, fills, forecast, traded)
+    checker, limits, margins = Checker(standing), list[LimitCheck](), None
+    with suppress(InputError):
+        limits = checker.limits()
+    with nullcontext() if margin else suppress(InputError):  # A rule then says what is lacking.
+        if margin or watches_margin(monitor.limits.terms):
+            old_margin, new_margin = (margin_of(standing, before.desk, size) for size in (0.0, 1.0))
+            margins = Margins(before=old_margin, after=new_margin)
+    is_kept = not any(each.breaches for each in limits)
     return WhatIfAnswer(
-        passes=not any(each.breaches for each in checks) if checks else None,
-        limits=checks,
+        passes=is_kept and all(each.passes for each in checker.rules) if limits else None,
+        limits=limits,
+        rules=checker.rules,
+        margin=margins,
         before=before,
         after=after,
         change=Difference.of(before, after),
@@ -126,27 +143,13 @@ def compare(
     )
 
 
-def _limit_checks(
-    monitor: Monitor, asked: ResolvedRequest, fills: list[Fill], *answers: RiskAnswer
-) -> list[LimitCheck]:
-    """The `answers` before and after serve again where they are to the limits' own question."""
-    plain = {"ahead": None, "threshold": None, "method": None}
-    usual = asked.span is None and asked.request.threshold is None
-    usual &= asked.method == monitor.fitted.default_method
-    checks = []
-    for desk in monitor.profile.portfolios:
-        own = [fill for fill in fills if monitor.profile.is_within(fill.desk, desk)]
-        if desk is not None and not own:
-            continue
-        before, after = answers
-        if not usual or desk != asked.portfolio.desk:
-            query = monitor.resolve(asked.moved({}).model_copy(update=plain | {"desk": desk}), None)
-            forecast, traded = monitor.forecast(query), query.with_fills(own)
-            try:
-                after = monitor.answer(traded, forecast.after(traded.change(own)).loss)
-            except InputError:
-                return []
-            before = monitor.answer(query, forecast.loss)
-        uses = {"before": before.worst_utilisation, "after": after.worst_utilisation}
-        checks.append(LimitCheck(desk=desk, breaches=after.breaches, **uses))
-    return checks
+def _standing(
+    monitor: Monitor, asked: ResolvedRequest, fills: list[Fill], before: Forecast, after: Forecast
+) -> Standing:
+    """The forecasts serve again where they are for a limit's own question."""
+    standing = Standing(monitor, asked, fills)
+    if asked.request.threshold is None and asked.span in (None, standing.span):
+        outlook = standing.outlook(asked.portfolio.desk, asked.span)
+        if outlook.query.method == asked.method:
+            outlook.forecast, outlook.traded = before, after
+    return standing
