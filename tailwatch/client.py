@@ -31,6 +31,7 @@ from app.feed.schemas import (
 )
 from app.jobs import Job
 from app.journal.limits import LimitsAnswer
+from app.journal.rules import RulesAnswer
 from app.journal.schemas import FillList, FillReceipt, FillReceipts, FillRecord
 from app.report.days import Days
 from app.report.schemas import Report, ReportList, ReportSummary
@@ -148,6 +149,12 @@ class Client:
     def what_if(self, book: str, **request: Any) -> questions.WhatIfAnswer:
         return self._ask(questions.WhatIfAnswer, book, "/what-if", request)
 
+    def check(self, book: str, **request: Any) -> questions.CheckAnswer:
+        return self._ask(questions.CheckAnswer, book, "/check", request)
+
+    def margin(self, book: str, **request: Any) -> questions.MarginAnswer:
+        return self._ask(questions.MarginAnswer, book, "/margin", request)
+
     def positions(self, book: str, **request: Any) -> questions.PositionsAnswer:
         return self._ask(questions.PositionsAnswer, book, "/positions", request)
 
@@ -234,6 +241,14 @@ class Client:
     def set_limits(self, book: str, **limits: Any) -> LimitsAnswer:
         """Takes `limit` and `desk_limits` as a book writes them, and a `note`."""
         return self._post(LimitsAnswer, _path(book, "/limits"), limits, method="PUT")
+
+    def rules(self, book: str) -> RulesAnswer:
+        return self._get(RulesAnswer, _path(book, "/rules"))
+
+    def set_rules(self, book: str, rules: list[Any] | None = None, **more: Any) -> RulesAnswer:
+        """Replaces all the `rules`, or the `margin`, as a book writes them. It takes a `note`."""
+        body = more if rules is None else {"rules": rules, **more}
+        return self._post(RulesAnswer, _path(book, "/rules"), body, method="PUT")
 
     def events(
         self, book: str, count: int | None = None, before: int | None = None

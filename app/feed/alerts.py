@@ -8,20 +8,21 @@ from app.feed.schemas import AlertEvent, Reading, StatusEvent
 from app.feed.state import FeedState
 from models_store import Store
 from riskcore.book import Limit
+from riskcore.book.rules import Rule
 from riskcore.dynamics.clock import Sessions
 from riskcore.ledger.journal import Journal
-from riskcore.models.limits import Band, Limits, band_of
-from riskcore.monitor import RiskRequest
+from riskcore.models.limits import RELEASE, Band, Limits, band_of
+from riskcore.monitor import RiskAnswer, RiskRequest
+from riskcore.questions.rules.states import RuleState, rules_of
+from riskcore.schema import Written
 
 _BANDS: tuple[Band, ...] = ("clear", "warning", "breach")
-_RELEASE = 0.75
-"""A band is left only when the use of the limit is down to this share of where it was entered."""
 
 
-def announced_band(previous: Band, utilisation: float, limit: Limit) -> Band:
+def announced_band(previous: Band, utilisation: float, limit: Limit | Rule) -> Band:
     """Worse at once, and better only by a margin, so that nothing flaps at an edge."""
     now = band_of(utilisation, limit)
-    held = band_of(utilisation / _RELEASE, limit)
+    held = band_of(utilisation / RELEASE, limit)
     return max(now, min(previous, held, key=_BANDS.index), key=_BANDS.index)
 
 
@@ -40,16 +41,44 @@ def status_events(
         if answer.band == resting.get(key):
             bands[key] = previous
         if bands[key] != previous:
-            fields = {
-                "created_at": datetime.now(UTC),
-                "timestamp": reading.timestamp,
-                "sequence": reading.sequence,
-                "suspect": bool(reading.suspect),
-                "previous_band": previous,
-                "band": bands[key],
-            }
-            events.append(StatusEvent.model_validate(dict(answer) | fields))
+            events.append(_event(reading, answer, previous, bands[key]))
     return events, bands
+
+
+def rule_events(
+    reading: Reading, limits: Limits, announced: Mapping[str, Written]
+) -> tuple[list[StatusEvent], dict[str, Written]]:
+    """With the states that have then been announced. A rule that is gone has become clear."""
+    rules = {each.id: each for each in rules_of(limits.terms)}
+    answers = {each.desk: each for each in (reading.risk, *reading.desks)}
+    earlier = {key: RuleState.model_validate(each) for key, each in announced.items()}
+    unknown = {"value": None, "utilisation": 0.0, "problem": None, "band": "clear"}
+    states = {key: each.model_copy(update=unknown) for key, each in earlier.items()}
+    events, kept = [], {}
+    for key, state in (states | {each.key: each for each in reading.rules}).items():
+        previous, band = earlier[key].band if key in earlier else "clear", state.band
+        if state.utilisation and state.id in rules:
+            band = announced_band(previous, state.utilisation, rules[state.id])
+        elif state.problem:
+            band = max(previous, band, key=_BANDS.index)
+        if band != previous:
+            event = _event(reading, answers.get(state.desk, reading.risk), previous, band)
+            events.append(event.model_copy(update={"rule": state, "desk": state.desk}))
+        if band != "clear":
+            kept[key] = state.model_dump(mode="json") | {"band": band}
+    return events, kept
+
+
+def _event(reading: Reading, answer: RiskAnswer, previous: Band, band: Band) -> StatusEvent:
+    fields = {
+        "created_at": datetime.now(UTC),
+        "timestamp": reading.timestamp,
+        "sequence": reading.sequence,
+        "suspect": bool(reading.suspect),
+        "previous_band": previous,
+        "band": band,
+    }
+    return StatusEvent.model_validate(dict(answer) | fields)
 
 
 def resting_bands(state: FeedState, reading: Reading) -> dict[str, Band]:

@@ -7,14 +7,19 @@ from datetime import UTC, datetime
 
 from app.feed.alerts import announced_band
 from app.feed.feed import Feed
-from app.feed.schemas import Reading, RecordedTick, TickList
+from app.feed.schemas import Reading, RecordedTick, StatusEvent, TickList
 from app.feed.state import FeedState, Playback
 from models_store import Store
 from models_store.feeds import Strike, TickRecord
+from riskcore.book import Limit
+from riskcore.book.rules import Rule
 from riskcore.errors import InputError, NotFoundError, choices
 from riskcore.feed.recorder import Recorder
 from riskcore.ledger.journal import Cancellation, Journal
-from riskcore.monitor import RiskRequest
+from riskcore.monitor import Monitor, RiskRequest
+from riskcore.questions.rules.figures import Gauge
+from riskcore.questions.rules.standing import Standing
+from riskcore.questions.rules.states import allowed, rules_of, use_of
 from riskcore.reference.desks import is_within
 
 _MOST_EVENTS = 2000
@@ -100,10 +105,20 @@ def strike_events_of(feed: Feed, book: str, cancellation: Cancellation) -> None:
             asked = RiskRequest(factors={}, desk=event.desk).completed(
                 view.time, view.factors, (), view.marks
             )
-            use, limit = then.risk(asked).worst_utilisation, then.limits.of[event.desk]
-            if announced_band(event.previous_band, use, limit) != event.band:
+            if announced_band(event.previous_band, *_use(then, asked, event)) != event.band:
                 struck.append(event.id)
     feed.store.events.strike(struck)
+
+
+def _use(monitor: Monitor, asked: RiskRequest, event: StatusEvent) -> tuple[float, Limit | Rule]:
+    """Of the limit or the rule that an event is about."""
+    if event.rule is None:
+        return monitor.risk(asked).worst_utilisation, monitor.limits.of[event.desk]
+    standing = Standing(monitor, monitor.resolve(asked, None))
+    for rule in (each for each in rules_of(monitor.limits.terms) if each.id == event.rule.id):
+        figure = Gauge(standing)(rule, 0.0).get(event.rule.underlying, 0.0)
+        return use_of(figure, allowed(standing, rule, 0.0)), rule
+    raise NotFoundError(f"the rule {event.rule.id} is gone")
 
 
 def _before(journal: Journal, moment: datetime, cancellation: Cancellation) -> Journal:

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 
 from app.catalog import Catalog
-from app.feed.alerts import night_alerts, resting_bands, status_events
+from app.feed.alerts import night_alerts, resting_bands, rule_events, status_events
+from app.feed.causes import explained
 from app.feed.intake import Intake
 from app.feed.reading import aged, read
 from app.feed.schemas import (
@@ -100,7 +101,8 @@ class Feed:
         self.catalog.get(book)
         with self.store.feeds.exclusively():
             old = self.state(book)
-            reading = self.save(FeedState(old.recorder, old.run + 1, old.sequence, bands=old.bands))
+            kept = old.recorder, old.run + 1, old.sequence
+            reading = self.save(FeedState(*kept, bands=old.bands, rules=old.rules))
             self.store.feeds.audit_restart(book, actor)
         assert reading is not None
         return reading
@@ -183,7 +185,10 @@ class Feed:
         monitor, reading = state.recorder.monitor, read(state, state.sequence + (len(ticks) or 1))
         state.resting = resting_bands(state, reading)
         changes, bands = status_events(reading, monitor.limits, state.bands, state.resting)
-        events = [each.model_dump(mode="json") for each in changes]
+        more, state.rules = rule_events(reading, monitor.limits, state.rules)
+        events = [
+            each.model_dump(mode="json") for each in explained(monitor, reading, changes + more)
+        ]
         start, sessions = monitor.profile.start, monitor.profile.clock.sessions
         if reading.missed_roll and state.overdue != start and sessions:
             events += (

@@ -19,19 +19,20 @@ class IncidentList(Answer):
 
 
 def incidents(store: Store, book: str) -> list[Incident]:
-    """Each desk's last breach until it has both ended and been acknowledged, and each alert until
-    it has been acknowledged. What followed from a tick that was struck out does not count."""
+    """Each desk's and rule's last breach until it has both ended and been acknowledged, and each
+    alert until it has been acknowledged. What followed from a struck tick does not count."""
     stored = [each.document for each in store.events.of_book(book, _LOOKED_AT)]
-    found, later, breached = [], set[str | None](), set[str | None]()
+    found, later, breached = [], set[object](), set[object]()
     for event in reversed(EventList.model_validate({"events": stored}).events):
         if event.struck:
             continue
         ongoing, counts = False, True
         if event.kind == "status":
-            counts = event.band == "breach" and event.desk not in breached
-            ongoing = counts and event.desk not in later
-            later.add(event.desk)
-            breached |= {event.desk} if counts else set()
+            key = (event.rule.key,) if event.rule else event.desk
+            counts = event.band == "breach" and key not in breached
+            ongoing = counts and key not in later
+            later.add(key)
+            breached |= {key} if counts else set()
         if counts and (ongoing or not event.acknowledgements):
             found.append(Incident(event=event, ongoing=ongoing))
     return found

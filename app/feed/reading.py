@@ -6,13 +6,21 @@ from app.feed.schemas import Reading
 from app.feed.state import FeedState
 from riskcore.measures import Caveat
 from riskcore.monitor import RiskAnswer, RiskRequest
+from riskcore.questions.rules.figures import Gauge
+from riskcore.questions.rules.standing import Standing
+from riskcore.questions.rules.states import RuleState, rule_states, rules_of, watched_margin
 
 
 def read(state: FeedState, sequence: int) -> Reading:
     recorder, monitor = state.recorder, state.recorder.monitor
     view = recorder.view(state.market_data)
     request = RiskRequest(factors={}).completed(view.time, view.factors, view.caveats, view.marks)
-    (risk, *desks), *by_span = monitor.risk_of_all(request)
+    (risk, *desks), *by_span = answers = monitor.risk_of_all(request)
+    rules, margin = list[RuleState](), None
+    if rules_of(monitor.limits.terms):
+        known = {each.desk: each for each in answers[bool(by_span)]}
+        gauge = Gauge(Standing(monitor, monitor.resolve(request, None)), known)
+        rules, margin = rule_states(gauge), watched_margin(gauge.standing)
     at, book = recorder.newest(state.market_data), monitor.fitted.book
     clock = monitor.profile.clock
     return Reading(
@@ -38,6 +46,8 @@ def read(state: FeedState, sequence: int) -> Reading:
         start=clock.describe(0.0) if clock.as_of else "time 0",
         horizon=clock.describe(monitor.profile.horizon),
         spans=list(map(clock.describe_span, monitor.fitted.spans)),
+        rules=rules,
+        margin=margin,
     )
 
 

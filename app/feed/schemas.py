@@ -6,10 +6,13 @@ from typing import Annotated, Literal
 from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator
 
 from riskcore.marks.posted import Figure, Price
-from riskcore.models.limits import Band
+from riskcore.models.limits import Band, LimitOrigin
 from riskcore.monitor import RiskAnswer
 from riskcore.monitor.answers import Breach, VarLimit
 from riskcore.monitor.requests import Time
+from riskcore.questions.margins import Margin
+from riskcore.questions.rules.figures import Cause
+from riskcore.questions.rules.states import RuleState
 from riskcore.reference.quotes import Mark
 from riskcore.schema import FORMS, Answer, Name, Terms
 
@@ -79,6 +82,9 @@ class Reading(Answer):
     """Time 0 in words, as the next two are the horizon and the spans of `ahead`."""
     horizon: str | None = None
     spans: list[str] = Field(default=[])
+    rules: list[RuleState] = Field(default=[])
+    margin: Margin | None = None
+    """The whole book's, if it watches its margin."""
 
 
 class Receipt(Reading):
@@ -145,6 +151,7 @@ class Figures(Answer):
     ahead: float | None = None
     breaches: list[Breach] = Field(default=[])
     var_limit: VarLimit | None = None
+    loss_limit: LimitOrigin = "set"
 
 
 class Point(Answer):
@@ -193,7 +200,7 @@ class AlertEvent(BookEvent):
 
 
 class StatusEvent(BookEvent, Figures):
-    """A book, or a desk of it, has moved from one band to another."""
+    """A book, or a desk of it, has moved between the bands of its limits, or of a `rule`."""
 
     kind: Literal["status"] = "status"
     suspect: bool = False
@@ -202,6 +209,11 @@ class StatusEvent(BookEvent, Figures):
     time: float
     timestamp: datetime | None
     previous_band: Band
+    rule: RuleState | None = None
+    causes: list[Cause] = Field(default=[])
+    """The positions that do most to make the figure, unless it is clear."""
+    message: str | None = None
+    """The figure, the limit and those positions, in words."""
 
 
 class ReportEvent(Answer):

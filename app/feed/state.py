@@ -33,6 +33,8 @@ class FeedState:
     """The time 0 of the version that gave the last reading."""
     resting: dict[str, Band] = field(default_factory=dict)
     """The bands that a roll gave at its close. They are announced once the feed moves on."""
+    rules: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The last announced state of each rule that was not clear, by its key."""
 
     @classmethod
     def of(cls, store: Store, recorder: Recorder, stored: FeedRecord | None) -> "FeedState":
@@ -51,7 +53,9 @@ class FeedState:
             return state
         state.reading = None
         if not same_timeline(origin, monitor.profile.origin):
-            return cls(recorder, stored.run + 1, stored.sequence, bands=state.bands)
+            return cls(
+                recorder, stored.run + 1, stored.sequence, bands=state.bands, rules=state.rules
+            )
         if set(recorder.watched) - set(watched):
             again = state.replayed(store)
             state.market_data.fixings |= again.fixings
@@ -84,6 +88,7 @@ class FeedState:
             "overdue": self.overdue,
             "start": monitor.profile.start,
             "resting": self.resting,
+            "rules": self.rules,
         }
         return FeedRecord(self.run, reading["sequence"], monitor.version, saved)
 

@@ -21,6 +21,18 @@ def what_if(book: str, body: questions.WhatIfRequest, request: Request) -> quest
     return questions.what_if(*service_of(request).open(book, body), datetime.now(UTC))
 
 
+@router.post("/check")
+def check(book: str, body: questions.CheckRequest, request: Request) -> questions.CheckAnswer:
+    """Every limit and rule that some trades touch, and the largest size that would pass."""
+    return questions.check(*service_of(request).open(book, body), datetime.now(UTC))
+
+
+@router.post("/margin")
+def margin(book: str, body: RiskRequest, request: Request) -> questions.MarginAnswer:
+    """An estimate of Reg T and portfolio margin, with the chance of a margin call."""
+    return questions.margin(*service_of(request).open(book, body), datetime.now(UTC))
+
+
 @router.post("/positions")
 def positions(book: str, body: RiskRequest, request: Request) -> questions.PositionsAnswer:
     """Marks, P&L and Greeks by position, underlying and desk, with the causes of the P&L."""

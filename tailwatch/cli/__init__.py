@@ -29,6 +29,7 @@ from tailwatch.cli import (
     report,
     risk,
     roll,
+    rules,
     sample,
     serve,
     snapshot,
@@ -54,6 +55,8 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         risk.risk,
         positions.positions,
         what_if.what_if,
+        rules.check,
+        rules.margin,
         risk.explain,
         what_if.hedge,
         stress.stress,
@@ -68,6 +71,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         feed.ticks,
         record.acknowledge,
         record.limits,
+        rules.rules,
     ],
     "At the close": [close.close, report.report, roll.roll, close.work],
     "Models": [
@@ -124,7 +128,7 @@ def _command() -> Callable[..., object]:
 
 
 def _with_each_flag(arguments: list[str]) -> list[str]:
-    """A file with no flag holds prices, unless it goes on with a list of volatilities or spreads."""
+    """A file with no flag holds prices, unless it goes on with a list of another kind."""
     written: list[str] = []
     for each in arguments:
         flag = written[-2] if len(written) > 1 else ""

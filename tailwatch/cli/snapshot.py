@@ -152,8 +152,9 @@ def event_line(event: "StatusEvent | AlertEvent") -> str:
     else:
         scope = f"{event.book}, desk {event.desk}" if event.desk else event.book
         change = f"{event.previous_band} to {event.band}"
-        line = f"{when(event)} {scope}: {change}, at {event.exceedance_probability:.2%}"
-        if event.var_limit:
+        said = f": {event.message}" if event.message else f", at {event.exceedance_probability:.2%}"
+        line = f"{when(event)} {scope}: {change}{said}"
+        if event.var_limit and not event.message:
             line += f", with VaR at {event.var_limit.utilisation:.0%} of its limit"
         line += ", on a suspect price" if event.suspect else ""
     line += " (from a tick that was struck out)" if event.struck else ""

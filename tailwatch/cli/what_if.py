@@ -1,6 +1,7 @@
 """`what-if` and `hedge`."""
 
 import re
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -13,23 +14,30 @@ from tailwatch.cli.question import Question
 
 if TYPE_CHECKING:
     from riskcore.questions import WhatIfAnswer
+    from riskcore.questions.rules.checks import LimitCheck, RuleCheck
+
+
+Trades = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--trade",
+        metavar="WHAT=QUANTITY[@PRICE]",
+        help="WHAT is a position's id, a stock, "
+        "an option's symbol or its terms in braces; repeatable.",
+    ),
+]
 
 
 def what_if(
     question: Question,
-    trades: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--trade",
-            metavar="WHAT=QUANTITY[@PRICE]",
-            help="WHAT is a position's id, a stock, "
-            "an option's symbol or its terms in braces; repeatable.",
-        ),
-    ] = None,
+    trades: Trades = None,
     contributions: Annotated[
         bool, typer.Option("--contributions", help="Show what each position contributes after.")
     ] = False,
     stand_in: StandIn = None,
+    margin: Annotated[
+        bool, typer.Option("--margin", help="Show the margin before and after.")
+    ] = False,
 ) -> None:
     """Show the risk before and after some trades."""
     from riskcore import questions
@@ -37,7 +45,10 @@ def what_if(
     orders = (order_of("--trade", each, "quantity") for each in trades or ())
     given = [each | {"stand_in": stand_in} for each in orders] or None
     monitor, asked = question.open(
-        questions.WhatIfRequest, trades=given, contributions=contributions or None
+        questions.WhatIfRequest,
+        trades=given,
+        contributions=contributions or None,
+        margin=margin or None,
     )
     answer = questions.what_if(monitor, asked, datetime.now(UTC))
     if question.begin(monitor, answer, answer.before):
@@ -98,6 +109,33 @@ def order_of(flag: str, text: str, *keys: str) -> dict[str, Any]:
     return {"position": position, "price": price, **dict(zip(keys, sizes, strict=False))}
 
 
+def print_checks(limits: "Iterable[LimitCheck]", rules: "Sequence[RuleCheck]") -> None:
+    rows = [
+        [
+            "limits",
+            each.desk or "whole book",
+            "",
+            f"{each.before:.0%}",
+            f"{each.after:.0%}",
+            "100%",
+            each.passes,
+        ]
+        for each in limits
+    ]
+    for rule in rules:
+        form = "{:.2%}".format if rule.measure == "margin_call" else money
+        figures = ("unknown" if x is None else form(x) for x in (rule.before, rule.after, rule.max))
+        rows.append(
+            [rule.id, rule.desk or "whole book", rule.underlying or "", *figures, rule.passes]
+        )
+    titles = ["Rule", "Desk", "Underlying", "Before", "After", "Most", "Passes"]
+    print_table(
+        titles, ([*map(str, row[:-1]), "yes" if row[-1] else "NO"] for row in rows), labels=3
+    )
+    for rule in (each for each in rules if each.problem):
+        print(f"warning: the rule {rule.id} cannot be checked: {rule.problem}")
+
+
 def _print(answer: "WhatIfAnswer") -> None:
     scale = scale_of(answer.before)
     rows = (
@@ -114,6 +152,21 @@ def _print(answer: "WhatIfAnswer") -> None:
                 f"at {check.after:.0%} of its limit on {' and '.join(check.breaches)}, from "
                 f"{check.before:.0%}."
             )
+    if both := answer.margin and (answer.margin.before, answer.margin.after):
+        lines = [
+            [key.capitalize(), *(money(getattr(e, key), scale) for e in both)]
+            for key in ("requirement", "equity", "excess")
+        ]
+        print()
+        print_table(
+            ["Margin", "before", "after"],
+            [*lines, ["Chance of a call", *(f"{e.call_probability:.2%}" for e in both)]],
+        )
+    if answer.rules:
+        print()
+        print_checks((), answer.rules)
+    if failed := [each.id for each in answer.rules if not each.passes]:
+        print(f"The trades would not pass the rules: {', '.join(failed)}.")
     if answer.passes:
         print("The trades would pass the limits.")
     print_contributions(answer.contributions, scale)
