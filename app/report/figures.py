@@ -28,6 +28,9 @@ from riskcore.questions import (
     positions,
     stress,
 )
+from riskcore.questions.rules.figures import Gauge
+from riskcore.questions.rules.standing import Standing
+from riskcore.questions.rules.states import rule_states, watched_margin, with_causes
 
 _CONTRIBUTORS = 5
 
@@ -89,9 +92,12 @@ def book_report(
     histogram = None
     if MODELS[card.default_method].gives_distribution:
         histogram = monitor.distribution(ask(DistributionRequest, bins=48)).histogram
+    gauge = Gauge(Standing(monitor, monitor.resolve(ask(RiskRequest), None)))
+    rules = [with_causes(gauge, each) for each in rule_states(gauge)]
+    is_dangerous = any(each.risk.status == "dangerous" for each in sections)
     return BookReport(
         book=profile.name,
-        outcome="dangerous" if any(s.risk.status == "dangerous" for s in sections) else "safe",
+        outcome="dangerous" if is_dangerous or any(e.band == "breach" for e in rules) else "safe",
         date=day,
         version=monitor.version,
         revision=monitor.record.revision,
@@ -109,6 +115,8 @@ def book_report(
         underlyings=marked.underlyings if marked else [],
         currencies=marked.currencies if marked else [],
         earnings=marked.earnings if marked else [],
+        rules=rules,
+        margin=watched_margin(gauge.standing),
     )
 
 

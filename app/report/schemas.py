@@ -20,6 +20,8 @@ from riskcore.questions.exposures import (
     HeldPosition,
     UnderlyingRow,
 )
+from riskcore.questions.margins import Margin
+from riskcore.questions.rules.states import RuleState
 from riskcore.reference.quotes import Mark, Source
 from riskcore.schema import Answer, Confidence, Day, Name, Terms
 
@@ -154,6 +156,8 @@ class BookReport(Answer):
     underlyings: list[UnderlyingRow] = Field(default=[])
     currencies: list[CurrencyRow] = Field(default=[])
     earnings: list[ComingEarnings] = Field(default=[])
+    rules: list[RuleState] = Field(default=[])
+    margin: Margin | None = None
     incidents: list[Incident] = Field(default=[])
     """Those that were open when the report was made."""
 
@@ -173,7 +177,8 @@ class Report(Answer):
     created_at: dt.datetime
     date: dt.date | None
     outcome: Outcome
-    """The worst of its books'. A book is dangerous if it or any of its desks is."""
+    """The worst of its books'. A book is dangerous if it or any of its desks is, or if a rule
+    is in breach."""
     level: float
     format: int = 0
     """That of the store when it was made; 0 if it is not known."""

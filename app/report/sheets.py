@@ -60,6 +60,9 @@ def risk_rows(report: Report) -> Iterator[SheetRow]:
             change = section.change.model_dump() if section.change else {}
             benefit = part.diversification if section.risk.desk is None else None
             warnings = [*(part.close.warnings if part.close else ()), *section.risk.warnings]
+            rules = [
+                str(e) for e in part.rules if e.desk == section.risk.desk and e.band != "clear"
+            ]
             yield {
                 **common,
                 **{name: risk[name] for name in COLUMNS if name in risk},
@@ -71,12 +74,12 @@ def risk_rows(report: Report) -> Iterator[SheetRow]:
                 **{f"change_in_{name}": change.get(name) for name in MEASURES},
                 "pnl": gain(risk["current_loss"]),
                 "change_in_pnl": gain(change.get("current_loss")),
-                "limit_loss": section.risk.threshold,
+                "limit_loss": None if section.risk.loss_limit == "none" else section.risk.threshold,
                 "diversification_var": benefit and benefit.var,
                 "diversification_cvar": benefit and benefit.cvar,
                 "passed_validation": part.health and part.health.passed,
                 "notes": "; ".join(
-                    [*report.struck, *report.restated, *(each.message for each in warnings)]
+                    [*report.struck, *report.restated, *rules, *(each.message for each in warnings)]
                 ),
                 **_causes(section),
             }

@@ -92,6 +92,19 @@ def _sheets(report: Report) -> Iterator[tuple[str, list[SheetRow]]]:
     yield "Secondary factors", secondary
     earnings = (({"book": p.book}, row) for p in books for row in p.earnings)
     yield "Earnings", [book | row.model_dump(mode="json") for book, row in earnings]
+    states = (({"book": p.book, "rule": row.id}, row) for p in books for row in p.rules)
+    yield (
+        "Rules",
+        [
+            own | row.model_dump(mode="json", exclude={"id", "causes", "utilisation"})
+            for own, row in states
+        ],
+    )
+    figures = {"account", "requirement", "equity", "excess", "call_probability"}
+    yield (
+        "Margin",
+        [{"book": p.book, **p.margin.model_dump(include=figures)} for p in books if p.margin],
+    )
     closes = [
         {"book": part.book, "source": part.close.source, "factor": name, "level_at_close": value}
         for part in books

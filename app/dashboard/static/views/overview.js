@@ -33,13 +33,16 @@ function row(reading, risk, name, depth) {
       { scope: "row", style: `--depth: ${depth}` },
       h("a", { href: address(["book", reading.book], { desk: risk.desk }), "aria-label": depth > 1 && risk.desk }, name),
       doubts.length > 0 && !depth && h("small.warning", { title: doubts.map((each) => sentence(each.message)).join(" ") }, " ▲ see warnings"),
+      reading.rules.filter((each) => each.desk === risk.desk && each.band === "breach").slice(0, 2).map((each) => [" ", h("span.pill.breach", `✕ ${each.id}`)]),
       reading.missed_roll && !depth && [" ", h("span.pill.warning", "▲ Not rolled")],
     ),
     h("td.text", status(risk.band)),
     h("td", gain(profit(risk), money), span(words.since)),
     h("td", ahead ? [money.about(ahead, "var"), span(words.next[0])] : h("span.soft", "n/a")),
     h("td", varUse(risk.var_limit, money)),
-    h("td", `${chance(risk)} of losing ${money.short(risk.threshold)}`, h("small.span", `${share(risk.limit_probability)} allowed${depth ? "" : `, ${words.by}`}`)),
+    risk.loss_limit === "none"
+      ? h("td", h("span.soft", "no limit"))
+      : h("td", `${chance(risk)} of losing ${money.short(risk.threshold)}`, h("small.span", `${share(risk.limit_probability)} allowed${depth ? "" : `, ${words.by}`}${risk.loss_limit === "default" ? "; a default limit" : ""}`)),
     h("td", money.about(risk, "cvar")),
     h("td.age", !depth && prices(reading)),
   );

@@ -19,12 +19,13 @@ function tiles(reading, risk, money) {
     const note = limit ? `${plain(100 * limit.utilisation, 2 + (limit.utilisation > 0.99))}% of its limit of ${money(limit.limit)}` : `CVaR ${money.about(each, "cvar")}`;
     return tile(`VaR ${level}, ${next[index]}`, money.about(each, "var"), `± ${money.error(each, "var")}; ${note}`, limit && limit.utilisation > 1 ? "breach" : "");
   };
+  const allowance = risk.loss_limit === "none" ? "this desk has no limit" : `${share(risk.limit_probability)} is allowed${risk.loss_limit === "default" ? ", of a default limit" : ""}`;
   const why = risk.breaches.map((each) => BREACHES[each]).join(", and ") || (risk.band === "warning" ? "near a limit" : "within its limits");
   return [
     tile("Status", `${MARKS[risk.band]} ${WORDS[risk.band]}`, `${why}${risk.rating ? `; ${risk.rating}` : ""}`, risk.band),
     tile("P&L", gain(profit(risk), money), since),
     ...aheadOf(reading, risk.desk).map(fromNow),
-    tile(`Chance of losing ${money.short(risk.threshold)}`, chance(risk), `${by}; ${share(risk.limit_probability)} is allowed`, risk.breaches.includes("probability") ? "breach" : ""),
+    tile(`Chance of losing ${money.short(risk.threshold)}`, chance(risk), `${by}; ${allowance}`, risk.breaches.includes("probability") ? "breach" : ""),
     measure(`VaR ${level}, horizon`, "var"),
     measure(`CVaR ${level}, horizon`, "cvar"),
     measure("Shortfall risk", "shortfall"),
@@ -45,7 +46,7 @@ function trail({ now, scopeOf, signal, desk }) {
     const stamp = `${live.connections} ${live.acts} ${live.events.find((event) => event.book === reading.book)?.id}`;
     if (loaded !== stamp) {
       const history = await call(`books/${reading.book}/history?points=${POINTS}`);
-      [points, events, loaded] = [[], history.events.filter((event) => event.desk === desk), stamp];
+      [points, events, loaded] = [[], history.events.filter((event) => event.desk === desk && !event.rule), stamp];
       history.points.forEach(add);
     }
     const byThen = (each) => each.sequence <= reading.sequence;
