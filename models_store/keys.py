@@ -29,6 +29,8 @@ class Key:
     """Empty for all."""
     created_at: str
     revoked_at: str | None
+    desk: str | None = None
+    """It then sees and trades only that desk of its one book, and that desk's parts."""
 
     def opens(self, book: str) -> bool:
         return not self.books or book in self.books
@@ -38,6 +40,7 @@ class _Grant(Terms):
     name: Name
     scope: KeyScope
     books: list[BookName]
+    desk: Name | None
 
 
 def digest_of(secret: str) -> str:
@@ -49,13 +52,22 @@ class Keys:
         self._database = database
 
     def create(
-        self, name: str, scope: str = "read", books: Sequence[str] = (), secret: str | None = None
+        self,
+        name: str,
+        scope: str = "read",
+        books: Sequence[str] = (),
+        secret: str | None = None,
+        desk: str | None = None,
     ) -> tuple[Key, str]:
         """The key, and its secret, which cannot be had again.
 
         A `secret` of the caller's own may be given, and giving it again changes nothing.
         """
-        grant = validate(_Grant, {"name": name, "scope": scope, "books": sorted(set(books))})
+        grant = validate(
+            _Grant, {"name": name, "scope": scope, "books": sorted(set(books)), "desk": desk}
+        )
+        if desk is not None and (len(grant.books) != 1 or scope == "admin"):
+            raise InputError.at("desk", "needs a key for one book, whose scope is read or write")
         if secret is not None and not (
             re.fullmatch(r"[!-~]{32,200}", secret) and len(set(secret)) > 9
         ):
@@ -64,21 +76,26 @@ class Keys:
         with self._database.transaction(write=True) as connection:
             known = _by_digest(connection)
             if old := known.get(digest_of(secret)):
-                if (old.name, old.scope, old.books, old.revoked_at) != (
-                    name,
-                    scope,
-                    grant.books,
-                    None,
-                ):
+                terms = old.name, old.scope, old.books, old.desk
+                if old.revoked_at or terms != (name, scope, grant.books, grant.desk):
                     raise InputError.at(
                         "", f"that secret is key {old.id}'s, which is revoked or differs"
                     )
                 return old, secret
             if any(each.name == name and not each.revoked_at for each in known.values()):
                 raise InputError.at("name", f"a key is named {name!r} already")
-            key = Key(secrets.token_hex(4), name, grant.scope, grant.books, audit.timestamp(), None)
+            key = Key(
+                secrets.token_hex(4),
+                name,
+                grant.scope,
+                grant.books,
+                audit.timestamp(),
+                None,
+                grant.desk,
+            )
             connection.execute(keys.insert(), vars(key) | {"digest": digest_of(secret)})
             detail = f"{key.id} ({name}): {scope} on {listing(key.books, 1000) or 'all books'}"
+            detail += f", desk {key.desk}" if key.desk else ""
             audit.record(connection, None, "create key", None, detail)
         return key, secret
 

@@ -4,12 +4,14 @@ import logging
 import os
 import re
 import time
+from functools import partial
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app import logs
 from app.guard.access import LOCAL, require_local
 from app.guard.admission import Lane, Rates, buffered, limited, overloaded
+from app.guard.desks import answer_for_a_desk
 from app.problems import Refusal, problem
 from app.service import Service
 from app.settings import Settings
@@ -109,10 +111,13 @@ class Guard:
             if b"content-length" in headers or b"transfer-encoding" in headers:
                 most = int(settings.max_body_mib * 2**20)
                 receive = await buffered(limited(receive, headers, most))
+            app = self._app
+            if caller.desk:
+                app = partial(answer_for_a_desk, app, service, f"{method} {path}")
             if writes or path.endswith(_UNQUEUED):
-                await self._app(scope, receive, send)
+                await app(scope, receive, send)
             else:
                 async with (self._heavy if method == "POST" else self._lookups).turn():
-                    await self._app(scope, receive, send)
+                    await app(scope, receive, send)
         finally:
             self._in_flight[writes] -= 1

@@ -29,6 +29,7 @@ class Caller(BaseModel):
     scope: KeyScope
     books: list[str]
     """Empty for all."""
+    desk: str | None = None
 
 
 @router.head("/healthz", include_in_schema=False)

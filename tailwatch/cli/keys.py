@@ -22,6 +22,9 @@ def create(
     books: Annotated[
         list[str] | None, typer.Option("--book", help="Only this book; repeatable.")
     ] = None,
+    desk: Annotated[
+        str | None, typer.Option(help="Only this desk of its one book, and that desk's parts.")
+    ] = None,
     from_env: Annotated[
         bool, typer.Option("--from-env", help="Take the secret from TAILWATCH_KEY, and print none.")
     ] = False,
@@ -41,9 +44,15 @@ def create(
             tell("The store has keys already, so none was made or changed.")
             return
         given = os.environ["TAILWATCH_KEY"] if from_env else None
-        key, secret = opened.keys.create(name, scope, books or (), given)
+        key, secret = opened.keys.create(name, scope, books or (), given, desk)
         for book in set(key.books) - opened.books().keys():
             tell(f"No book is named {book} yet.")
+        if (
+            desk
+            and opened.books().get(book := key.books[0])
+            and desk not in opened.load(book).profile.desks
+        ):
+            tell(f"{book} has no desk named {desk} yet.")
     if as_json:
         print_json(vars(key) | ({} if from_env else {"secret": secret}))
         return
@@ -65,7 +74,14 @@ def list_keys(store: StorePath = None, as_json: AsJson = False) -> None:
         print_json(found)
         return
     rows = (
-        [k.id, k.name, k.scope, ", ".join(k.books) or "all", k.created_at, k.revoked_at or ""]
+        [
+            k.id,
+            k.name,
+            k.scope,
+            ", ".join([*k.books, *([f"desk {k.desk}"] if k.desk else [])]) or "all",
+            k.created_at,
+            k.revoked_at or "",
+        ]
         for k in found
     )
     print_table(["Id", "Name", "Scope", "Books", "Created", "Revoked"], rows, labels=6)
