@@ -122,8 +122,8 @@ def _ticks(low: float, high: float) -> list[float]:
 def _moves(shock: Shock) -> str:
     """A day of history moves every factor, so it is told by the range of its prices' moves."""
     prices = [move for name, move in shock.relative.items() if name == price_name(name)]
-    if len(prices) > _MOST_MOVES and not shock.absolute:
+    if len(prices) > _MOST_MOVES:
         return f"{min(prices):+.0%} to {max(prices):+.0%}".replace("-", "\N{MINUS SIGN}")
     moves = [f"{name} {100 * move:+.3g}%" for name, move in shock.relative.items()]
-    moves += [f"{name} {move:+g}" for name, move in shock.absolute.items()]
+    moves += [f"{name} {move:+.3g}" for name, move in shock.absolute.items()]
     return ", ".join(moves).replace(" -", " \N{MINUS SIGN}")

@@ -47,9 +47,10 @@ def test_a_change_holds_at_once_is_audited_and_outlasts_rolls_until_the_book_is_
         "test", limit={"loss": 50, "var": 900}, desk_limits={"x": {"probability": 0.2}}, note="cut"
     )
     assert (changed.limit.loss, changed.desk_limits["x"].probability) == (50, 0.2)
+    old["x"] = changed.desk_limits["x"].loss
     assert client.audit()[0].detail == (
         f"loss of the book from {old[None]:.10g} to 50; var of the book from none to 900; "
-        f"loss of x from none to {changed.desk_limits['x'].loss:.10g}; probability of x from 0.05 to 0.2; cut"
+        f"loss of x from none to {old['x']:.10g}; probability of x from 0.05 to 0.2; cut"
     )
     answer = client.risk("test", time=0, fill="book")
     assert (answer.version, answer.status, answer.var_limit.limit) == (1, "dangerous", 900)

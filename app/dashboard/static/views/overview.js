@@ -63,12 +63,19 @@ function tiles(risks) {
   return h("div.tiles", ["breach", "warning", "clear"].map(tile));
 }
 
+/** With each status as the worst of its limits' and its rules'. */
+function withRules(reading) {
+  const worst = (risk) => reading.rules.filter((each) => each.desk === risk.desk).reduce((band, each) => (RANKS[each.band] > RANKS[band] ? each.band : band), risk.band);
+  const ruled = (risk) => ({ ...risk, band: worst(risk) });
+  return { ...reading, risk: ruled(reading.risk), desks: reading.desks.map(ruled) };
+}
+
 const change = (event) =>
   h(
     "li.row",
     status(event.band),
     h("a", { href: address(["book", event.book], { desk: event.desk }) }, scopeName(event)),
-    `${percent(event.exceedance_probability)} chance of breach, with ${share(event.limit_probability)} allowed${event.var_limit ? `; VaR at ${Math.round(100 * event.var_limit.utilisation)}% of its limit` : ""}`,
+    event.message ?? `${percent(event.exceedance_probability)} chance of breach, with ${share(event.limit_probability)} allowed${event.var_limit ? `; VaR at ${Math.round(100 * event.var_limit.utilisation)}% of its limit` : ""}`,
     event.struck ? h("span.soft", "struck: from a wrong tick or fill") : event.suspect && h("span.soft", "on a suspect price"),
     h("span.soft.end", when(event)),
   );
@@ -82,7 +89,7 @@ export function overview(main, { signal }) {
   const worst = (reading) => Math.max(...[reading.risk, ...reading.desks].map(badness));
 
   watch(() => {
-    const readings = [...live.readings.values()], risks = readings.flatMap((each) => [each.risk, ...each.desks]);
+    const readings = [...live.readings.values()].map(withRules), risks = readings.flatMap((each) => [each.risk, ...each.desks]);
     if (!readings.length && !live.failures.size) {
       const help = [h("h1", "No books yet"), h("p", "Make one from your positions and their price history. It will appear here."), h("pre", FIRST_BOOK), h("p", "Or run ", h("code", "tailwatch demo"), " to see a simulated desk.")];
       return show(main, live.state === "live" && h("section.card", help));
