@@ -24,10 +24,14 @@ def explained(
         causes: list[Cause] = []
         with suppress(InputError):  # The event matters more than its causes.
             causes = _causes(gauge, event) if event.band != "clear" else []
-        message = str(event.rule) if event.rule else _of_its_limits(event)
-        message += f"; mostly from {', '.join(each.position for each in causes)}" if causes else ""
-        found.append(event.model_copy(update={"causes": causes, "message": message}))
+        found.append(in_words(event, causes))
     return found
+
+
+def in_words(event: StatusEvent, causes: list[Cause]) -> StatusEvent:
+    message = str(event.rule) if event.rule else _of_its_limits(event)
+    message += f"; mostly from {', '.join(each.position for each in causes)}" if causes else ""
+    return event.model_copy(update={"causes": causes, "message": message})
 
 
 def _causes(gauge: Gauge, event: StatusEvent) -> list[Cause]:

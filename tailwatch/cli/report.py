@@ -226,6 +226,8 @@ def _print(made: "Report") -> None:
         titles = ["Book", "Status", "P&L", "Chance of breach", "Allowed", "VaR", "CVaR"]
         print_table([*titles, "VaR from now"], rows, labels=2)
     for part in made.books:
+        for rule in (each for each in part.rules if each.band != "clear"):
+            print(f"{rule.band} ({rule.desk or part.book}): {rule}")
         for warning in part.close.warnings if part.close else ():
             print(f"warning ({part.book}): {warning.message}")
         for problem in part.problems:

@@ -12,6 +12,7 @@ from app.feed import Feed
 from app.feed.schemas import AlertEvent
 from app.jobs import Closed, PositionDifference
 from app.report import Report, ReportRequest, make_report, read_report
+from app.report.stop_losses import announce_stop_losses
 from models_store import Store
 from offline_jobs.reading.dialect import Doubt
 from offline_jobs.reading.markets.prices import Closes
@@ -127,6 +128,8 @@ class _Close:
             confirmed = list(night.sources.confirmed)
             asked = ReportRequest(books=[self._name], date=day, confirmed=confirmed, notify=True)
             made = make_report(self._feed, asked, closes, slot)
+            if made and is_recorded:
+                announce_stop_losses(self._feed, made.books[0])
         report = made or read_report(self._store, self._store.reports.in_slot(slot) or 0)
         for problem in report.books[0].problems[:1]:
             self._alert("missed_report", f"has no figures for {day}: {problem}")
