@@ -9,9 +9,11 @@ from riskcore.book.rules import Rule, Rules
 from riskcore.errors import Fault, Faults, choices
 from riskcore.ledger.journal import LimitsEntry, RuleChange
 from riskcore.ledger.rule_changes import changes_to
+from riskcore.margin.rates import class_of
 from riskcore.monitor import Monitor
 from riskcore.questions.rules.figures import Gauge
 from riskcore.questions.rules.standing import Standing
+from riskcore.reference.symbols import ticker_key
 from riskcore.schema import Answer, Terms
 
 
@@ -67,4 +69,11 @@ def _require_answerable(monitor: Monitor, entry: LimitsEntry, rules: Rules) -> N
             )
         with faults.under("rules", index):
             gauge(rule, 0.0)
+    if None in changed and (margin := tried.limits.terms.margin) and (book := tried.fitted.book):
+        known = [*book.context.factors, *(each.id for each in book.positions)]
+        known += book.unheld.names if book.unheld else ()
+        keys = {key for name in known for key in class_of(name)}
+        for name in (each for each in margin.rates if ticker_key(each) not in keys):
+            cause = f"is no underlying or bond that the book knows; {choices(name, known)}"
+            faults.append(Fault(("margin", "rates", name), cause))
     faults.check()

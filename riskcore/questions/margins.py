@@ -72,6 +72,9 @@ def margin(monitor: Monitor, request: RiskRequest, now: datetime | None = None) 
     if not (has_cash or standing.schedule.terms.collateral):
         message = "the book has no cash or collateral, so its equity is only its positions' worth"
         warnings.append(Caveat("no_cash", message))
+    if desk:
+        message = f"this takes {desk} for an account of its own; a call goes by the whole account"
+        warnings.append(Caveat("part_of_account", message))
     return MarginAnswer(
         **dict(found),
         book=monitor.profile.name,

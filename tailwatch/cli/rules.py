@@ -117,7 +117,7 @@ def margin(question: Question) -> None:
     chance = f"{answer.call_probability:.2%} ± {answer.std_error:.2%}"
     print(f"The chance of being in a call {when} is {chance}.")
     if answer.excess < 0:
-        print("There is a margin call now.")
+        print("Alone, it would be in a call." if answer.desk else "There is a margin call now.")
     elif answer.call_move is not None:
         print(f"A move of {answer.call_move:+.1%} in all prices would bring one.")
     print(_ESTIMATE)

@@ -11,7 +11,7 @@ from app.report.making import read_report
 from app.report.rendering import FORMATS, render
 from tailwatch import InputError, build, close, make_book
 from tests.books import desk_book, small
-from tests.quoted import CALL, PUT, SECOND, QuotedDesk, drafted
+from tests.quoted import CALL, FIRST, PUT, SECOND, SPOTS, QuotedDesk, drafted, write_files
 
 STOP = {"id": "stop", "measure": "loss", "max": 10_000}
 ONE_NAME = {"id": "one-name", "measure": "delta", "per": "underlying", "max": 400_000}
@@ -139,3 +139,20 @@ def test_the_commands(run, book, store):
     assert "Chance of a call" in run("what-if", "desk", "--trade", "A=10", "--margin").out
     assert "It is an estimate" in run("margin", "desk").out
     assert "no rules" in run("rules", "desk", "--remove", "stop").out
+
+
+def test_a_stop_loss_that_only_the_close_breaks_is_an_incident_once(desk, store, tmp_path):
+    raised = {"raised": {"max": 1e7, "until": str(FIRST)}}
+    change(desk, rules=[STOP, {"id": "size", "measure": "gross", "max": 1} | raised])
+    files = write_files(tmp_path, {name: {FIRST: x} for name, x in (SPOTS | {"A": 94}).items()})
+    for _ in range(2):
+        close("desk", store, **files)
+    desk.feed.reading("desk")
+    assert events(desk) == [("stop", None, "breach"), ("stop", None, "clear")]
+    assert [each.ongoing for each in incidents(store, "desk")] == [False]
+
+
+def test_a_house_rate_for_an_unknown_name_is_refused(desk):
+    assert change(desk, margin={"rates": {"a": 0.5, "SPY": 0.2}}).changes
+    with pytest.raises(InputError, match=r"rates\.AA: is no underlying"):
+        change(desk, margin={"rates": {"AA": 0.5}})

@@ -120,6 +120,7 @@ def test_a_trade_that_lessens_a_breach_passes_it():
     served = monitor(desk([rule("delta", 60_000, per="underlying")]))
     assert not checked(served).passes
     assert checked(served, ("A", -100)).passes
+    assert not checked(served, ("A", -2500)).passes  # It is over on the other side.
     assert checked(served, ("B", -100)).passes
     (failed,) = checked(served, ("B", -300)).rules
     assert (failed.passes, failed.underlying, failed.after) == (False, "B", approx(51 * 1300))

@@ -12,7 +12,7 @@ from riskcore.errors import InputError
 from riskcore.measures import Odds, exceedance_probability, value_at_risk
 from riskcore.models.limits import DEFAULT_LEVEL
 from riskcore.monitor.answers import Breach
-from riskcore.questions.rules.figures import ByUnderlying, Gauge
+from riskcore.questions.rules.figures import EITHER_SIGN, ByUnderlying, Gauge
 from riskcore.questions.rules.standing import Standing
 from riskcore.questions.rules.states import allowed, rules_of
 from riskcore.schema import Answer
@@ -132,6 +132,10 @@ class Checker:
     def _overshoots(self, rule: Rule, size: float) -> ByUnderlying:
         standing = self._standing
         before, after = self._gauge(rule, 0.0), self._gauge(rule, size)
+        if rule.measure in EITHER_SIGN:  # To go through 0 is to start afresh on the other side.
+            later = self._gauge.signed(rule, size)
+            signed = self._gauge.signed(rule, 0.0).items()
+            before = {name: abs(x) for name, x in signed if x * later[name] > 0}
         was, most = allowed(standing, rule, 0.0), allowed(standing, rule, size)
         found = {
             name: self._beyond(before.get(name, 0.0) + most - was, figure, most)
@@ -160,7 +164,9 @@ class Checker:
             overshoots, most = self._overshoots(rule, 1.0), allowed(self._standing, rule, 1.0)
         except InputError as error:
             unknown = {"before": None, "after": None, "problem": str(error.faults[0])}
-            return RuleCheck.model_validate(own | unknown | {"max": rule.max, "passes": False})
+            return RuleCheck.model_validate(
+                own | unknown | {"max": allowed(self._standing, rule, 0.0), "passes": False}
+            )
         before, after = (defaultdict(float, self._gauge(rule, size)) for size in (0.0, 1.0))
         name = max(
             overshoots,

@@ -23,7 +23,7 @@ from riskcore.questions.rules.outlook import Outlook
 from riskcore.questions.rules.standing import Standing
 from riskcore.schema import Answer
 
-_EITHER_SIGN = ("delta", "gamma", "vega", "dv01")
+EITHER_SIGN = ("delta", "gamma", "vega", "dv01")
 _TAILS = {"var": value_at_risk, "cvar": conditional_value_at_risk}
 _MOST_CAUSES = 3
 ByUnderlying = dict[str | None, float]
@@ -49,6 +49,12 @@ class Gauge:
 
     def __call__(self, rule: Rule, size: float) -> ByUnderlying:
         """Raises an `InputError` if it cannot be known."""
+        figures = self.signed(rule, size)
+        if rule.measure in EITHER_SIGN:
+            return {name: abs(each) for name, each in figures.items()}
+        return figures
+
+    def signed(self, rule: Rule, size: float) -> ByUnderlying:
         if rule.desk not in self.standing.monitor.profile.portfolios:  # It holds nothing now.
             return {} if rule.per else {None: 0.0}
         return self._figures(rule.measure, rule.desk, bool(rule.per), rule.shock, size)
@@ -73,10 +79,9 @@ class Gauge:
                 standing.lines.by_underlying,
             )
             names, amounts, total = grouping.names, grouping.sums(by_line), by_line.sum()
-        figures = np.abs if measure in _EITHER_SIGN else np.asarray
         if per:
-            return dict(zip(names, figures(amounts).tolist(), strict=True))
-        return {None: float(figures(total))}
+            return dict(zip(names, amounts.tolist(), strict=True))
+        return {None: float(total)}
 
     def _by_line(self, measure: str, desk: str | None, shock: str | None, size: float) -> Floats:
         units = self.standing.held(desk, size)
@@ -157,7 +162,7 @@ class Gauge:
             )
         if underlying:
             amounts = amounts * (grouping.owners == grouping.names.index(underlying))
-        if rule.measure in _EITHER_SIGN and amounts.sum() < 0:
+        if rule.measure in EITHER_SIGN and amounts.sum() < 0:
             amounts = -amounts
         labels = {
             line: lot.label

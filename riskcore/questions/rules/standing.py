@@ -65,9 +65,10 @@ class Standing:
 
     @cached_property
     def day(self) -> date | None:
-        """The trading day, for a dated book. Time 0 counts as the first that is to come."""
+        """The trading day, for a dated book. A trade at time 0 is for the next one."""
         clock = self.monitor.profile.clock
-        return clock.as_of and clock.trading_day(clock.moment(max(self.snapshot.time, 1e-6)))
+        time = max(self.snapshot.time, 1e-6 * bool(self.fills))
+        return clock.as_of and clock.trading_day(clock.moment(time))
 
     @cached_property
     def lines(self) -> Lines:

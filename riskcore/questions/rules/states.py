@@ -45,7 +45,9 @@ class RuleState(Answer):
     def __str__(self) -> str:
         if self.value is None:
             state = f"cannot be checked ({self.problem})" if self.problem else "is clear"
-            return f"the rule {self.id} {state}"
+            return (
+                f"the rule {self.id} {state}{f' in {self.underlying}' if self.underlying else ''}"
+            )
         if self.id == CALL:
             return f"margin is {self.value:,.0f}, against equity of {self.max:z,.0f}"
         form = ".2%" if self.measure == "margin_call" else "z,.0f" if self.max >= 100 else "z.4g"
@@ -69,7 +71,7 @@ def rules_of(terms: BuildTerms) -> list[Rule]:
 
 def allowed(standing: Standing, rule: Rule, size: float) -> float:
     """Its max on the snapshot's trading day."""
-    if rule is CALL_RULE:
+    if rule is CALL_RULE and standing.asked.marks:
         return standing.equity(None, size)
     return rule.max_on(standing.day)
 
@@ -111,7 +113,9 @@ def _states(gauge: Gauge, rule: Rule) -> Iterator[RuleState]:
         figures, most = gauge(rule, 0.0) or {None: 0.0}, allowed(gauge.standing, rule, 0.0)
     except InputError as error:
         unknown = {"value": None, "utilisation": None, "problem": str(error.faults[0])}
-        yield RuleState.model_validate(own | unknown | {"max": rule.max, "band": "warning"})
+        yield RuleState.model_validate(
+            own | unknown | {"max": allowed(gauge.standing, rule, 0.0), "band": "warning"}
+        )
         return
     until = rule.raised.until if rule.raised and most != rule.max else None
     for rank, name in enumerate(sorted(figures, key=lambda each: -figures[each])):
