@@ -9,9 +9,8 @@ from riskcore.arrays import Codes, Floats, Integers, integers
 from riskcore.compiled import kernel
 from riskcore.instruments import Context
 from riskcore.instruments.option import Option
-from riskcore.models.replay.lookup import AT_ONCE, Singles, blend_terms
+from riskcore.models.replay.lookup import AT_ONCE, Singles, blend_terms, blend_weights
 from riskcore.scenarios.blends import Blends
-from riskcore.scenarios.lattice import CODE
 from riskcore.scenarios.moves import Moves
 
 Delivery = tuple[Option, float, int]
@@ -56,8 +55,7 @@ class Deliveries:
             paid[:] = [
                 e.dividends_after(moves.until, self._context) if e else 0 for e in self._options
             ]
-        rows, keeps, adds = moves.weights(self._blends)
-        blends = self._starts, rows, keeps.astype(np.float32), (CODE * adds).astype(np.float32)
+        blends = self._starts, *blend_weights(moves, self._blends)
         by_row = np.array([np.exp(centres), spreads, paid, self._least], np.float32).T.copy()
         steps = self._steps, strikes.astype(np.float32), self._units
         _subtract(losses, targets, self._firsts, moves.scenarios.codes, *blends, by_row, *steps)

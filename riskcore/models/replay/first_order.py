@@ -18,10 +18,9 @@ from riskcore.arrays import Codes, Flags, Floats, Integers, integers
 from riskcore.book.loadings import Loadings
 from riskcore.book.valuation import PricerGroup, Valuation
 from riskcore.compiled import kernel
-from riskcore.models.replay.lookup import AT_ONCE, Singles, blend_terms
+from riskcore.models.replay.lookup import AT_ONCE, Singles, blend_terms, blend_weights
 from riskcore.pricing.market import Market
 from riskcore.scenarios.blends import Blends, Term
-from riskcore.scenarios.lattice import CODE
 from riskcore.scenarios.moves import Moves
 
 _FURTHEST, _DEGREE = 3.0, 12
@@ -142,8 +141,7 @@ class FirstOrder:
         slopes, changes = np.zeros((len(self._columns), len(_NODES))), self._at_nodes(moves)
         for part in self._parts:
             slopes[:, part.nodes] += self._slopes(part, moves, changes[:, part.nodes, part.blocks])
-        rows, keeps, adds = moves.weights(self._blends)
-        blends = self._starts, rows, keeps.astype(np.float32), (CODE * adds).astype(np.float32)
+        blends = self._starts, *blend_weights(moves, self._blends)
         curves = (slopes @ _TO_POLYNOMIAL).astype(np.float32), self._has_near, drifts, spreads
         _subtract(losses, targets, self._firsts, moves.scenarios.codes, *blends, *curves)
 

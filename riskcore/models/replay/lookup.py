@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 
 from riskcore.arrays import Codes, Floats, Integers
 from riskcore.compiled import kernel
+from riskcore.scenarios.blends import Blends
+from riskcore.scenarios.lattice import CODE
+from riskcore.scenarios.moves import Moves
 
 Singles = NDArray[np.float32]
 Cells = NDArray[np.uint32]
@@ -98,6 +101,12 @@ def subtract_tables(
                     _find_bands(cells, across, vols, bands[0], bands[1], bands[2], axis[2], size)
                     _subtract_cubic(losses, cubics, cubic, cells, across, start, size)
         first = last
+
+
+def blend_weights(moves: Moves, blends: Blends) -> tuple[Integers, Singles, Singles]:
+    """The rows and the weights of some terms, as `blend_terms` takes them."""
+    rows, keeps, adds = moves.weights(blends)
+    return rows, keeps.astype(np.float32), (CODE * adds).astype(np.float32)
 
 
 @kernel
