@@ -56,6 +56,12 @@ def change_limits(
             return limits_of(feed.live(book)).model_copy(update={"changes": changes})
 
 
+def with_entry(monitor: Monitor, entry: LimitsEntry) -> Monitor:
+    """As it would be once the entry was stored."""
+    entry = entry.model_copy(update={"revision": monitor.record.revision + 1})
+    return monitor.under(monitor.record.with_entries([entry]))
+
+
 def commit(feed: Feed, monitor: Monitor, entry: LimitsEntry, actor: str | None) -> bool:
     """False, storing nothing, if someone else has changed them since this monitor's journal."""
     book = monitor.profile.name
@@ -94,7 +100,6 @@ def _changes(monitor: Monitor, asked: NewLimits) -> list[LimitChange]:
 
 def _require_answerable(monitor: Monitor, entry: LimitsEntry) -> None:
     """A method that was fitted to one loss cannot take another."""
-    entry = entry.model_copy(update={"revision": monitor.record.revision + 1})
-    tried = monitor.under(monitor.record.with_entries([entry]))
+    tried = with_entry(monitor, entry)
     for desk in {each.desk for each in entry.changes}:
         tried.risk(tried.opening_request().model_copy(update={"desk": desk}))

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from app.feed import Feed
-from app.journal.limits import Note, commit
+from app.journal.limits import Note, commit, with_entry
 from riskcore.book.margin_terms import MarginTerms
 from riskcore.book.rules import Rule, Rules
 from riskcore.errors import Fault, Faults, choices
@@ -56,8 +56,7 @@ def change_rules(feed: Feed, book: str, asked: NewRules, actor: str | None = Non
 
 def _require_answerable(monitor: Monitor, entry: LimitsEntry, rules: Rules) -> None:
     """Each new or changed rule must have a figure at time 0."""
-    entry = entry.model_copy(update={"revision": monitor.record.revision + 1})
-    tried = monitor.under(monitor.record.with_entries([entry]))
+    tried = with_entry(monitor, entry)
     gauge, faults = Gauge(Standing(tried, tried.resolve(tried.opening_request(), None))), Faults()
     changed, desks = {each.id for each in entry.rules}, monitor.profile.desks
     for index, rule in ((n, each) for n, each in enumerate(rules) if each.id in changed):
