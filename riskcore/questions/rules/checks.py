@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 from scipy.optimize import brentq
 
@@ -61,6 +61,7 @@ class Checker:
         own = (d for d in profile.desks if any(profile.is_within(each.desk, d) for each in fills))
         self._desks = [None, *own]
         """Those that the trades are part of."""
+        self._uses = cache(self._find_uses)
 
     def limits(self, desk: str | None = None) -> list[LimitCheck]:
         """With no trades: the book's, and those of any `desk` that was asked about."""
@@ -103,7 +104,7 @@ class Checker:
         every = rules_of(self._monitor.limits.terms)
         return [each for each in every if not self._standing.fills or each.desk in self._desks]
 
-    def _uses(self, desk: str | None, size: float) -> dict[Breach, float]:
+    def _find_uses(self, desk: str | None, size: float) -> dict[Breach, float]:
         limit, uses = self._monitor.limits.of[desk], dict[Breach, float]()
         if limit.loss is not None:
             loss = self._standing.outlook(desk, None).loss(size)

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.book.rules import Rule
+from riskcore.book.rules import ON_MARGIN, Rule
 from riskcore.errors import InputError
 from riskcore.margin import requirement, worst_losses
 from riskcore.measures import Distribution, conditional_value_at_risk, value_at_risk
@@ -154,7 +154,7 @@ class Gauge:
         if rule.measure == "loss":
             return _largest((n, x) for n, own, x in self._losses(desk) if underlying in (None, own))
         grouping, units = standing.lines.by_underlying, standing.held(desk, 0)
-        if rule.measure in ("margin", "margin_call"):
+        if rule.measure in ON_MARGIN:
             amounts, grouping = worst_losses(standing.markets, units), standing.schedule.classes
         else:
             amounts = self._by_line(
